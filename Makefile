@@ -1,0 +1,52 @@
+# CC, CFLAGS, CPPFLAGS and LDFLAGS are yours; what the build itself needs is kept apart from them.
+CFLAGS ?= -O2 -g
+BUILD ?= build
+
+VERSION := $(shell sed -n 's/^.define HLOCK_VERSION "\(.*\)"/\1/p' lib/hlock.h)
+SONAME := libhlock.so.$(firstword $(subst ., ,$(VERSION)))
+
+BASE_FLAGS := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -pthread -Ilib -I.
+WARNINGS := -Wall -Wextra
+COMPILE = $(CC) $(BASE_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP
+LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
+
+LIB_SOURCES := $(wildcard lib/*.c)
+LIB_OBJECTS := $(LIB_SOURCES:%.c=$(BUILD)/%.o)
+TOOL_SOURCES := $(wildcard tools/*.c tools/*/*.c)
+TOOL_OBJECTS := $(TOOL_SOURCES:%.c=$(BUILD)/%.o)
+TOOL_LIBS := -lrt
+
+.PHONY: all clean
+.DELETE_ON_ERROR:
+
+all: $(BUILD)/hlock $(BUILD)/libhlock.a $(BUILD)/libhlock.so
+
+include $(wildcard mk/*.mk)
+
+$(LIB_OBJECTS): BASE_FLAGS += -fPIC -fno-semantic-interposition
+
+$(BUILD)/%.o: %.c
+	@mkdir -p $(@D)
+	$(COMPILE) -c $< -o $@
+
+# One object with its inner names made local, so that the archive exports no more than the shared library.
+$(BUILD)/libhlock.a: $(LIB_OBJECTS)
+	$(CC) -r -nostdlib $^ -o $(BUILD)/libhlock.o
+	$(or $(OBJCOPY),objcopy) --wildcard --keep-global-symbol='hlock_*' --keep-global-symbol='__*' $(BUILD)/libhlock.o
+	rm -f $@
+	$(AR) rcs $@ $(BUILD)/libhlock.o
+
+$(BUILD)/libhlock.so.$(VERSION): $(LIB_OBJECTS) lib/libhlock.map
+	$(LINK) -shared -Wl,-soname,$(SONAME) -Wl,--version-script,lib/libhlock.map $(LIB_OBJECTS) -lrt -o $@
+
+$(BUILD)/libhlock.so: $(BUILD)/libhlock.so.$(VERSION)
+	ln -sf $(<F) $(BUILD)/$(SONAME)
+	ln -sf $(SONAME) $@
+
+$(BUILD)/hlock: $(TOOL_OBJECTS) $(BUILD)/libhlock.a
+	$(LINK) $^ $(TOOL_LIBS) -o $@
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(shell find $(BUILD) -name '*.d' 2>/dev/null)

@@ -1,0 +1,383 @@
+/*
+ * hlock: crash-safe hierarchical locks, semaphores and cells for the processes of one Linux machine.
+ *
+ * Before you start:
+ *  - Locks are advisory, and exclude only users of the same segment.
+ *  - Whoever can write to a segment is trusted, and nothing in it outlives a reboot.
+ *  - A segment handle may be shared by threads. An owner, with its keys, is for one thread at a time.
+ *  - After fork(), calls on inherited handles give -EBADF in the child. Closing them is harmless.
+ *  - Failures are negative errno values, and hlock_errmsg() says more. A call that fails changes nothing.
+ *  - Timeouts are relative nanoseconds on the monotonic clock. Signals do not end a wait.
+ *  - No call prints, exits, forks, starts a thread, installs a handler or is a cancellation point.
+ *
+ * Structs that the library fills are reached through pointers, and may gain fields at the end. Structs
+ * that you fill begin with their size, and zero means "the default" in every other field.
+ */
+#ifndef HLOCK_H
+#define HLOCK_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define HLOCK_VERSION "1.0.0"
+
+/* Results that mean "the lock is held". */
+#define HLOCK_OK 0
+#define HLOCK_ABANDONED 1 /* a writer died on, above or below this path: the data may be half-written */
+
+#define HLOCK_NO_WAIT 0
+#define HLOCK_FOREVER (-1)
+
+/* Limits. Lengths are in bytes, without the final NUL. */
+#define HLOCK_SEGMENT_NAME_MAX 63
+#define HLOCK_PATH_MAX 4095
+#define HLOCK_COMPONENT_MAX 255
+#define HLOCK_DEPTH_MAX 64
+#define HLOCK_LABEL_MAX 127 /* a longer label is cut short */
+#define HLOCK_NAME_MAX 255  /* of a semaphore or a cell: any bytes but NUL */
+#define HLOCK_CELL_MAX 256
+#define HLOCK_TOKEN_MAX 63
+#define HLOCK_ANCESTORS_MAX 32
+#define HLOCK_PERMITS_MAX 2147483647
+#define HLOCK_OWNERS_MAX 60000
+#define HLOCK_TABLE_MAX 16777216 /* entries in any other table */
+
+typedef struct hlock_segment hlock_segment;
+typedef struct hlock_owner hlock_owner;
+typedef struct hlock_key hlock_key;
+typedef struct hlock_cell hlock_cell;
+typedef struct hlock_trace hlock_trace;
+
+typedef enum hlock_mode {
+    HLOCK_IR = 1, /* intent to read;              shares with IR IW R U RIW */
+    HLOCK_IW,     /* intent to write;             shares with IR IW */
+    HLOCK_R,      /* read;                        shares with IR R U */
+    HLOCK_U,      /* read now and upgrade later;  shares with IR R */
+    HLOCK_RIW,    /* read all and write parts;    shares with IR */
+    HLOCK_W       /* write;                       shares with nothing */
+} hlock_mode;
+
+typedef enum hlock_policy {
+    HLOCK_POLICY_BATCH,   /* arrival order, but whatever fits goes in with the head of the queue */
+    HLOCK_POLICY_FIFO,    /* strict arrival order */
+    HLOCK_POLICY_READERS, /* whatever fits the holders; writers can starve */
+    HLOCK_POLICY_WRITERS  /* arrival order with W first; readers can starve */
+} hlock_policy;
+
+/* ---- Words ---- */
+
+/* This thread's last failure, as one line with control characters escaped. Valid until its next call. */
+const char *hlock_errmsg(void);
+const char *hlock_version(void);
+const char *hlock_mode_name(hlock_mode mode);       /* "IR" ... "W"; NULL if it is no mode */
+const char *hlock_policy_name(hlock_policy policy); /* "batch" ...; NULL if it is no policy */
+
+/* Checks a path and writes its normal form. -EINVAL or -ENAMETOOLONG. */
+int hlock_path_normalize(const char *path, char normal[HLOCK_PATH_MAX + 1]);
+
+/* ---- Segments ---- */
+
+#define HLOCK_CREATE 0x1U    /* make the segment if it is absent */
+#define HLOCK_EXCLUSIVE 0x2U /* with HLOCK_CREATE: -EEXIST if it is there */
+#define HLOCK_FORCE 0x4U     /* with HLOCK_CREATE: destroy what has the name, even if it is in use */
+#define HLOCK_SET_GROUP 0x8U /* give a new segment to `group` */
+
+#define HLOCK_NO_PATIENCE (-1)
+
+/* All but `flags` apply only when the segment is made. */
+typedef struct hlock_options {
+    uint32_t size; /* sizeof(hlock_options) */
+    uint32_t flags;
+    int64_t patience_ns; /* 1 ms; HLOCK_NO_PATIENCE lets nobody pass a sleeper */
+    hlock_policy policy;
+    uint32_t mode;       /* permission bits; 0600 */
+    uint32_t group;      /* a gid_t */
+    uint32_t owners;     /* 1,024 */
+    uint32_t locks;      /* paths in use at once, ancestors included; 16,384 */
+    uint32_t holds;      /* waits, shared holds and borrowed permits; 2 x locks + 16 x owners */
+    uint32_t semaphores; /* 256 */
+    uint32_t cells;      /* 256 */
+} hlock_options;
+
+/*
+ * name NULL: $HLOCK_SEGMENT, or else user-<euid>. options NULL: HLOCK_CREATE, with the defaults.
+ * -ENOENT, -EEXIST, -EACCES, -EINVAL (name or options), -ENOSPC (no room in /dev/shm), -EPROTO (not a
+ * segment that this build can use), -EIDRM (destroyed or unlinked, and still in use).
+ */
+int hlock_open(const char *name, const hlock_options *options, hlock_segment **segment);
+
+/* Owners, cells and traces opened through the handle stay usable until each is closed. */
+void hlock_close(hlock_segment *segment);
+
+const char *hlock_segment_name(const hlock_segment *segment);
+
+/* flags: 0 or HLOCK_FORCE. -EBUSY if it has live owners, -ENOENT; -EPROTO if unusable and not forced. */
+int hlock_destroy(const char *name, uint32_t flags);
+
+/* Visits the name of each segment in order. Stops at, and returns, a visitor's first result that is not 0. */
+int hlock_list(int (*visit)(void *context, const char *name), void *context);
+
+/* Clears the dead, then verifies every invariant. -EUCLEAN if one fails; -EBUSY if the latch is stuck. */
+int hlock_check(hlock_segment *segment);
+
+/* ---- Owners ---- */
+
+typedef struct hlock_owner_options {
+    uint32_t size;      /* sizeof(hlock_owner_options) */
+    int32_t pid;        /* the PID that others are shown; the caller's */
+    const char *label;  /* none */
+    const char *parent; /* from hlock_owner_token(), in any process; none */
+} hlock_owner_options;
+
+int hlock_owner_open(hlock_segment *segment, const char *label, hlock_owner **owner);
+
+/* -ESRCH if the parent has gone or is of another segment; -EMLINK past HLOCK_ANCESTORS_MAX. */
+int hlock_owner_open_with(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner);
+
+/* Releases all that it holds. Its keys then give -EBADF, and still need closing. */
+void hlock_owner_close(hlock_owner *owner);
+
+/* Closes it as if its process had died: each path that it holds in W is marked. */
+void hlock_owner_abandon(hlock_owner *owner);
+
+/* The text by which a child names this owner as its parent: letters, digits and '-'. */
+const char *hlock_owner_token(const hlock_owner *owner);
+
+/*
+ * Has `notify` called, at most once in each call that waits, when the request has stood in a queue for
+ * `delay_ns`. It runs on the waiting thread, and may make no call on the owner but hlock_cancel().
+ * `sentence` says who is in the way. NULL turns it off.
+ */
+typedef void hlock_wait_notifier(void *context, const char *sentence);
+void hlock_owner_on_wait(hlock_owner *owner, int64_t delay_ns, hlock_wait_notifier *notify, void *context);
+
+/* Ends its wait with -ECANCELED, or else its next one. From any thread or a signal handler. */
+void hlock_cancel(hlock_owner *owner);
+
+/* ---- Locks ---- */
+
+/* HLOCK_OK or HLOCK_ABANDONED; -EBUSY, -ETIMEDOUT, -EDEADLK, -ECANCELED, -ENOSPC, -EIDRM. */
+int hlock_lock(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns);
+
+/* Sets a held lock's mode, up or down, with nobody getting in between. -EPERM if it is not held. */
+int hlock_convert(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns);
+
+int hlock_unlock(hlock_owner *owner, const char *path);
+int hlock_unlock_all(hlock_owner *owner); /* every lock, whatever its count; permits stay */
+
+typedef struct hlock_request {
+    const char *path;
+    hlock_mode mode;
+    int result; /* set on success: HLOCK_OK or HLOCK_ABANDONED, for this path */
+} hlock_request;
+
+/*
+ * Takes every path or none, in an order that is the same for all callers. Each is unlocked on its own.
+ * HLOCK_ABANDONED if any of them is.
+ */
+int hlock_lock_all(hlock_owner *owner, hlock_request *requests, size_t count, int64_t timeout_ns);
+
+/* Clears the marks at and below the path. -EPERM without W on or above it. */
+int hlock_repaired(hlock_owner *owner, const char *path);
+
+/* Clears every mark, the one on the whole segment too. Needs no lock. */
+int hlock_repaired_all(hlock_owner *owner);
+
+/* A path resolved once, for hot loops. The same lock as by name; closing a key does not unlock it. */
+int hlock_key_open(hlock_owner *owner, const char *path, hlock_key **key);
+int hlock_key_lock(hlock_key *key, hlock_mode mode, int64_t timeout_ns);
+int hlock_key_convert(hlock_key *key, hlock_mode mode, int64_t timeout_ns);
+int hlock_key_unlock(hlock_key *key);
+void hlock_key_close(hlock_key *key);
+
+/* ---- Semaphores: served strictly in arrival order. -ENOENT if there is none of that name. ---- */
+
+int hlock_sem_create(hlock_owner *owner, const char *name, uint32_t permits); /* -EEXIST */
+int hlock_sem_remove(hlock_owner *owner, const char *name); /* -EBUSY while anyone waits or borrows */
+int hlock_sem_value(hlock_owner *owner, const char *name, uint32_t *value); /* permits free now */
+
+/* Signalling: anyone may post, and nothing is undone at death. -EOVERFLOW past HLOCK_PERMITS_MAX. */
+int hlock_sem_wait(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns);
+int hlock_sem_post(hlock_owner *owner, const char *name, uint32_t permits);
+
+/* Borrowing: permits come back at close or death. -ERANGE for more than exist; -EPERM for more than lent. */
+int hlock_sem_acquire(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns);
+int hlock_sem_release(hlock_owner *owner, const char *name, uint32_t permits);
+
+/* ---- Cells ---- */
+
+typedef struct hlock_value {
+    uint64_t version; /* 1 after the first set, and one more after each change */
+    size_t size;
+    unsigned char bytes[HLOCK_CELL_MAX];
+} hlock_value;
+
+/* A handle on the name, for one thread at a time. The cell need not exist. */
+int hlock_cell_open(hlock_segment *segment, const char *name, hlock_cell **cell);
+void hlock_cell_close(hlock_cell *cell);
+
+/* Takes no lock, never waits, and never sees a torn value. -ENOENT. */
+int hlock_cell_get(hlock_cell *cell, hlock_value *value);
+
+/* Makes the cell if it is absent. Writers are served in order. -EMSGSIZE past HLOCK_CELL_MAX. */
+int hlock_cell_set(hlock_cell *cell, hlock_owner *owner, const void *bytes, size_t size, int64_t timeout_ns);
+
+/*
+ * Reads the value (version 0 and empty if absent), lets `compute` change its bytes and size, and stores
+ * them if nobody wrote meanwhile; otherwise starts again. Gives way to plain writers. If `compute` returns
+ * anything but 0, so does the update, and nothing is stored.
+ */
+typedef int hlock_cell_updater(void *context, hlock_value *value);
+int hlock_cell_update(hlock_cell *cell, hlock_owner *owner, hlock_cell_updater *compute, void *context,
+                      int64_t timeout_ns);
+
+int hlock_cell_remove(hlock_cell *cell, hlock_owner *owner, int64_t timeout_ns); /* -ENOENT */
+
+/* ---- Snapshots: a private copy of the state, without the dead ---- */
+
+typedef struct hlock_owner_info {
+    uint64_t id;  /* not used again in this segment */
+    size_t index; /* its place in hlock_snapshot.owners */
+    int32_t pid;
+    bool pid_is_local; /* it is in the caller's PID namespace */
+    const char *label;
+    int64_t age_ns;
+    const struct hlock_owner_info *parent; /* or NULL */
+} hlock_owner_info;
+
+/* A holder or a waiter, of a node, a semaphore or a cell. */
+typedef struct hlock_party {
+    const hlock_owner_info *owner;
+    hlock_mode mode;  /* on a node: held, or asked for */
+    uint32_t permits; /* on a semaphore: borrowed, or asked for */
+    bool conversion;  /* a waiter that stands ahead of the plain ones */
+    int64_t age_ns;   /* held (to within a clock tick), or waited */
+} hlock_party;
+
+typedef struct hlock_parties {
+    size_t count;
+    const hlock_party *const *items;
+} hlock_parties;
+
+typedef struct hlock_node_info {
+    const char *path;
+    bool abandoned;        /* the mark is on this very node */
+    hlock_parties holders; /* intents included; oldest first */
+    hlock_parties waiters; /* in serving order */
+    uint64_t waits;        /* requests that queued here since the node last got room in the table */
+    uint64_t wait_ns;      /* the time that those which have left the queue spent in it */
+} hlock_node_info;
+
+typedef struct hlock_sem_info {
+    const char *name;
+    uint32_t value;
+    hlock_parties holders;
+    hlock_parties waiters;
+} hlock_sem_info;
+
+typedef struct hlock_cell_info {
+    const char *name;
+    const hlock_value *value;
+    hlock_parties holders; /* the writer whose turn it is */
+    hlock_parties waiters;
+} hlock_cell_info;
+
+/* Totals since the segment was made. They count locks, not semaphores. */
+typedef struct hlock_counters {
+    uint64_t grants;     /* locks and conversions that succeeded */
+    uint64_t waits;      /* times that a request joined a queue */
+    uint64_t wait_ns;    /* of the waits that have ended */
+    uint64_t busy;       /* try-locks refused */
+    uint64_t timeouts;   /* -ETIMEDOUT */
+    uint64_t deadlocks;  /* -EDEADLK */
+    uint64_t recoveries; /* dead owners cleared */
+    uint64_t rebuilds;   /* times that the latch was taken from a dead holder */
+    uint64_t marks;      /* marks left */
+} hlock_counters;
+
+typedef struct hlock_table_info {
+    const char *name; /* "owners", "locks", "holds", "semaphores", "cells": as in hlock_options */
+    uint32_t used;    /* not counting what is idle, or dead, and would give its room back */
+    uint32_t capacity;
+} hlock_table_info;
+
+typedef struct hlock_snapshot {
+    const char *segment;
+    uint32_t format;
+    hlock_policy policy;
+    int64_t patience_ns;
+    uint64_t bytes;
+    uint32_t mode, user, group;
+    bool abandoned; /* the mark on the whole segment */
+    bool tracing;
+    int32_t latch_pid; /* not 0: that process would not let go of the latch, so the copy may be inconsistent */
+    const hlock_counters *counters;
+    size_t table_count;
+    const hlock_table_info *const *tables;
+    size_t owner_count;
+    const hlock_owner_info *const *owners; /* oldest first */
+    size_t node_count;
+    const hlock_node_info *const *nodes; /* held, waited for or marked; depth first, siblings by name */
+    size_t semaphore_count;
+    const hlock_sem_info *const *semaphores; /* by name */
+    size_t cell_count;
+    const hlock_cell_info *const *cells; /* by name */
+} hlock_snapshot;
+
+#define HLOCK_SNAPSHOT_CONTENDED 0x1U /* also list idle nodes that have been waited for */
+
+/* Needs no owner, and waits for a stopped process for under 100 ms. -EPROTO if the segment is damaged. */
+int hlock_snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **snapshot);
+void hlock_snapshot_free(hlock_snapshot *snapshot);
+
+/*
+ * Who is in the way of node->waiters.items[waiter]: holders, then earlier waiters, each owner once. Stores
+ * up to `room` of them and returns how many it stored; holders.count + waiters.count is always enough.
+ */
+size_t hlock_snapshot_blockers(const hlock_snapshot *snapshot, const hlock_node_info *node, size_t waiter,
+                               const hlock_party **blockers, size_t room);
+
+/* ---- Traces ---- */
+
+typedef enum hlock_event_kind {
+    HLOCK_EVENT_WAIT = 1, /* a request began to wait, at `path` or above it; one of the next four ends that */
+    HLOCK_EVENT_GRANT,    /* `path` is now held in `mode`: a lock, a further lock or a conversion */
+    HLOCK_EVENT_TIMEOUT,
+    HLOCK_EVENT_DEADLOCK, /* may come with no wait before it */
+    HLOCK_EVENT_CANCEL,   /* or any other failure of a request that waited */
+    HLOCK_EVENT_RELEASE,  /* the last unlock of `path` */
+    HLOCK_EVENT_DEATH     /* a dead owner was cleared, with its holds and its wait; no path and no mode */
+} hlock_event_kind;
+
+typedef struct hlock_event {
+    hlock_event_kind kind;
+    hlock_mode mode;
+    int64_t time_ns; /* CLOCK_MONOTONIC */
+    uint64_t owner_id;
+    int32_t pid;
+    bool path_is_cut;   /* only the start of a long path is recorded */
+    uint32_t path_hash; /* of the whole path, to tell cut ones apart */
+    const char *path;
+    const char *label; /* its first 63 bytes */
+} hlock_event;
+
+/* Records until it is closed or its process dies. One at a time for each segment: -EBUSY. */
+int hlock_trace_open(hlock_segment *segment, hlock_trace **trace);
+
+/* Never waits. 1 and an event, valid until the next call; 0 if there is none yet; -EIDRM. */
+int hlock_trace_next(hlock_trace *trace, const hlock_event **event);
+
+/* Events that were overwritten before they were read. The buffer holds 4,096. */
+uint64_t hlock_trace_dropped(const hlock_trace *trace);
+void hlock_trace_close(hlock_trace *trace);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
