@@ -1,0 +1,31 @@
+/* hlock check */
+#include <stdio.h>
+
+#include "tools/commands.h"
+#include "tools/options.h"
+
+static int check_main(int argc, char **argv)
+{
+    option_none(argc, argv);
+    operand_end(argc, argv);
+
+    hlock_segment *segment;
+    int code = cli_open_segment(0, &segment);
+    if (code)
+        return code;
+    code = cli_report(hlock_check(segment));
+    if (!code)
+        printf("ok: segment %s is consistent\n", hlock_segment_name(segment));
+    hlock_close(segment);
+    return code;
+}
+
+const struct command check_command = {
+    .name = "check",
+    .summary = "verify every invariant of a segment",
+    .usage = "check\n",
+    .help = "Clears dead owners, then verifies every invariant of a segment, which may be in use.\n"
+            "Exits 1 with the reason if one fails.\n",
+    .example = "hlock -S demo check\n",
+    .run = check_main,
+};

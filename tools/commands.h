@@ -1,0 +1,21 @@
+/* Every command, in the order of `hlock --help`. COMMAND(x) stands for `const struct command x_command`. */
+#ifndef TOOLS_COMMANDS_H
+#define TOOLS_COMMANDS_H
+
+#include "tools/cli.h"
+
+/* clang-format off */
+#define FOR_EACH_COMMAND(COMMAND) \
+    /* Locking */ \
+    /* Segments */ \
+    COMMAND(check) \
+    /* Watching */ \
+    /* Workloads */ \
+    /* Help */ \
+    COMMAND(help)
+/* clang-format on */
+
+#define DECLARE_COMMAND(name) extern const struct command name##_command;
+FOR_EACH_COMMAND(DECLARE_COMMAND)
+
+#endif

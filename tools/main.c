@@ -1,0 +1,109 @@
+/* The hlock command: global options, and the choice of a command. */
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "tools/commands.h"
+#include "tools/options.h"
+
+#define COMMAND_ADDRESS(name) &name##_command,
+static const struct command *const commands[] = {FOR_EACH_COMMAND(COMMAND_ADDRESS)};
+
+static void print_overview(FILE *stream)
+{
+    fputs("Usage: hlock [-S SEGMENT] COMMAND [ARGUMENT...]\n"
+          "\n"
+          "Crash-safe locks on paths such as db/orders/17, for the processes of one machine.\n"
+          "\n"
+          "Commands:\n",
+          stream);
+    for (size_t i = 0; i < COUNT_OF(commands); i++)
+        fprintf(stream, "  %-11s %s\n", commands[i]->name, commands[i]->summary);
+    fputs("\n"
+          "Options:\n"
+          "  -S, --segment NAME  the segment to use (default: $HLOCK_SEGMENT, or else user-UID)\n"
+          "  -h, --help          show this help; 'hlock help COMMAND' shows a command's\n"
+          "  -V, --version       show the version\n"
+          "\n"
+          "Durations are written 250us, 100ms, 1.5s, 2m or 1h; a bare number is seconds.\n"
+          "\n"
+          "Exit codes: 0 done; 1 no (busy, timed out, already there, not there); 64 usage;\n"
+          "66 segment missing or unusable; 71 table or system full; 74 I/O error; 75 deadlock.\n"
+          "\n"
+          "Example:\n"
+          "  hlock run db/orders/17 -- sleep 5 &\n"
+          "  hlock dump\n",
+          stream);
+}
+
+static const struct command *find_command(const char *name)
+{
+    char known[256] = "";
+    size_t used = 0;
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        if (strcmp(commands[i]->name, name) == 0)
+            return commands[i];
+    }
+    for (size_t i = 0; i < COUNT_OF(commands) && used < sizeof known; i++)
+        used += (size_t)snprintf(known + used, sizeof known - used, "%s%s", i ? ", " : "", commands[i]->name);
+    cli_usage_error("unknown command '%s': expected one of %s", name, known);
+}
+
+static int help_main(int argc, char **argv)
+{
+    option_none(argc, argv);
+    const char *name = operand_optional(argc, argv);
+    if (name)
+        cli_print_help(find_command(name));
+    else
+        print_overview(stdout);
+    return EXIT_OK;
+}
+
+const struct command help_command = {
+    .name = "help",
+    .summary = "show a command's options, with an example",
+    .usage = "help [COMMAND]\n",
+    .help = "Lists the commands, or describes one.\n",
+    .example = "hlock help run\n",
+    .run = help_main,
+};
+
+/*
+ * Were a standard descriptor closed, the next file opened would take its number, and our output would land in
+ * that file. Its stand-in fails every read and write as a closed one does, and is gone after an exec.
+ */
+static void reserve_standard_descriptors(void)
+{
+    for (int descriptor = STDIN_FILENO; descriptor <= STDERR_FILENO; descriptor++) {
+        if (fcntl(descriptor, F_GETFD) < 0 && open("/", O_PATH | O_CLOEXEC) < 0)
+            return;
+    }
+}
+
+static int dispatch(int argc, char **argv)
+{
+    static const struct option options[] = {{"version", no_argument, NULL, 'V'}, {0}};
+    switch (option_next(argc, argv, "+V", options)) {
+    case 'V':
+        printf("hlock %s\n", hlock_version());
+        return EXIT_OK;
+    case 'h':
+        print_overview(stdout);
+        return EXIT_OK;
+    default:
+        break;
+    }
+    if (optind >= argc) {
+        print_overview(stderr);
+        return EXIT_USAGE;
+    }
+    return cli_run(find_command(argv[optind]), argc - optind, argv + optind);
+}
+
+int main(int argc, char **argv)
+{
+    reserve_standard_descriptors();
+    return cli_finish(dispatch(argc, argv));
+}

@@ -1,0 +1,161 @@
+#include "tools/options.h"
+
+#include <assert.h>
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "tools/cli.h"
+#include "tools/parse.h"
+
+enum { LONG_OPTIONS_MAX = 48, SHORT_OPTIONS_MAX = 64 };
+
+/* Operands that options have followed so far. They are kept from argv[1] on, over words already read. */
+static int operands_passed;
+
+static bool is_operand(const char *word)
+{
+    return word[0] != '-' || word[1] == '\0' || isdigit((unsigned char)word[1]);
+}
+
+/* Moves optind to the next option. If there is none, leaves it at the first operand and returns false. */
+static bool find_option(int argc, char **argv, bool stop_at_operand)
+{
+    while (!stop_at_operand && optind < argc && is_operand(argv[optind]))
+        argv[++operands_passed] = argv[optind++];
+    if (optind < argc && strcmp(argv[optind], "--") == 0)
+        optind++;
+    else if (optind < argc && !is_operand(argv[optind]))
+        return true;
+    optind -= operands_passed;
+    memmove(&argv[optind], &argv[1], (size_t)operands_passed * sizeof *argv);
+    operands_passed = 0;
+    return false;
+}
+
+static void add_common_options(struct option all[LONG_OPTIONS_MAX], const struct option *longs)
+{
+    size_t count = 0;
+    for (; longs && longs[count].name; count++) {
+        assert(count + 3 < LONG_OPTIONS_MAX);
+        all[count] = longs[count];
+    }
+    all[count++] = (struct option){"segment", required_argument, NULL, 'S'};
+    all[count++] = (struct option){"help", no_argument, NULL, 'h'};
+    all[count] = (struct option){0};
+}
+
+static _Noreturn void refuse_long_option(const char *word, const struct option *longs)
+{
+    int length = (int)strcspn(word, "=");
+    if (optopt)
+        cli_usage_error("option '%.*s' takes no value", length, word);
+    char known[1024] = "";
+    size_t used = 0;
+    for (const struct option *option = longs; option->name && used < sizeof known; option++)
+        used += (size_t)snprintf(known + used, sizeof known - used, "%s--%s", used ? ", " : "", option->name);
+    cli_usage_error("unknown option '%.*s': expected one of %s", length, word, known);
+}
+
+static _Noreturn void refuse_option(int problem, const char *word, const struct option *longs)
+{
+    bool is_long = word[1] == '-';
+    if (problem == ':' && is_long)
+        cli_usage_error("option '%s' needs a value", word);
+    if (problem == ':')
+        cli_usage_error("option '-%c' needs a value", optopt);
+    if (is_long)
+        refuse_long_option(word, longs);
+    if (word[2] == '\0')
+        cli_usage_error("unknown option '%s'; if it is not meant as an option, put '--' before it", word);
+    cli_usage_error("unknown option '-%c' in '%s'; if it is not meant as an option, put '--' before it", optopt,
+                    word);
+}
+
+int option_next(int argc, char **argv, const char *shorts, const struct option *longs)
+{
+    bool stop_at_operand = shorts[0] == '+';
+    char all_shorts[SHORT_OPTIONS_MAX];
+    struct option all_longs[LONG_OPTIONS_MAX];
+    snprintf(all_shorts, sizeof all_shorts, "+:S:h%s", shorts + stop_at_operand);
+    add_common_options(all_longs, longs);
+
+    while (find_option(argc, argv, stop_at_operand)) {
+        const char *word = argv[optind];
+        int option = getopt_long(argc, argv, all_shorts, all_longs, NULL);
+        if (option == '?' || option == ':')
+            refuse_option(option, word, all_longs);
+        if (option == 'h' && cli_command()) {
+            cli_print_help(cli_command());
+            exit(cli_finish(EXIT_OK));
+        }
+        if (option != 'S')
+            return option;
+        cli_set_segment_name(optarg);
+    }
+    return -1;
+}
+
+void option_none(int argc, char **argv)
+{
+    option_next(argc, argv, "", NULL);
+}
+
+const char *operand_required(int argc, char **argv, const char *what)
+{
+    if (optind >= argc)
+        cli_usage_error("missing %s", what);
+    return argv[optind++];
+}
+
+const char *operand_optional(int argc, char **argv)
+{
+    return optind < argc ? argv[optind++] : NULL;
+}
+
+void operand_end(int argc, char **argv)
+{
+    if (optind < argc)
+        cli_usage_error("unexpected argument '%s'", argv[optind]);
+}
+
+int64_t option_duration(const char *what, const char *text)
+{
+    int64_t ns;
+    if (!parse_duration(text, &ns))
+        cli_usage_error("bad duration '%s' for %s: expected %s", text, what, DURATIONS_ACCEPTED);
+    return ns;
+}
+
+int64_t option_integer(const char *what, const char *text, int64_t least, int64_t most)
+{
+    int64_t value;
+    if (!parse_integer(text, least, most, &value))
+        cli_usage_error("bad number '%s' for %s: expected a whole number from %" PRId64 " to %" PRId64, text, what,
+                        least, most);
+    return value;
+}
+
+hlock_mode option_mode(const char *what, const char *text)
+{
+    hlock_mode mode;
+    if (!parse_mode(text, &mode))
+        cli_usage_error("bad mode '%s' for %s: expected %s", text, what, MODES_ACCEPTED);
+    return mode;
+}
+
+hlock_policy option_policy(const char *what, const char *text)
+{
+    hlock_policy policy;
+    if (!parse_policy(text, &policy))
+        cli_usage_error("bad policy '%s' for %s: expected %s", text, what, POLICIES_ACCEPTED);
+    return policy;
+}
+
+void option_path(const char *text, char normal[HLOCK_PATH_MAX + 1])
+{
+    if (hlock_path_normalize(text, normal) < 0)
+        cli_usage_error("%s", hlock_errmsg());
+}

@@ -1,0 +1,34 @@
+/* A command's options and operands. On bad input each of these says what would be accepted, and exits 64. */
+#ifndef TOOLS_OPTIONS_H
+#define TOOLS_OPTIONS_H
+
+#include <getopt.h>
+
+#include "hlock.h"
+
+/*
+ * getopt_long(), except that it deals with -S, --segment, -h, --help and every bad flag itself.
+ *
+ * Options may follow operands, unless `shorts` begins with '+'. A word such as -5 is an operand. `longs` may
+ * be NULL. Once it has returned -1, the operands are argv[optind] to argv[argc - 1].
+ */
+int option_next(int argc, char **argv, const char *shorts, const struct option *longs);
+
+/* For a command with no options of its own. */
+void option_none(int argc, char **argv);
+
+/* Takes the next operand, which must be there. `what` is its name in the usage line. */
+const char *operand_required(int argc, char **argv, const char *what);
+const char *operand_optional(int argc, char **argv); /* or NULL */
+void operand_end(int argc, char **argv);             /* refuses any that are left */
+
+/* `what` names the option or operand, such as "--wait". */
+int64_t option_duration(const char *what, const char *text);
+int64_t option_integer(const char *what, const char *text, int64_t least, int64_t most);
+hlock_mode option_mode(const char *what, const char *text);
+hlock_policy option_policy(const char *what, const char *text);
+
+/* Checks a path before any segment is made for it, and writes its normal form. */
+void option_path(const char *text, char normal[HLOCK_PATH_MAX + 1]);
+
+#endif
