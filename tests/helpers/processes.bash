@@ -1,0 +1,118 @@
+# Starting processes, waiting for them, and making sure that none outlives its test.
+
+# spawn COMMAND...: starts it in the background, and leaves its PID in $! and $SPAWNED. It leads a process group of
+# its own, so that what it leaves behind is ended too, and it does not ignore INT and QUIT as plain `&` would have it.
+spawn() {
+    set -m
+    "$@" 3>&- &
+    set +m
+    SPAWNED=$!
+    echo "$SPAWNED" >>"$HELPER_FILES/groups"
+}
+
+# track PID...: has teardown end processes that the test started and that got away, by setsid for example.
+track() {
+    local pid
+    for pid; do
+        echo "$pid $(process_field "$pid" 22)" >>"$HELPER_FILES/tracked"
+    done
+}
+
+# wait_until COMMAND...: runs it again and again until it succeeds, and fails the test if it never does.
+wait_until() {
+    local deadline=$((SECONDS + WAIT_TIMEOUT))
+    until "$@"; do
+        if ((SECONDS > deadline)); then
+            fail "still false after $WAIT_TIMEOUT s: $*"
+            return
+        fi
+        sleep 0.01
+    done
+}
+
+# process_field PID N: field N (3 or more) of /proc/PID/stat; nothing if there is no such process.
+process_field() {
+    local stat fields
+    { read -r stat <"/proc/$1/stat"; } 2>/dev/null || return 0
+    read -ra fields <<<"${stat##*) }"
+    echo "${fields[$2 - 3]}"
+}
+
+# A zombie has ended.
+has_ended() {
+    [[ $(process_field "$1" 3) =~ ^[ZX]?$ ]]
+}
+
+is_stopped() {
+    [[ $(process_field "$1" 3) == [Tt] ]]
+}
+
+# wait_for_exit PID [STATUS]: reaps a child of the test, sets $status, and asserts it if one is given.
+wait_for_exit() {
+    wait_until has_ended "$1" || return
+    status=0
+    wait "$1" 2>/dev/null || status=$?
+    assert_equal "$status" "${2:-$status}"
+}
+
+# kill_and_reap PID: kill -9 for a child of the test. It is gone on return.
+kill_and_reap() {
+    kill -KILL "$1"
+    wait "$1" 2>/dev/null || true
+}
+
+descendants_of() {
+    local child
+    for child in $(pgrep -P "$1"); do
+        echo "$child"
+        descendants_of "$child"
+    done
+}
+
+# A PID that the test recorded may since have gone to a stranger, hence the session and the start time.
+started_processes() {
+    local pid started
+    descendants_of $$
+    if [[ -f $HELPER_FILES/groups ]]; then
+        pgrep -s 0 -g "$(paste -sd, "$HELPER_FILES/groups")" || true
+    fi
+    [[ -f $HELPER_FILES/tracked ]] || return 0
+    while read -r pid started; do
+        if [[ -n $started && $(process_field "$pid" 22) == "$started" ]]; then
+            echo "$pid"
+            descendants_of "$pid"
+        fi
+    done <"$HELPER_FILES/tracked"
+}
+
+end_started_processes() {
+    local pids pid
+    started_processes >"$HELPER_FILES/doomed"
+    mapfile -t pids <"$HELPER_FILES/doomed"
+    ((${#pids[@]} > 0)) || return 0
+    disown -a
+    kill -KILL "${pids[@]}" 2>/dev/null || true
+    # One that is still running could make a segment again after it has been removed.
+    for pid in "${pids[@]}"; do
+        wait_until has_ended "$pid"
+    done
+}
+
+# BATS_TEST_TIMEOUT ends only the test's own children, which leaves `run` waiting on a grandchild that hangs.
+start_watchdog() {
+    mkfifo "$HELPER_FILES/watchdog"
+    exec {WATCHDOG}<>"$HELPER_FILES/watchdog"
+    trap 'echo "timed out after $TEST_TIMEOUT s" >&2; exit 1' ALRM
+    (
+        trap - DEBUG ERR
+        if ! read -r -t "$TEST_TIMEOUT" -u "$WATCHDOG"; then
+            started_processes >"$HELPER_FILES/hung"
+            kill -ALRM $$
+            xargs -r kill -KILL <"$HELPER_FILES/hung"
+        fi </dev/null >/dev/null 2>&1 3>&- 4>&- &
+    )
+}
+
+stop_watchdog() {
+    echo >&"$WATCHDOG"
+}

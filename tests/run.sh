@@ -1,0 +1,87 @@
+#!/usr/bin/env bash
+# Usage: [BUILD=DIR] tests/run.sh [NAME...]
+# Runs the named suites (NAME.bats, or unit/NAME.c), or all of them, and ends with "N passed, N failed".
+# A test that was planned and did not report counts as failed, and so does a suite that reports nothing.
+set -uo pipefail
+shopt -s nullglob
+
+TESTS=${TESTS:-$(cd "$(dirname "$0")" && pwd)}
+BUILD=$(realpath -m "${BUILD:-$TESTS/../build}")
+UNIT_TIMEOUT=${UNIT_TIMEOUT:-300}
+export BUILD
+# Tests that call make must not join the make that called them.
+unset MAKEFLAGS MFLAGS MAKELEVEL
+
+passed=0
+failures=()
+skips=()
+
+all_suites() {
+    local file
+    for file in "$TESTS"/unit/*_test.c "$TESTS"/*.bats; do
+        file=${file##*/}
+        echo "${file%.*}"
+    done
+}
+
+# A cmocka program names its segments after HLOCK_SEGMENT, so that they can be removed even if it crashes.
+run_unit() {
+    local segment=test-$$-$SRANDOM status=0
+    HLOCK_SEGMENT=$segment CMOCKA_MESSAGE_OUTPUT=TAP timeout --kill-after 5 "$UNIT_TIMEOUT" "$BUILD/tests/bin/$1" ||
+        status=$?
+    rm -f "/dev/shm/hlock.$segment"*
+    return "$status"
+}
+
+run_suite() {
+    if [[ -f $TESTS/$1.bats ]]; then
+        bats --tap --print-output-on-failure "$TESTS/$1.bats"
+    elif [[ -f $TESTS/unit/$1.c ]]; then
+        run_unit "$1"
+    else
+        echo "There is no such suite. There are: $(all_suites | xargs)"
+        return 1
+    fi
+}
+
+# tally SUITE STATUS < TAP
+tally() {
+    local suite=$1 status=$2 line planned=0 reported=0 failed_before=${#failures[@]}
+    while IFS= read -r line; do
+        if [[ $line =~ ^1\.\.([0-9]+)$ ]]; then
+            planned=$((planned + BASH_REMATCH[1]))
+        elif [[ $line =~ ^(not )?ok\ [0-9]+\ (- )?(.*) ]]; then
+            reported=$((reported + 1))
+            case $line in
+            'ok '*' # skip'* | *'ok '*' # SKIP'*) skips+=("$suite: ${BASH_REMATCH[3]}") ;;
+            ok*) passed=$((passed + 1)) ;;
+            *) failures+=("$suite: ${BASH_REMATCH[3]}") ;;
+            esac
+        fi
+    done
+    while ((reported < planned)); do
+        reported=$((reported + 1))
+        failures+=("$suite: test $reported did not run")
+    done
+    if ((${#failures[@]} == failed_before && (status != 0 || reported == 0))); then
+        failures+=("$suite: exit status $status after $reported tests")
+    fi
+}
+
+log=$(mktemp)
+trap 'rm -f "$log"' EXIT
+trap 'exit 130' INT
+
+suites=("$@")
+(($# > 0)) || mapfile -t suites < <(all_suites)
+for suite in "${suites[@]}"; do
+    echo "== $suite"
+    run_suite "$suite" </dev/null 2>&1 | tee "$log"
+    tally "$suite" "${PIPESTATUS[0]}" <"$log"
+done
+
+echo
+((${#skips[@]} == 0)) || printf 'skipped: %s\n' "${skips[@]}"
+((${#failures[@]} == 0)) || printf 'FAILED: %s\n' "${failures[@]}"
+echo "$passed passed, ${#failures[@]} failed"
+((${#failures[@]} == 0 && passed + ${#skips[@]} > 0))
