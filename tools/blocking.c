@@ -1,0 +1,126 @@
+#include "tools/blocking.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "tools/cli.h"
+
+static bool process_is_stopped(int32_t pid)
+{
+    char path[32];
+    char stat[128];
+    snprintf(path, sizeof path, "/proc/%d/stat", pid);
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return false;
+    stat[fread(stat, 1, sizeof stat - 1, file)] = '\0';
+    fclose(file);
+    const char *name_end = strrchr(stat, ')'); /* the name may hold anything, but the state comes right after */
+    return name_end && name_end[1] && (name_end[2] == 'T' || name_end[2] == 't');
+}
+
+static void note_obstacle(struct standing *standings, struct place hold)
+{
+    struct standing *standing = &standings[hold.party->owner->index];
+    if (!standing->obstacle.party && standing->wait.party != hold.party)
+        standing->obstacle = hold;
+}
+
+static void analyse_node(struct standing *standings, const hlock_snapshot *snapshot, const hlock_node_info *node)
+{
+    size_t room_for_all = node->holders.count + 1;
+    const hlock_party **blockers = cli_allocate(room_for_all, sizeof(const hlock_party *));
+    unsigned modes_seen = 0;
+    for (size_t i = 0; i < node->waiters.count; i++)
+        standings[node->waiters.items[i]->owner->index].wait =
+            (struct place){node->waiters.items[i], PLACE_NODE, node->path};
+
+    for (size_t i = 0; i < node->waiters.count; i++) {
+        const hlock_party *waiter = node->waiters.items[i];
+        /* Whoever is in the way of a mode's later waiters is in the way of its first, unless they are family. */
+        size_t room = modes_seen & 1U << waiter->mode ? 1 : room_for_all;
+        if (!waiter->owner->parent)
+            modes_seen |= 1U << waiter->mode;
+        size_t count = hlock_snapshot_blockers(snapshot, node, i, blockers, room);
+        for (size_t k = 0; k < count; k++)
+            note_obstacle(standings, (struct place){blockers[k], PLACE_NODE, node->path});
+        if (count)
+            standings[waiter->owner->index].next = blockers[0]->owner;
+    }
+    free((void *)blockers);
+}
+
+/* A semaphore or a cell: the head of the queue waits for the holders, and the rest wait for the head. */
+static void analyse_queue(struct standing *standings, enum place_kind kind, const char *name, hlock_parties holders,
+                          hlock_parties waiters)
+{
+    if (!waiters.count)
+        return;
+    const hlock_owner_info *head = waiters.items[0]->owner;
+    for (size_t i = 0; i < waiters.count; i++) {
+        struct standing *standing = &standings[waiters.items[i]->owner->index];
+        standing->wait = (struct place){waiters.items[i], kind, name};
+        standing->next = i ? head : NULL;
+    }
+    for (size_t i = 0; i < holders.count; i++) {
+        note_obstacle(standings, (struct place){holders.items[i], kind, name});
+        if (!standings[head->index].next && holders.items[i]->owner != head)
+            standings[head->index].next = holders.items[i]->owner;
+    }
+}
+
+static void link_parents(struct standing *standings, const hlock_owner_info *waiter)
+{
+    for (const hlock_owner_info *child = waiter; child->parent; child = child->parent) {
+        struct standing *parent = &standings[child->parent->index];
+        if (parent->next || parent->wait.party)
+            return;
+        parent->next = child;
+    }
+}
+
+/* Walks a chain as far as an owner already met, then hands that one's root to all on the way. */
+static void find_root(struct standing *standings, bool *met, const hlock_owner_info *start)
+{
+    const hlock_owner_info *end = start;
+    size_t steps = 0;
+    for (; standings[end->index].next && !met[end->index]; end = standings[end->index].next, steps++)
+        met[end->index] = true;
+    const hlock_owner_info *root = standings[end->index].next ? standings[end->index].root : end;
+    for (const hlock_owner_info *owner = start; steps--; owner = standings[owner->index].next)
+        standings[owner->index].root = root;
+}
+
+struct standing *blocking_analyse(const hlock_snapshot *snapshot)
+{
+    struct standing *standings = cli_allocate(snapshot->owner_count, sizeof *standings);
+    for (size_t i = 0; i < snapshot->node_count; i++) {
+        if (snapshot->nodes[i]->waiters.count)
+            analyse_node(standings, snapshot, snapshot->nodes[i]);
+    }
+    for (size_t i = 0; i < snapshot->semaphore_count; i++) {
+        const hlock_sem_info *semaphore = snapshot->semaphores[i];
+        analyse_queue(standings, PLACE_SEMAPHORE, semaphore->name, semaphore->holders, semaphore->waiters);
+    }
+    for (size_t i = 0; i < snapshot->cell_count; i++) {
+        const hlock_cell_info *cell = snapshot->cells[i];
+        analyse_queue(standings, PLACE_CELL, cell->name, cell->holders, cell->waiters);
+    }
+    for (size_t i = 0; i < snapshot->owner_count; i++) {
+        const hlock_owner_info *owner = snapshot->owners[i];
+        standings[i].stopped = owner->pid_is_local && process_is_stopped(owner->pid);
+        if (standings[i].wait.party)
+            link_parents(standings, owner);
+    }
+    bool *met = cli_allocate(snapshot->owner_count, sizeof *met);
+    for (size_t i = 0; i < snapshot->owner_count; i++)
+        find_root(standings, met, snapshot->owners[i]);
+    free(met);
+    return standings;
+}
+
+bool blocking_is_root(const struct standing *standing)
+{
+    return standing->obstacle.party && !standing->wait.party && !standing->next;
+}
