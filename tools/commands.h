@@ -7,6 +7,7 @@
 /* clang-format off */
 #define FOR_EACH_COMMAND(COMMAND) \
     /* Locking */ \
+    COMMAND(run) \
     /* Segments */ \
     COMMAND(check) \
     /* Watching */ \

@@ -1,0 +1,82 @@
+/* hlock sem run */
+#include "tools/run/sem_run.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+#include "tools/options.h"
+#include "tools/run/job.h"
+
+struct loan {
+    const char *name;
+    uint32_t jobs; /* the permits of a new semaphore; 0 if it must exist */
+    uint32_t permits;
+};
+
+enum { OPTION_PERMITS = JOB_OPTION_END };
+
+static const struct option long_options[] = {
+    {"jobs", required_argument, NULL, 'j'},
+    {"permits", required_argument, NULL, OPTION_PERMITS},
+    JOB_LONG_OPTIONS,
+    {0},
+};
+
+static void read_arguments(struct loan *loan, struct job *job, int argc, char **argv)
+{
+    int option;
+    while ((option = option_next(argc, argv, "+j:" JOB_SHORT_OPTIONS, long_options)) != -1) {
+        if (option == 'j')
+            loan->jobs = (uint32_t)option_integer("--jobs", optarg, 1, HLOCK_PERMITS_MAX);
+        else if (option == OPTION_PERMITS)
+            loan->permits = (uint32_t)option_integer("--permits", optarg, 1, HLOCK_PERMITS_MAX);
+        else
+            job_set_option(job, option);
+    }
+    loan->name = operand_required(argc, argv, "NAME");
+    job_read_command(job, argc, argv, loan->name);
+    if (!loan->name[0] || strlen(loan->name) > HLOCK_NAME_MAX)
+        cli_usage_error("bad semaphore name '%s': expected 1 to %d bytes", loan->name, HLOCK_NAME_MAX);
+    if (loan->jobs && loan->permits > loan->jobs)
+        cli_usage_error("--permits %" PRIu32 " is more than the %" PRIu32 " that --jobs allows", loan->permits,
+                        loan->jobs);
+}
+
+/* It loops because the semaphore can be removed between its making and its first loan. */
+static int borrow(void *context, hlock_owner *owner, int64_t timeout_ns)
+{
+    const struct loan *loan = context;
+    for (;;) {
+        int result = hlock_sem_acquire(owner, loan->name, loan->permits, timeout_ns);
+        if (result != -ENOENT || !loan->jobs)
+            return result;
+        result = hlock_sem_create(owner, loan->name, loan->jobs);
+        if (result < 0 && result != -EEXIST)
+            return result;
+    }
+}
+
+static int sem_run_main(int argc, char **argv)
+{
+    struct job job = JOB_DEFAULTS;
+    struct loan loan = {.permits = 1};
+    read_arguments(&loan, &job, argc, argv);
+    return job_run(&job, &(struct claim){.take = borrow, .context = &loan});
+}
+
+const struct command sem_run_command = {
+    .name = "sem run",
+    .summary = "borrow permits for as long as a command runs",
+    .usage = "sem run [OPTION...] NAME [--] COMMAND [ARGUMENT...]\n"
+             "sem run [OPTION...] NAME -c STRING\n",
+    .help = "Borrows a permit of the semaphore NAME, runs the command, and gives the permit back\n"
+            "when it ends, however it ends. Jobs start in the order in which they asked.\n"
+            "Options end at NAME. Signals and exit codes are those of 'hlock run'.\n"
+            "\n"
+            "Options:\n"
+            "  -j, --jobs N                make it with N permits if it is absent; if not, N is ignored\n"
+            "      --permits K             borrow K permits (default: 1)\n" JOB_OPTIONS_HELP,
+    .example = "hlock sem run -j 4 gpu -- ./train.sh\n",
+    .run = sem_run_main,
+};

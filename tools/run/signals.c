@@ -1,0 +1,87 @@
+#include "tools/run/signals.h"
+
+#include <stdatomic.h>
+#include <sys/prctl.h>
+
+#include "tools/cli.h"
+
+/* Dying of one of these with a W lock taken would mark a path that no command has touched. */
+static const int ending_signals[] = {SIGHUP, SIGINT, SIGQUIT, SIGUSR1, SIGUSR2, SIGPIPE, SIGALRM, SIGTERM};
+
+static hlock_owner *_Atomic waiting_owner;
+static volatile sig_atomic_t caught;
+static sigset_t handled;
+static sigset_t inherited_mask;
+static bool inherited_ignoring_children;
+
+static void set_action(int number, void (*handler)(int), struct sigaction *before)
+{
+    const struct sigaction action = {.sa_handler = handler, .sa_flags = SA_RESTART};
+    sigaction(number, &action, before);
+}
+
+static void cancel_wait(int number)
+{
+    caught = number;
+    hlock_cancel(waiting_owner);
+}
+
+void signals_cancel_wait(hlock_owner *owner)
+{
+    waiting_owner = owner;
+    sigemptyset(&handled);
+    for (size_t i = 0; i < COUNT_OF(ending_signals); i++) {
+        struct sigaction inherited;
+        if (sigaction(ending_signals[i], NULL, &inherited) < 0 || inherited.sa_handler == SIG_IGN)
+            continue;
+        set_action(ending_signals[i], cancel_wait, NULL);
+        sigaddset(&handled, ending_signals[i]);
+    }
+}
+
+int signals_caught(void)
+{
+    return caught;
+}
+
+void signals_block_all(void)
+{
+    /* With SIGCHLD ignored, the kernel would throw the command's status away. */
+    struct sigaction inherited;
+    set_action(SIGCHLD, SIG_DFL, &inherited);
+    inherited_ignoring_children = inherited.sa_handler == SIG_IGN;
+
+    sigset_t all;
+    sigfillset(&all);
+    sigprocmask(SIG_SETMASK, &all, &inherited_mask);
+}
+
+void signals_restore(void)
+{
+    for (size_t i = 0; i < COUNT_OF(ending_signals); i++) {
+        if (sigismember(&handled, ending_signals[i]))
+            set_action(ending_signals[i], SIG_DFL, NULL);
+    }
+    if (inherited_ignoring_children)
+        set_action(SIGCHLD, SIG_IGN, NULL);
+    sigprocmask(SIG_SETMASK, &inherited_mask, NULL);
+}
+
+void signals_deliver(int number)
+{
+    sigset_t one;
+    sigemptyset(&one);
+    sigaddset(&one, number);
+    sigprocmask(SIG_UNBLOCK, &one, NULL);
+    sigprocmask(SIG_BLOCK, &one, NULL);
+}
+
+int signals_die_of(int number)
+{
+    /* Our core would overwrite the command's. */
+    prctl(PR_SET_DUMPABLE, 0L, 0L, 0L, 0L);
+    set_action(number, SIG_DFL, NULL);
+    raise(number);
+    signals_deliver(number);
+    return 128 + number;
+}

@@ -1,0 +1,27 @@
+/* Signals, in the three stages of a run: waiting for the lock, running the command, and ending. */
+#ifndef TOOLS_RUN_SIGNALS_H
+#define TOOLS_RUN_SIGNALS_H
+
+#include <signal.h>
+
+#include "hlock.h"
+
+/* From now on, a signal that would end this process cancels the owner's wait instead. */
+void signals_cancel_wait(hlock_owner *owner);
+
+/* The signal that did so, or 0. */
+int signals_caught(void);
+
+/* Ends that stage by blocking every signal, so that they can be taken one by one. */
+void signals_block_all(void);
+
+/* For the new child: back to the mask and the actions that this process started with. */
+void signals_restore(void);
+
+/* Lets a pending signal have its default effect, and blocks it again if this process lives on. */
+void signals_deliver(int number);
+
+/* Dumps no core. Returns 128 + number where the signal cannot kill, as for PID 1. */
+int signals_die_of(int number);
+
+#endif
