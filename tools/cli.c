@@ -6,7 +6,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
+#include "tools/parse.h"
 #include "tools/text.h"
 
 static const struct command *current_command;
@@ -145,6 +147,18 @@ int cli_open_owner(uint32_t flags, const char *label, hlock_owner **owner)
     code = cli_report(hlock_owner_open(segment, label, owner));
     hlock_close(segment);
     return code;
+}
+
+static void announce_wait(void *context, const char *sentence)
+{
+    (void)context;
+    cli_error("%s", sentence);
+}
+
+void cli_announce_waits(hlock_owner *owner)
+{
+    if (isatty(STDERR_FILENO))
+        hlock_owner_on_wait(owner, NS_PER_S, announce_wait, NULL);
 }
 
 void *cli_allocate(size_t count, size_t size)

@@ -7,10 +7,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/cli.h"
 #include "tools/parse.h"
 
-enum { LONG_OPTIONS_MAX = 48, SHORT_OPTIONS_MAX = 64 };
+enum { LONG_OPTIONS_MAX = 48, SHORT_OPTIONS_MAX = 64, KNOWN_WORDS_SIZE = 1024 };
 
 /* Operands that options have followed so far. They are kept from argv[1] on, over words already read. */
 static int operands_passed;
@@ -47,15 +46,20 @@ static void add_common_options(struct option all[LONG_OPTIONS_MAX], const struct
     all[count] = (struct option){0};
 }
 
+static void add_known_word(char known[KNOWN_WORDS_SIZE], const char *prefix, const char *word)
+{
+    size_t used = strlen(known);
+    snprintf(known + used, KNOWN_WORDS_SIZE - used, "%s%s%s", used ? ", " : "", prefix, word);
+}
+
 static _Noreturn void refuse_long_option(const char *word, const struct option *longs)
 {
     int length = (int)strcspn(word, "=");
     if (optopt)
         cli_usage_error("option '%.*s' takes no value", length, word);
-    char known[1024] = "";
-    size_t used = 0;
-    for (const struct option *option = longs; option->name && used < sizeof known; option++)
-        used += (size_t)snprintf(known + used, sizeof known - used, "%s--%s", used ? ", " : "", option->name);
+    char known[KNOWN_WORDS_SIZE] = "";
+    for (const struct option *option = longs; option->name; option++)
+        add_known_word(known, "--", option->name);
     cli_usage_error("unknown option '%.*s': expected one of %s", length, word, known);
 }
 
@@ -119,6 +123,54 @@ void operand_end(int argc, char **argv)
 {
     if (optind < argc)
         cli_usage_error("unexpected argument '%s'", argv[optind]);
+}
+
+const char *operand_segment(int argc, char **argv)
+{
+    const char *name = operand_optional(argc, argv);
+    const char *from_option = cli_segment_name();
+    operand_end(argc, argv);
+    if (name && from_option && strcmp(name, from_option) != 0)
+        cli_usage_error("two segments are named, '%s' and '%s': give only one", from_option, name);
+    return name ? name : from_option;
+}
+
+const char *operand_name(int argc, char **argv)
+{
+    const char *name = operand_required(argc, argv, "NAME");
+    if (!*name || strlen(name) > HLOCK_NAME_MAX)
+        cli_usage_error("NAME has %zu bytes: expected 1 to %d", strlen(name), HLOCK_NAME_MAX);
+    return name;
+}
+
+int operand_run_action(int argc, char **argv, const struct command *const *actions, size_t count)
+{
+    option_next(argc, argv, "+", NULL);
+    const char *typed = operand_optional(argc, argv);
+    char known[KNOWN_WORDS_SIZE] = "";
+    for (size_t i = 0; i < count; i++) {
+        const char *action = strchr(actions[i]->name, ' ') + 1;
+        if (typed && strcmp(typed, action) == 0)
+            return cli_run(actions[i], argc - optind + 1, argv + optind - 1);
+        add_known_word(known, "", action);
+    }
+    if (typed)
+        cli_usage_error("unknown action '%s': expected one of %s", typed, known);
+    cli_usage_error("missing the action: expected one of %s", known);
+}
+
+int64_t option_timeout_of(int option)
+{
+    return option == 'n' ? HLOCK_NO_WAIT : option_duration("--wait", optarg);
+}
+
+int64_t option_timeout(int argc, char **argv)
+{
+    static const struct option options[] = {TIMEOUT_OPTIONS, {0}};
+    int64_t timeout_ns = HLOCK_FOREVER;
+    for (int option; (option = option_next(argc, argv, "nw:", options)) != -1;)
+        timeout_ns = option_timeout_of(option);
+    return timeout_ns;
 }
 
 int64_t option_duration(const char *what, const char *text)

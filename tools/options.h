@@ -4,7 +4,7 @@
 
 #include <getopt.h>
 
-#include "hlock.h"
+#include "tools/cli.h"
 
 /*
  * getopt_long(), except that it deals with -S, --segment, -h, --help and every bad flag itself.
@@ -21,6 +21,31 @@ void option_none(int argc, char **argv);
 const char *operand_required(int argc, char **argv, const char *what);
 const char *operand_optional(int argc, char **argv); /* or NULL */
 void operand_end(int argc, char **argv);             /* refuses any that are left */
+
+/* The optional last operand of create and destroy: a segment's name, or else what -S gave, or else NULL. */
+const char *operand_segment(int argc, char **argv);
+
+/* The required NAME of a semaphore or a cell. */
+const char *operand_name(int argc, char **argv);
+
+/* Takes the next operand as one of `actions`, each named "COMMAND ACTION", and runs that. */
+int operand_run_action(int argc, char **argv, const struct command *const *actions, size_t count);
+
+/* Reads the options of a command that has only -n and -w, and returns the timeout that they ask for. */
+int64_t option_timeout(int argc, char **argv);
+
+/* For a command that has others too: the rows for `longs`, and the timeout when option_next() gives 'n' or 'w'. */
+/* clang-format off */
+#define TIMEOUT_OPTIONS \
+    {"nonblock", no_argument, NULL, 'n'}, \
+    {"wait", required_argument, NULL, 'w'}, \
+    {"timeout", required_argument, NULL, 'w'}
+/* clang-format on */
+int64_t option_timeout_of(int option);
+
+#define TIMEOUT_OPTIONS_HELP                          \
+    "  -n, --nonblock      exit 1 rather than wait\n" \
+    "  -w, --wait D        exit 1 after waiting for D\n"
 
 /* `what` names the option or operand, such as "--wait". */
 int64_t option_duration(const char *what, const char *text);

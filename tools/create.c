@@ -1,0 +1,125 @@
+/* hlock create */
+#include <grp.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "tools/commands.h"
+#include "tools/options.h"
+#include "tools/parse.h"
+
+enum { POLICY = 256, PATIENCE, OWNERS, LOCKS, HOLDS, SEMAPHORES, CELLS, MODE, GROUP };
+
+static uint32_t option_permissions(const char *text)
+{
+    const unsigned long needed = S_IRUSR | S_IWUSR;
+    unsigned long mode = strtoul(text, NULL, 8);
+    if (text[strspn(text, "01234567")] || mode > ACCESSPERMS || (mode & needed) != needed)
+        cli_usage_error("bad permissions '%s' for --mode: expected octal from 600 to 777, such as 660", text);
+    return (uint32_t)mode;
+}
+
+static uint32_t option_group(const char *text)
+{
+    const struct group *group = getgrnam(text);
+    if (group)
+        return group->gr_gid;
+    int64_t number;
+    if (!parse_integer(text, 0, UINT32_MAX - 1, &number))
+        cli_usage_error("unknown group '%s' for --group: expected a group's name or number", text);
+    return (uint32_t)number;
+}
+
+static uint32_t option_capacity(const char *what, int64_t most)
+{
+    return (uint32_t)option_integer(what, optarg, 1, most);
+}
+
+static void apply_option(hlock_options *options, int option)
+{
+    switch (option) {
+    case POLICY:
+        options->policy = option_policy("--policy", optarg);
+        break;
+    case PATIENCE:
+        options->patience_ns = option_duration("--patience", optarg);
+        if (!options->patience_ns)
+            options->patience_ns = HLOCK_NO_PATIENCE;
+        break;
+    case OWNERS:
+        options->owners = option_capacity("--owners", HLOCK_OWNERS_MAX);
+        break;
+    case LOCKS:
+        options->locks = option_capacity("--locks", HLOCK_TABLE_MAX);
+        break;
+    case HOLDS:
+        options->holds = option_capacity("--holds", HLOCK_TABLE_MAX);
+        break;
+    case SEMAPHORES:
+        options->semaphores = option_capacity("--semaphores", HLOCK_TABLE_MAX);
+        break;
+    case CELLS:
+        options->cells = option_capacity("--cells", HLOCK_TABLE_MAX);
+        break;
+    case MODE:
+        options->mode = option_permissions(optarg);
+        break;
+    case GROUP:
+        options->group = option_group(optarg);
+        options->flags |= HLOCK_SET_GROUP;
+        break;
+    default:
+        options->flags = (options->flags & ~HLOCK_EXCLUSIVE) | HLOCK_FORCE;
+    }
+}
+
+static int create_main(int argc, char **argv)
+{
+    static const struct option known[] = {
+        {"policy", required_argument, NULL, POLICY},
+        {"patience", required_argument, NULL, PATIENCE},
+        {"owners", required_argument, NULL, OWNERS},
+        {"locks", required_argument, NULL, LOCKS},
+        {"holds", required_argument, NULL, HOLDS},
+        {"semaphores", required_argument, NULL, SEMAPHORES},
+        {"cells", required_argument, NULL, CELLS},
+        {"mode", required_argument, NULL, MODE},
+        {"group", required_argument, NULL, GROUP},
+        {"force", no_argument, NULL, 'f'},
+        {0},
+    };
+    hlock_options options = {.size = sizeof options, .flags = HLOCK_CREATE | HLOCK_EXCLUSIVE};
+    for (int option; (option = option_next(argc, argv, "f", known)) != -1;)
+        apply_option(&options, option);
+
+    hlock_segment *segment;
+    int code = cli_report_segment(hlock_open(operand_segment(argc, argv), &options, &segment));
+    if (code)
+        return code;
+    if (options.flags & HLOCK_SET_GROUP && !options.mode)
+        cli_error("warning: the segment's mode is 600, so its group cannot use it; --mode 660 would share it");
+    hlock_close(segment);
+    return EXIT_OK;
+}
+
+const struct command create_command = {
+    .name = "create",
+    .summary = "make a segment, choosing its policy, size and permissions",
+    .usage = "create [SEGMENT] [OPTION...]\n",
+    .help = "Makes a segment, or exits 1 if it is already there. Commands that lock make a missing\n"
+            "segment themselves, so this is needed only for other settings than the defaults.\n"
+            "\n"
+            "Options:\n"
+            "  --policy P          the order of waiters: batch (default), fifo, readers or writers\n"
+            "  --patience D        under batch, how long running processes may pass a sleeper (1ms)\n"
+            "  --owners N          owners open at once (1024)\n"
+            "  --locks N           paths in use at once, ancestors included (16384)\n"
+            "  --holds N           waits, shared holds and borrowed permits (2 x locks + 16 x owners)\n"
+            "  --semaphores N      named semaphores (256)\n"
+            "  --cells N           named cells (256)\n"
+            "  --mode OCTAL        permissions, whatever the umask (600)\n"
+            "  --group G           the group, by name or number; use it with --mode 660\n"
+            "  -f, --force         replace a segment of that name, even if it is in use\n",
+    .example = "hlock create shop --policy fifo --locks 100000\n",
+    .run = create_main,
+};

@@ -1,0 +1,151 @@
+/* hlock sem, but for `sem run` */
+#include <stdio.h>
+
+#include "tools/commands.h"
+#include "tools/options.h"
+#include "tools/run/sem_run.h"
+
+/* Reports a call's result while its message is still there, and closes the owner. */
+static int finish(hlock_owner *owner, int result)
+{
+    int code = cli_report(result);
+    hlock_owner_close(owner);
+    return code;
+}
+
+static uint32_t last_operand_permits(int argc, char **argv)
+{
+    const char *text = operand_optional(argc, argv);
+    operand_end(argc, argv);
+    return text ? (uint32_t)option_integer("N", text, 1, HLOCK_PERMITS_MAX) : 1;
+}
+
+static int create_main(int argc, char **argv)
+{
+    option_none(argc, argv);
+    const char *name = operand_name(argc, argv);
+    const char *text = operand_required(argc, argv, "N, the number of permits");
+    uint32_t permits = (uint32_t)option_integer("N", text, 0, HLOCK_PERMITS_MAX);
+    operand_end(argc, argv);
+
+    hlock_owner *owner;
+    int code = cli_open_owner(HLOCK_CREATE, "sem create", &owner);
+    return code ? code : finish(owner, hlock_sem_create(owner, name, permits));
+}
+
+static int wait_main(int argc, char **argv)
+{
+    int64_t timeout_ns = option_timeout(argc, argv);
+    const char *name = operand_name(argc, argv);
+    uint32_t permits = last_operand_permits(argc, argv);
+
+    hlock_owner *owner;
+    int code = cli_open_owner(HLOCK_CREATE, "sem wait", &owner);
+    if (code)
+        return code;
+    cli_announce_waits(owner);
+    return finish(owner, hlock_sem_wait(owner, name, permits, timeout_ns));
+}
+
+static int post_main(int argc, char **argv)
+{
+    option_none(argc, argv);
+    const char *name = operand_name(argc, argv);
+    uint32_t permits = last_operand_permits(argc, argv);
+
+    hlock_owner *owner;
+    int code = cli_open_owner(HLOCK_CREATE, "sem post", &owner);
+    return code ? code : finish(owner, hlock_sem_post(owner, name, permits));
+}
+
+static int value_main(int argc, char **argv)
+{
+    option_none(argc, argv);
+    const char *name = operand_name(argc, argv);
+    operand_end(argc, argv);
+
+    hlock_owner *owner;
+    uint32_t value = 0;
+    int code = cli_open_owner(0, "sem value", &owner);
+    if (!code)
+        code = finish(owner, hlock_sem_value(owner, name, &value));
+    if (!code)
+        printf("%u\n", value);
+    return code;
+}
+
+static int remove_main(int argc, char **argv)
+{
+    option_none(argc, argv);
+    const char *name = operand_name(argc, argv);
+    operand_end(argc, argv);
+
+    hlock_owner *owner;
+    int code = cli_open_owner(0, "sem remove", &owner);
+    return code ? code : finish(owner, hlock_sem_remove(owner, name));
+}
+
+static const struct command create_action = {
+    .name = "sem create",
+    .usage = "sem create NAME N\n",
+    .help = "Makes a semaphore with N permits, which may be 0. Exits 1 if it is already there.\n",
+    .example = "hlock sem create ready 0\n",
+    .run = create_main,
+};
+
+static const struct command wait_action = {
+    .name = "sem wait",
+    .usage = "sem wait [-n] [-w D] NAME [N]\n",
+    .help = "Waits its turn, and takes N permits (1) for good: only 'sem post' puts them back.\n"
+            "\n"
+            "Options:\n" TIMEOUT_OPTIONS_HELP,
+    .example = "hlock sem wait -w 30s ready\n",
+    .run = wait_main,
+};
+
+static const struct command post_action = {
+    .name = "sem post",
+    .usage = "sem post NAME [N]\n",
+    .help = "Adds N permits (1). Any process may post.\n",
+    .example = "hlock sem post ready\n",
+    .run = post_main,
+};
+
+static const struct command value_action = {
+    .name = "sem value",
+    .usage = "sem value NAME\n",
+    .help = "Prints the number of permits that are free now.\n",
+    .example = "hlock sem value gpu\n",
+    .run = value_main,
+};
+
+static const struct command remove_action = {
+    .name = "sem remove",
+    .usage = "sem remove NAME\n",
+    .help = "Removes a semaphore. Exits 1 while anyone waits for it or has borrowed from it.\n",
+    .example = "hlock sem remove ready\n",
+    .run = remove_main,
+};
+
+static int sem_main(int argc, char **argv)
+{
+    static const struct command *const actions[] = {&sem_run_command, &create_action, &wait_action,
+                                                    &post_action,     &value_action,  &remove_action};
+    return operand_run_action(argc, argv, actions, COUNT_OF(actions));
+}
+
+const struct command sem_command = {
+    .name = "sem",
+    .summary = "limit jobs, or signal between processes, with a counting semaphore",
+    .usage = "sem run [-j N] [--permits K] [-n] [-w D] NAME [--] COMMAND...\n"
+             "sem create NAME N\n"
+             "sem wait [-n] [-w D] NAME [N]\n"
+             "sem post NAME [N]\n"
+             "sem value NAME\n"
+             "sem remove NAME\n",
+    .help = "Named counting semaphores, served strictly in arrival order. 'run' borrows permits for as\n"
+            "long as a command runs, and they come back if it is killed. 'wait' and 'post' signal: they\n"
+            "take and add permits for good. 'hlock sem ACTION --help' describes each.\n",
+    .example = "hlock sem run -j 4 gpu -- ./train.sh\n",
+    .run = sem_main,
+};
