@@ -1,0 +1,140 @@
+/* hlock shell */
+#include <errno.h>
+#include <signal.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "tools/commands.h"
+#include "tools/options.h"
+#include "tools/shell/line.h"
+#include "tools/text.h"
+
+/* Room for the longest line and its CR, and one byte more by which the parser knows a longer one. */
+enum { INPUT_ROOM = SHELL_LINE_MAX + 2 };
+
+/* Keeps only the start of a line that is too long. False at the end of input. */
+static bool read_line(char text[INPUT_ROOM], size_t *size)
+{
+    int byte;
+    *size = 0;
+    while ((byte = getchar_unlocked()) != EOF && byte != '\n') {
+        if (*size < INPUT_ROOM)
+            text[(*size)++] = (char)byte;
+        else if (byte != '\r')
+            text[INPUT_ROOM - 1] = (char)byte;
+    }
+    return byte != EOF || (*size && !ferror(stdin));
+}
+
+static void reply(const char *word, const char *sentence)
+{
+    printf("%s%s", word, *sentence ? " " : "");
+    text_print(stdout, sentence);
+    putchar('\n');
+}
+
+static void reply_to_result(int result)
+{
+    switch (result) {
+    case HLOCK_OK:
+        reply("ok", "");
+        break;
+    case HLOCK_ABANDONED:
+        reply("abandoned", "the lock is held, but a writer died here and its data may be half-written");
+        break;
+    case -EBUSY:
+        reply("busy", hlock_errmsg());
+        break;
+    case -ETIMEDOUT:
+        reply("timeout", hlock_errmsg());
+        break;
+    case -EDEADLK:
+        reply("deadlock", hlock_errmsg());
+        break;
+    default:
+        reply("error", hlock_errmsg());
+    }
+}
+
+static int perform(hlock_owner *owner, const struct shell_line *line)
+{
+    switch (line->verb) {
+    case SHELL_LOCK:
+    case SHELL_TRYLOCK:
+        return hlock_lock(owner, line->path, line->mode, line->timeout_ns);
+    case SHELL_CONVERT:
+        return hlock_convert(owner, line->path, line->mode, line->timeout_ns);
+    case SHELL_UNLOCK:
+        return hlock_unlock(owner, line->path);
+    case SHELL_REPAIRED:
+        return hlock_repaired(owner, line->path);
+    default:
+        return hlock_unlock_all(owner);
+    }
+}
+
+static int converse(hlock_owner *owner)
+{
+    static char text[INPUT_ROOM];
+    static struct shell_line line;
+    bool interactive = isatty(STDIN_FILENO) && isatty(STDERR_FILENO);
+    if (interactive)
+        cli_announce_waits(owner);
+
+    for (size_t size; fflush(stdout) == 0 && !ferror(stdout);) {
+        if (interactive)
+            fputs("hlock> ", stderr);
+        if (!read_line(text, &size))
+            break;
+        if (!shell_line_parse(text, size, &line))
+            reply("error", line.error);
+        else if (line.verb == SHELL_QUIT)
+            break;
+        else if (line.verb != SHELL_NOTHING)
+            reply_to_result(perform(owner, &line));
+    }
+    if (interactive && feof(stdin))
+        fputc('\n', stderr);
+    if (!ferror(stdin))
+        return EXIT_OK;
+    cli_error("cannot read standard input: %s", strerror(errno));
+    return EXIT_IO;
+}
+
+static int shell_main(int argc, char **argv)
+{
+    static const struct option options[] = {{"label", required_argument, NULL, 'l'}, {0}};
+    const char *label = NULL;
+    while (option_next(argc, argv, "", options) != -1)
+        label = optarg;
+    operand_end(argc, argv);
+
+    /* A reader that goes away ends the session as the end of input does: it is no death, and leaves no mark. */
+    signal(SIGPIPE, SIG_IGN);
+    hlock_owner *owner;
+    int code = cli_open_owner(HLOCK_CREATE, label, &owner);
+    if (code)
+        return code;
+    code = converse(owner);
+    hlock_owner_close(owner);
+    return code;
+}
+
+const struct command shell_command = {
+    .name = "shell",
+    .summary = "take and release locks by lines on standard input",
+    .usage = "shell [--label TEXT]\n",
+    .help = "One owner, driven by lines on standard input:\n"
+            "\n"
+            "  lock MODE PATH [TIMEOUT]     trylock MODE PATH    unlock PATH    repaired PATH\n"
+            "  convert MODE PATH [TIMEOUT]  unlock-all           quit\n"
+            "\n"
+            "MODE is IR, IW, R, U, RIW or W. Words may be quoted, and # begins a comment. A line may have\n"
+            "32768 bytes. Each command but quit gets one line in reply, whose first word is ok, abandoned,\n"
+            "busy, timeout, deadlock or error. The end of input releases everything.\n"
+            "\n"
+            "Options:\n"
+            "  --label TEXT        how dump and other owners' messages name this one\n",
+    .example = "printf 'lock U db/orders\\nconvert W db/orders 5s\\n' | hlock shell --label import\n",
+    .run = shell_main,
+};
