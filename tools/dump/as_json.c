@@ -1,0 +1,173 @@
+/* The dump for programs: one object, with a line for each element of its arrays. */
+#include <inttypes.h>
+#include <string.h>
+
+#include "tools/dump/view.h"
+#include "tools/json.h"
+#include "tools/parse.h"
+#include "tools/text.h"
+
+static const char *boolean(bool value)
+{
+    return value ? "true" : "false";
+}
+
+/* JSON cannot carry bytes that are not UTF-8, so those also get KEY_hex, which loses nothing. */
+static void print_bytes(const char *key, const char *bytes, size_t size)
+{
+    printf("\"%s\": ", key);
+    json_bytes(stdout, bytes, size);
+    if (text_is_utf8(bytes, size))
+        return;
+    printf(", \"%s_hex\": \"", key);
+    for (size_t i = 0; i < size; i++)
+        printf("%02x", (unsigned char)bytes[i]);
+    putchar('"');
+}
+
+static void print_text(const char *key, const char *text)
+{
+    print_bytes(key, text, strlen(text));
+}
+
+static void print_pid_or_null(const char *key, int32_t pid)
+{
+    if (pid)
+        printf(", \"%s\": %d", key, pid);
+    else
+        printf(", \"%s\": null", key);
+}
+
+/* Opens the object of a holder or a waiter, and leaves it open for more keys. */
+static void begin_party(const struct view *view, enum place_kind kind, const hlock_party *party,
+                        const char *age_key)
+{
+    const hlock_owner_info *owner = party->owner;
+    printf("{\"pid\": %d, ", owner->pid);
+    print_text("label", owner->label);
+    if (kind == PLACE_NODE)
+        printf(", \"mode\": \"%s\"", hlock_mode_name(party->mode));
+    if (kind == PLACE_SEMAPHORE)
+        printf(", \"permits\": %u", party->permits);
+    printf(", \"%s\": %" PRId64 ", \"owner\": %" PRIu64 ", \"stopped\": %s", age_key, party->age_ns / NS_PER_MS,
+           owner->id, boolean(view->standings[owner->index].stopped));
+    print_pid_or_null("parent_pid", owner->parent ? owner->parent->pid : 0);
+}
+
+static void print_holders(const struct view *view, enum place_kind kind, hlock_parties holders)
+{
+    fputs(", \"holders\": [", stdout);
+    for (size_t i = 0; i < holders.count; i++) {
+        fputs(i ? ", " : "", stdout);
+        begin_party(view, kind, holders.items[i], "held_ms");
+        putchar('}');
+    }
+    putchar(']');
+}
+
+static void print_blockers(const struct view *view, const hlock_node_info *node, size_t waiter)
+{
+    size_t count =
+        hlock_snapshot_blockers(view->snapshot, node, waiter, view->blockers, view->snapshot->owner_count);
+    printf(", \"conversion\": %s, \"blocked_by\": [", boolean(node->waiters.items[waiter]->conversion));
+    for (size_t i = 0; i < count; i++)
+        printf("%s%d", i ? ", " : "", view->blockers[i]->owner->pid);
+    putchar(']');
+}
+
+/* `node` is NULL for a semaphore or a cell. */
+static void print_waiters(const struct view *view, enum place_kind kind, hlock_parties waiters,
+                          const hlock_node_info *node)
+{
+    fputs(", \"waiters\": [", stdout);
+    for (size_t i = 0; i < waiters.count; i++) {
+        const hlock_owner_info *root = view->standings[waiters.items[i]->owner->index].root;
+        fputs(i ? ", " : "", stdout);
+        begin_party(view, kind, waiters.items[i], "waiting_ms");
+        if (node)
+            print_blockers(view, node, i);
+        print_pid_or_null("root_pid", root ? root->pid : 0);
+        putchar('}');
+    }
+    putchar(']');
+}
+
+static void print_root(const struct view *view, size_t index)
+{
+    static const char *const keys[] = {
+        [PLACE_NODE] = "path", [PLACE_SEMAPHORE] = "semaphore", [PLACE_CELL] = "cell"};
+    const struct place *hold = &view->roots[index]->obstacle;
+    begin_party(view, hold->kind, hold->party, "held_ms");
+    fputs(", ", stdout);
+    print_text(keys[hold->kind], hold->name);
+    putchar('}');
+}
+
+static void print_node(const struct view *view, size_t index)
+{
+    const hlock_node_info *node = view->nodes[index];
+    putchar('{');
+    print_text("path", node->path);
+    printf(", \"abandoned\": %s", boolean(node->abandoned));
+    print_holders(view, PLACE_NODE, node->holders);
+    print_waiters(view, PLACE_NODE, node->waiters, node);
+    putchar('}');
+}
+
+static void print_semaphore(const struct view *view, size_t index)
+{
+    const hlock_sem_info *semaphore = view->snapshot->semaphores[index];
+    putchar('{');
+    print_text("name", semaphore->name);
+    printf(", \"value\": %u", semaphore->value);
+    print_holders(view, PLACE_SEMAPHORE, semaphore->holders);
+    print_waiters(view, PLACE_SEMAPHORE, semaphore->waiters, NULL);
+    putchar('}');
+}
+
+static void print_cell(const struct view *view, size_t index)
+{
+    const hlock_cell_info *cell = view->snapshot->cells[index];
+    putchar('{');
+    print_text("name", cell->name);
+    fputs(", ", stdout);
+    print_bytes("value", (const char *)cell->value->bytes, cell->value->size);
+    printf(", \"version\": %" PRIu64, cell->value->version);
+    print_holders(view, PLACE_CELL, cell->holders);
+    print_waiters(view, PLACE_CELL, cell->waiters, NULL);
+    putchar('}');
+}
+
+static void print_table(const struct view *view, size_t index)
+{
+    const hlock_table_info *table = view->snapshot->tables[index];
+    printf("{\"name\": \"%s\", \"used\": %u, \"capacity\": %u}", table->name, table->used, table->capacity);
+}
+
+static void print_array(const struct view *view, const char *key, size_t count,
+                        void (*print_element)(const struct view *view, size_t index))
+{
+    printf(",\n \"%s\": [", key);
+    for (size_t i = 0; i < count; i++) {
+        fputs(i ? ",\n  " : "\n  ", stdout);
+        print_element(view, i);
+    }
+    putchar(']');
+}
+
+void view_print_json(const struct view *view)
+{
+    const hlock_snapshot *snapshot = view->snapshot;
+    putchar('{');
+    print_text("segment", snapshot->segment);
+    printf(", \"policy\": \"%s\", \"patience_ns\": %" PRId64 ", \"abandoned\": %s",
+           hlock_policy_name(snapshot->policy), snapshot->patience_ns > 0 ? snapshot->patience_ns : 0,
+           boolean(snapshot->abandoned));
+    print_pid_or_null("latch_pid", snapshot->latch_pid);
+    print_array(view, "roots", view->root_count, print_root);
+    print_array(view, "locks", view->node_count, print_node);
+    print_array(view, "semaphores", view->semaphore_count, print_semaphore);
+    print_array(view, "cells", view->cell_count, print_cell);
+    print_array(view, "tables", snapshot->table_count, print_table);
+    puts("}");
+}
