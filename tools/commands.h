@@ -8,10 +8,19 @@
 #define FOR_EACH_COMMAND(COMMAND) \
     /* Locking */ \
     COMMAND(run) \
+    COMMAND(shell) \
+    COMMAND(sem) \
+    COMMAND(cell) \
+    COMMAND(repaired) \
     /* Segments */ \
+    COMMAND(create) \
+    COMMAND(destroy) \
+    COMMAND(list) \
     COMMAND(check) \
     /* Watching */ \
+    COMMAND(dump) \
     /* Workloads */ \
+    COMMAND(worker) \
     /* Help */ \
     COMMAND(help)
 /* clang-format on */

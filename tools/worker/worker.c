@@ -1,0 +1,90 @@
+/* hlock worker */
+#include <signal.h>
+#include <string.h>
+
+#include "tools/commands.h"
+#include "tools/options.h"
+#include "tools/parse.h"
+#include "tools/worker/job.h"
+
+#define COUNT_MAX INT64_C(1000000000000)
+
+static const struct role *find_role(const char *name)
+{
+    static const struct role roles[] = {
+        {"reader", 1, {OPERATION_READ}},
+        {"writer", 1, {OPERATION_WRITE}},
+        {"upgrader", 1, {OPERATION_UPGRADE}},
+        {"mixed", 5, {OPERATION_READ, OPERATION_WRITE, OPERATION_READ, OPERATION_UPGRADE, OPERATION_READ}},
+    };
+    for (size_t i = 0; i < COUNT_OF(roles); i++) {
+        if (strcmp(roles[i].name, name) == 0)
+            return &roles[i];
+    }
+    cli_usage_error("unknown role '%s': expected reader, writer, upgrader or mixed", name);
+}
+
+static void read_job(int argc, char **argv, struct job *job)
+{
+    static const struct option options[] = {
+        {"processes", required_argument, NULL, 'p'},
+        {"count", required_argument, NULL, 'c'},
+        {"hold", required_argument, NULL, 'o'},
+        {"think", required_argument, NULL, 't'},
+        {0},
+    };
+    for (int option; (option = option_next(argc, argv, "", options)) != -1;) {
+        if (option == 'p')
+            job->processes = (size_t)option_integer("--processes", optarg, 1, HLOCK_OWNERS_MAX);
+        else if (option == 'c')
+            job->count = (uint64_t)option_integer("--count", optarg, 1, COUNT_MAX);
+        else if (option == 'o')
+            job->hold_ns = option_duration("--hold", optarg);
+        else
+            job->think_ns = option_duration("--think", optarg);
+    }
+    job->role = find_role(operand_required(argc, argv, "the role: reader, writer, upgrader or mixed"));
+    option_path(operand_required(argc, argv, "PATH"), job->path);
+    operand_end(argc, argv);
+}
+
+static int worker_main(int argc, char **argv)
+{
+    struct job job = {.processes = 1, .count = 100, .hold_ns = NS_PER_MS};
+    read_job(argc, argv, &job);
+
+    hlock_segment *segment;
+    int code = cli_open_segment(HLOCK_CREATE, &segment);
+    if (code)
+        return code;
+    code = job_supervise(&job, segment);
+    hlock_close(segment);
+    if (code >= 0)
+        return code;
+
+    /* Dying of the signal is what stops a shell's loop around us. */
+    cli_finish(EXIT_OK);
+    raise(-code);
+    return 128 - code;
+}
+
+const struct command worker_command = {
+    .name = "worker",
+    .summary = "load a path with processes that verify what the lock protects",
+    .usage = "worker reader|writer|upgrader|mixed PATH [OPTION...]\n",
+    .help = "Starts processes that lock PATH again and again, read or write shared data under the lock,\n"
+            "and check it. A torn read or a lost update makes the exit code 1. Several worker commands\n"
+            "check each other, on one path or on a path and those below it. Ends with a table of waits.\n"
+            "\n"
+            "A reader takes R and a writer W; an upgrader takes U and converts it to W; mixed does three\n"
+            "reads for each write and upgrade.\n"
+            "\n"
+            "Options:\n"
+            "  --processes N       how many processes (1)\n"
+            "  --count N           operations for each process (100)\n"
+            "  --hold D            time spent holding the lock in each (1ms)\n"
+            "  --think D           time between operations (0)\n",
+    .example = "hlock worker reader db/orders --processes 2 &\n"
+               "hlock worker writer db/orders/17 --processes 4 --hold 2ms\n",
+    .run = worker_main,
+};
