@@ -1,0 +1,146 @@
+#include "census.h"
+
+#include "error.h"
+#include "gate.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+static bool add(struct census *census, struct census_row row)
+{
+    if (census->count == census->room) {
+        size_t room = 2 * census->room + 64;
+        struct census_row *rows = realloc(census->rows, room * sizeof *rows);
+        if (!rows)
+            return false;
+        census->rows = rows;
+        census->room = room;
+    }
+    census->rows[census->count++] = row;
+    return true;
+}
+
+/* The tenant is read on both sides of the word, since a slot can change hands with no latch. */
+static bool add_resident(const hlock_segment *segment, struct census *census, const struct shm_node *node)
+{
+    uint32_t slot = word_resident(atomic_load(&node->word));
+    if (!slot)
+        return true;
+    owner_ref owner = slot_tenant(segment, slot);
+    uint64_t word = atomic_load(&node->word);
+    if (word_resident(word) != slot || !word_rights(word) || slot_tenant(segment, slot) != owner)
+        return true;
+    return add(census, (struct census_row){.owner = owner,
+                                           .target = node_index(segment, node),
+                                           .on_node = true,
+                                           .has_written = (word & RIGHT_W) != 0,
+                                           .amount = word_rights(word),
+                                           .since = peek(&node->resident_since)});
+}
+
+static bool add_hold(const hlock_segment *segment, struct census *census, const struct shm_hold *hold)
+{
+    if (hold_state(hold) == HOLD_FREE)
+        return true;
+    struct census_row row = {.owner = slot_tenant(segment, hold->slot), .target = hold->target};
+    struct stance stance = hold_stance(segment, hold);
+    row.on_node = hold_is_on_node(hold);
+    row.has_written = row.on_node && stance.taken & RIGHT_W;
+    row.amount = stance.held;
+    row.since = peek(&hold->held_since);
+    census->pooled_holds += hold->kind != KIND_LEASE && (stance.held || stance.state == HOLD_WAITING);
+    if (stance.state == HOLD_SPENT)
+        row.owner = 0;
+    if (stance.held && !add(census, row))
+        return false;
+    if (stance.state != HOLD_WAITING)
+        return true;
+    row.waiting = true;
+    row.has_written = false;
+    row.let_past = hold->let_past;
+    row.rank = hold->rank;
+    row.amount = hold->wanted;
+    row.ticket = hold->ticket;
+    row.since = peek(&hold->waiting_since);
+    return add(census, row);
+}
+
+int census_take(const hlock_segment *segment, struct census *census)
+{
+    bool room = true;
+    FOR_EACH_NODE(node, segment)
+        room = room && add_resident(segment, census, node);
+    FOR_EACH_HOLD(hold, segment)
+        room = room && add_hold(segment, census, hold);
+    return room ? 0 : fail_no_memory();
+}
+
+static int order_of(uint64_t a, uint64_t b)
+{
+    return (a > b) - (a < b);
+}
+
+static uint64_t target_key(bool on_node, uint32_t target)
+{
+    return (uint64_t)on_node << 32 | target;
+}
+
+static int by_place(const void *left, const void *right)
+{
+    const struct census_row *a = left;
+    const struct census_row *b = right;
+    const uint64_t keys[][2] = {
+        {target_key(a->on_node, a->target), target_key(b->on_node, b->target)},
+        {a->waiting, b->waiting},
+        {a->rank, b->rank},
+        {a->ticket, b->ticket},
+    };
+    for (size_t i = 0; i < sizeof keys / sizeof *keys; i++) {
+        if (keys[i][0] != keys[i][1])
+            return order_of(keys[i][0], keys[i][1]);
+    }
+    return order_of(a->owner, b->owner);
+}
+
+void census_sort(struct census *census)
+{
+    if (!census->count)
+        return;
+    qsort(census->rows, census->count, sizeof *census->rows, by_place);
+    struct census_row *kept = census->rows;
+    for (const struct census_row *row = kept + 1; row < census->rows + census->count; row++) {
+        if (by_place(kept, row) != 0) {
+            *++kept = *row;
+            continue;
+        }
+        kept->amount = row->on_node ? kept->amount | row->amount : kept->amount + row->amount;
+        kept->has_written |= row->has_written;
+    }
+    census->count = (size_t)(kept - census->rows) + 1;
+}
+
+static size_t first_from(const struct census *census, uint64_t key)
+{
+    size_t low = 0;
+    for (size_t high = census->count; low < high;) {
+        size_t middle = low + (high - low) / 2;
+        if (target_key(census->rows[middle].on_node, census->rows[middle].target) < key)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+struct census_row *census_find(const struct census *census, bool on_node, uint32_t target, size_t *count)
+{
+    size_t first = first_from(census, target_key(on_node, target));
+    *count = first_from(census, target_key(on_node, target) + 1) - first;
+    return *count ? &census->rows[first] : NULL;
+}
+
+void census_free(struct census *census)
+{
+    free(census->rows);
+    *census = (struct census){0};
+}

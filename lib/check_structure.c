@@ -1,0 +1,263 @@
+/* Derives what a rebuild would, and compares instead of writing. It allows for owners that let go meanwhile. */
+#include "check.h"
+
+#include "error.h"
+#include "gate.h"
+#include "named.h"
+#include "node.h"
+#include "queue.h"
+#include "slot.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+struct family_counts {
+    uint32_t children, marks_below;
+};
+
+struct audit {
+    const struct latch *latch;
+    const hlock_segment *segment;
+    struct family_counts *nodes;
+    uint64_t listed_holders, listed_waiters; /* found by walking the lines */
+    uint32_t nodes_in_use, marked_nodes;
+};
+
+/* ---- Lines ---- */
+
+static const char *line_fault(struct audit *audit, const struct shm_line *line)
+{
+    const hlock_segment *segment = audit->segment;
+    uint32_t previous = 0;
+    FOR_EACH_HOLDER(hold, segment, line) {
+        if (hold_line(segment, hold) != line || !hold->counted || hold->holding.previous != previous)
+            return "has a broken list of holders";
+        previous = hold_index(segment, hold);
+        audit->listed_holders++;
+    }
+    if (line->holders.last != previous)
+        return "has a broken list of holders";
+    previous = 0;
+    FOR_EACH_WAITER(waiter, segment, line) {
+        if (hold_line(segment, waiter) != line || !waiter->queued || waiter->waiting.previous != previous ||
+            (previous && !hold_stands_before(hold_at(segment, previous), waiter)))
+            return "has a broken queue";
+        previous = hold_index(segment, waiter);
+        audit->listed_waiters++;
+    }
+    return line->waiters.last == previous ? NULL : "has a broken queue";
+}
+
+/* ---- Nodes ---- */
+
+static const char *counts_fault(const hlock_segment *segment, const struct shm_node *node)
+{
+    uint32_t holding[MODES] = {0};
+    uint16_t wanting[MODES] = {0};
+    uint32_t unusual = 0;
+    rights_set leased = 0;
+    rights_set wanted = 0;
+    FOR_EACH_HOLDER(hold, segment, &node->line) {
+        holding[mode_index(hold->counted)]++;
+        leased |= hold_stance(segment, hold).leased ? hold->wanted : 0;
+    }
+    FOR_EACH_WAITER(waiter, segment, &node->line) {
+        wanting[mode_index(waiter->wanted)]++;
+        wanted |= waiter->wanted;
+        unusual += waiter->unusual;
+    }
+    if (memcmp(holding, node->holding, sizeof holding) != 0 ||
+        memcmp(wanting, node->wanting, sizeof wanting) != 0 || unusual != node->unusual_waiters ||
+        !rights_cover(node->leased, leased))
+        return "has miscounted its holders or waiters";
+    return rights_conflict(leased, wanted) ? "has an open lease that would pass its queue" : NULL;
+}
+
+static const char *word_fault(const hlock_segment *segment, const struct shm_node *node)
+{
+    uint64_t word = atomic_load(&node->word);
+    if (!word_resident(word) != !word_rights(word))
+        return "has a resident with no rights, or rights with no resident";
+    if (word_resident(word) && !slot_tenant(segment, word_resident(word)) && atomic_load(&node->word) == word &&
+        !slot_tenant(segment, word_resident(word)))
+        return "is held by an owner that has gone";
+    if (word_gate(word) & excluded_by(node_counted_rights(node)))
+        return "would let in a mode that conflicts with a holder";
+    if (node->line.waiters.first && !(word & WORD_QUEUED && (word & WORD_WAKE || node->nudged)))
+        return "has waiters that nobody would wake";
+    return NULL;
+}
+
+static const char *name_fault(const hlock_segment *segment, const struct shm_node *node)
+{
+    const struct shm_node_name *named = &segment->names[node_index(segment, node)];
+    struct name name;
+    struct node_ref found;
+    if (!name_load(&name, &named->name) || memchr(name.text, '/', name.length))
+        return "has a bad name";
+    if (!node_find(segment, peek(&named->parent), &name, &found) || found.node != node)
+        return "cannot be found by its name, or shares it with another";
+    return NULL;
+}
+
+static const char *count_in_ancestors(struct audit *audit, const struct shm_node *node)
+{
+    const hlock_segment *segment = audit->segment;
+    bool marked = (peek(&node->marks) & MARK_HERE) != 0;
+    audit->nodes_in_use++;
+    audit->marked_nodes += marked;
+    unsigned depth = 1;
+    for (const struct shm_node *above = node_parent(segment, node); above; above = node_parent(segment, above)) {
+        if (++depth > HLOCK_DEPTH_MAX || node_index(segment, above) >= nodes_end(segment) || !node_in_use(above))
+            return "has a broken chain of parents";
+        audit->nodes[node_index(segment, above)].children += depth == 2;
+        audit->nodes[node_index(segment, above)].marks_below += marked;
+    }
+    return NULL;
+}
+
+static const char *node_fault(struct audit *audit, const struct shm_node *node)
+{
+    if (!node_in_use(node)) {
+        bool busy = peek(&node->word) & ~WORD_STAMP || peek(&node->marks) || node->line.holders.first ||
+                    node->line.waiters.first;
+        return busy ? "is free, but has something on it" : NULL;
+    }
+    const char *fault = count_in_ancestors(audit, node);
+    fault = fault ? fault : name_fault(audit->segment, node);
+    fault = fault ? fault : line_fault(audit, &node->line);
+    fault = fault ? fault : counts_fault(audit->segment, node);
+    return fault ? fault : word_fault(audit->segment, node);
+}
+
+static uint64_t count_hashed_nodes(const struct audit *audit)
+{
+    const hlock_segment *segment = audit->segment;
+    uint64_t count = 0;
+    for (uint32_t bucket = 0; bucket < segment->bucket_count; bucket++) {
+        for (uint32_t index = peek(&segment->buckets[bucket]); index && count <= audit->nodes_in_use; count++)
+            index = peek(&name_at(segment, index)->next);
+    }
+    return count;
+}
+
+static int check_nodes(struct audit *audit)
+{
+    const hlock_segment *segment = audit->segment;
+    FOR_EACH_NODE(node, segment) {
+        const char *fault = node_fault(audit, node);
+        if (fault)
+            return check_fail_at(audit->latch, node, fault);
+    }
+    FOR_EACH_NODE(node, segment) {
+        const struct family_counts *counts = &audit->nodes[node_index(segment, node)];
+        if (node->children != counts->children || node->marks_below != counts->marks_below ||
+            !(peek(&node->marks) & MARK_BELOW) != !counts->marks_below)
+            return check_fail_at(audit->latch, node, "has miscounted the nodes or marks below it");
+    }
+    if (count_hashed_nodes(audit) != audit->nodes_in_use)
+        return check_fail(audit->latch, "the index of its", audit->nodes_in_use, "nodes has stray entries");
+    if (segment->header->marked_nodes != audit->marked_nodes ||
+        !(segment_status(segment) & STATUS_MARKED) != !audit->marked_nodes)
+        return check_fail(audit->latch, "its", audit->marked_nodes, "marks are miscounted");
+    return 0;
+}
+
+/* ---- Semaphores ---- */
+
+static const char *semaphore_fault(struct audit *audit, const struct shm_semaphore *semaphore)
+{
+    struct name name;
+    if (!semaphore_in_use(semaphore))
+        return semaphore->line.holders.first || semaphore->line.waiters.first ? "is free, but has users" : NULL;
+    if (!name_load(&name, &semaphore->name))
+        return "has a bad name";
+    const char *fault = line_fault(audit, &semaphore->line);
+    uint64_t lent = 0;
+    FOR_EACH_HOLDER(hold, audit->segment, &semaphore->line)
+        lent += hold->counted;
+    uint32_t total = semaphore_total(semaphore);
+    if (!fault && (lent != semaphore->lent || lent > total || total > HLOCK_PERMITS_MAX))
+        return "has lent permits that it does not have, or has miscounted them";
+    return fault;
+}
+
+static int check_semaphores(struct audit *audit)
+{
+    for (uint32_t index = 1; index < audit->segment->semaphore_count; index++) {
+        const char *fault = semaphore_fault(audit, &audit->segment->semaphores[index]);
+        if (fault)
+            return check_fail(audit->latch, "semaphore", index, fault);
+    }
+    return 0;
+}
+
+/* ---- Holds ---- */
+
+static const char *hold_fault(const hlock_segment *segment, const struct shm_hold *hold)
+{
+    /* The tenant is read first: an owner lets go before it leaves. */
+    bool has_owner = slot_tenant(segment, hold->slot) != 0;
+    struct stance stance = hold_stance(segment, hold);
+    if (stance.state == HOLD_FREE)
+        return hold->counted || hold->queued ? "is free, but is counted" : NULL;
+    bool is_lease = hold_index(segment, hold) < first_pooled_hold(segment);
+    if (stance.state > HOLD_SPENT || hold->kind > KIND_SIGNAL || is_lease != (hold->kind == KIND_LEASE))
+        return "is of no known kind or state";
+    if (!has_owner && stance.state != HOLD_SPENT && (stance.reserved || stance.state != HOLD_SETTLED))
+        return "belongs to an owner that has gone";
+    bool covered =
+        hold_is_on_node(hold) ? rights_cover(hold->counted, stance.reserved) : hold->counted >= stance.reserved;
+    return covered && (hold->queued || stance.state != HOLD_WAITING) ? NULL
+                                                                     : "is missing from its node or semaphore";
+}
+
+static uint32_t count_free_list(const hlock_segment *segment)
+{
+    uint32_t count = 0;
+    FOR_EACH_IN(hold, segment, segment->header->free_holds, false) {
+        if (hold_state(hold) != HOLD_FREE)
+            return UINT32_MAX;
+        count++;
+    }
+    return count;
+}
+
+static int check_holds(const struct audit *audit)
+{
+    const hlock_segment *segment = audit->segment;
+    uint64_t counted = 0;
+    uint64_t queued = 0;
+    uint32_t free_in_pool = 0;
+    FOR_EACH_HOLD(hold, segment) {
+        const char *fault = hold_fault(segment, hold);
+        if (fault)
+            return check_fail(audit->latch, "hold", hold_index(segment, hold), fault);
+        counted += hold->counted != 0;
+        queued += hold->queued;
+        free_in_pool += hold_state(hold) == HOLD_FREE && hold_index(segment, hold) >= first_pooled_hold(segment);
+    }
+    if (counted != audit->listed_holders || queued != audit->listed_waiters)
+        return check_fail(audit->latch, "not all of its", (uint32_t)(counted + queued),
+                          "holds and waits are listed");
+    if (count_free_list(segment) != free_in_pool)
+        return check_fail(audit->latch, "the list of its", free_in_pool, "free holds is broken");
+    return 0;
+}
+
+int check_structure(struct latch *latch)
+{
+    const hlock_segment *segment = latch->segment;
+    if (peek(&segment->header->nodes_used) >= segment->node_count)
+        return check_fail(latch, "it claims", peek(&segment->header->nodes_used),
+                          "nodes, more than it has room for");
+    struct audit audit = {.latch = latch, .segment = segment};
+    audit.nodes = calloc(nodes_end(segment), sizeof *audit.nodes);
+    int error = audit.nodes ? check_nodes(&audit) : fail_no_memory();
+    if (!error)
+        error = check_semaphores(&audit);
+    if (!error)
+        error = check_holds(&audit);
+    free(audit.nodes);
+    return error;
+}

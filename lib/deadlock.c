@@ -1,0 +1,93 @@
+#include "deadlock.h"
+
+#include "blocker.h"
+#include "cycle.h"
+#include "queue.h"
+
+#define HARD_EDGES (EDGE_HOLD | EDGE_CHILD)
+#define ALL_EDGES (HARD_EDGES | EDGE_ORDER)
+
+static bool all_are_alive(const struct cycle *cycle)
+{
+    hlock_segment *segment = cycle->latch->segment;
+    bool alive = true;
+    for (struct link link = {0}; cycle_advance(cycle, &link);)
+        alive &= slot_probe(segment, slot_tenant(segment, link.slot)) != OWNER_DEAD;
+    return alive;
+}
+
+/* A waiter may time out at any moment, with no latch, and then there is no cycle to break. */
+static bool all_still_wait(const struct cycle *cycle)
+{
+    for (struct link link = {0}; cycle_advance(cycle, &link);) {
+        if (link.waiter && hold_state(link.waiter) != HOLD_WAITING)
+            return false;
+    }
+    return true;
+}
+
+static void refuse_latest(struct latch *latch, const struct cycle *cycle)
+{
+    struct shm_hold *latest = NULL;
+    for (struct link link = {0}; cycle_advance(cycle, &link);) {
+        if (link.waiter && (!latest || link.waiter->ticket > latest->ticket))
+            latest = link.waiter;
+    }
+    if (!latest)
+        return;
+    struct shm_node *node = node_at(latch->segment, latest->target);
+    hold_answer(latch, latest, HOLD_REFUSED);
+    queue_serve_node(latch, node, SERVE_NOW);
+}
+
+/* If none of them fits the holders yet, the one chosen goes past when it does. */
+static void let_one_past(struct latch *latch, const struct cycle *cycle)
+{
+    struct shm_hold *chosen = NULL;
+    for (struct link link = {0}; cycle_advance(cycle, &link);) {
+        if (link.edge != EDGE_ORDER || !link.waiter)
+            continue;
+        struct claim claim = claim_of(latch->segment, link.waiter);
+        bool fits = claim_fits_holders(latch, &claim);
+        if (fits || !chosen)
+            chosen = link.waiter;
+        if (fits)
+            break;
+    }
+    if (!chosen)
+        return;
+    hold_set_let_past(latch, chosen, true);
+    queue_serve_node(latch, node_at(latch->segment, chosen->target), SERVE_NOW);
+}
+
+bool deadlock_resolve(struct latch *latch, uint32_t slot)
+{
+    /* A turn refuses a waiter, lets one past or sees one leave. */
+    for (uint32_t turns = 4 * latch->segment->slot_count; turns; turns--) {
+        struct cycle cycle = {latch, slot, cycle_waiter_of(latch->segment, slot)};
+        bool hard = cycle_find(&cycle, HARD_EDGES, HARD_EDGES);
+        bool let_past = cycle.start_waiter && cycle.start_waiter->let_past;
+        if (!hard && !cycle_find(&cycle, let_past ? HARD_EDGES : ALL_EDGES, ALL_EDGES))
+            break;
+        if (!all_are_alive(&cycle))
+            return false;
+        if (!all_still_wait(&cycle))
+            continue;
+        if (hard)
+            refuse_latest(latch, &cycle);
+        else
+            let_one_past(latch, &cycle);
+    }
+    return true;
+}
+
+bool deadlock_by_order(const struct latch *latch, struct shm_hold *waiter)
+{
+    struct cycle cycle = {latch, waiter->slot, waiter};
+    return cycle_find(&cycle, EDGE_ORDER, ALL_EDGES);
+}
+
+bool deadlock_by_order_among_the_living(const struct latch *latch, struct shm_hold *waiter)
+{
+    return deadlock_by_order(latch, waiter) && all_are_alive(&(struct cycle){latch, waiter->slot, waiter});
+}

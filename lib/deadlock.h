@@ -1,0 +1,17 @@
+/* What is done about cycles. Between latch holders there are none, so a new one passes through whoever changed. */
+#ifndef HLOCK_DEADLOCK_H
+#define HLOCK_DEADLOCK_H
+
+#include "hold.h"
+
+/*
+ * Breaks every cycle through the owner: by refusing its latest waiter, or if it needs queue order, by letting
+ * a waiter past. False if it met a dead owner first; tidy up, and call it again.
+ */
+bool deadlock_resolve(struct latch *latch, uint32_t slot);
+
+/* Whether the waiter is on a cycle because of those ahead of it in its queue. */
+bool deadlock_by_order(const struct latch *latch, struct shm_hold *waiter);
+bool deadlock_by_order_among_the_living(const struct latch *latch, struct shm_hold *waiter);
+
+#endif

@@ -1,0 +1,70 @@
+/* Removing a segment. It takes no latch, so a stopped process cannot hold it up. */
+#include "directory.h"
+#include "explain.h"
+#include "process.h"
+#include "slot.h"
+
+#include <errno.h>
+#include <sys/mman.h>
+
+static int refuse_if_in_use(hlock_segment *segment)
+{
+    struct crowd users = {0};
+    FOR_EACH_SLOT(slot, segment) {
+        owner_ref owner = slot_tenant(segment, slot);
+        if (owner && slot_probe(segment, owner) == OWNER_ALIVE)
+            crowd_add(&users, (struct party){.owner = owner});
+    }
+    if (!users.total)
+        return 0;
+    struct sentence *sentence = error_begin();
+    sentence_add(sentence, "segment '%s' is in use by ", segment->name);
+    explain_owners(sentence, segment, &users);
+    sentence_add(sentence, "; --force destroys it anyway");
+    return -EBUSY;
+}
+
+static int unlink_name(const char *name)
+{
+    if (shm_unlink(directory_file_of(name).path + strlen(SHM_DIRECTORY)) == 0)
+        return 0;
+    return errno == ENOENT ? directory_explain_absence(name) : fail_system(errno, "remove segment", name);
+}
+
+static void turn_everyone_out(hlock_segment *segment)
+{
+    atomic_fetch_or(&segment->header->status, STATUS_DESTROYED);
+    FOR_EACH_SLOT(slot, segment)
+        slot_wake(segment, slot);
+}
+
+/* The name goes first: dying in between then leaves what `rm` would, and never a name that is of no use. */
+static int destroy(const char *name, bool forced)
+{
+    hlock_segment *segment = NULL;
+    int error = segment_attach(name, &segment);
+    if (error)
+        return forced && (error == -EPROTO || error == -EIDRM || error == -EACCES) ? unlink_name(name) : error;
+    if (!forced)
+        error = refuse_if_in_use(segment);
+    if (!error)
+        error = unlink_name(name);
+    if (!error)
+        turn_everyone_out(segment);
+    hlock_close(segment);
+    return error;
+}
+
+int hlock_destroy(const char *name, uint32_t flags)
+{
+    if (flags & ~HLOCK_FORCE)
+        return fail(-EINVAL, "the only flag for destroying a segment is HLOCK_FORCE");
+    char checked[SEGMENT_NAME_ROOM];
+    int error = directory_choose_name(name, checked);
+    if (error)
+        return error;
+    int cancellation = cancellation_off();
+    error = destroy(checked, flags != 0);
+    cancellation_restore(cancellation);
+    return error;
+}

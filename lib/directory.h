@@ -1,0 +1,38 @@
+/*
+ * Segments as files in /dev/shm.
+ *
+ * The guard keeps one name from meaning two segments. A process with owners holds a read lock on a byte of
+ * the directory, chosen by the name and the segment's inode. That lock outlives an unlink of the file, so
+ * whoever would use the name for another segment can see that the old one still has users.
+ */
+#ifndef HLOCK_DIRECTORY_H
+#define HLOCK_DIRECTORY_H
+
+#include "segment.h"
+
+#define SHM_DIRECTORY "/dev/shm"
+#define FILE_PREFIX "hlock."
+
+#define SEGMENT_NAME_ROOM (HLOCK_SEGMENT_NAME_MAX + 1)
+
+struct file_name {
+    char path[sizeof SHM_DIRECTORY "/" FILE_PREFIX + HLOCK_SEGMENT_NAME_MAX];
+};
+
+/* Applies the default, and checks the result. */
+int directory_choose_name(const char *given, char name[SEGMENT_NAME_ROOM]);
+bool directory_is_personal(const char *name);
+struct file_name directory_file_of(const char *name);
+
+/* These return a descriptor, or -1 with errno set. */
+int directory_open(void);
+int directory_open_file(const char *name);
+
+/* For a name that has no file: -EIDRM if its last segment still has owners, else -ENOENT. */
+int directory_explain_absence(const char *name);
+
+/* Under the process lock, once for each owner. */
+int guard_enter(hlock_segment *segment);
+void guard_leave(hlock_segment *segment);
+
+#endif

@@ -1,0 +1,204 @@
+#include "entry.h"
+
+#include "error.h"
+#include "hash.h"
+#include "lease.h"
+#include "owner.h"
+#include "path.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+/* An owner opens with one block, and allocates another only if it holds or pins half of what it has. */
+#define BLOCK_ENTRIES 512
+
+struct entry_block {
+    struct entry_block *next;
+    size_t used;
+    struct entry entries[BLOCK_ENTRIES];
+};
+
+static bool add_block(struct entry_cache *cache)
+{
+    struct entry_block *block = malloc(sizeof *block);
+    if (!block)
+        return false;
+    block->next = cache->blocks;
+    block->used = 0;
+    cache->blocks = block;
+    return true;
+}
+
+static struct entry **new_buckets(size_t count)
+{
+    return calloc(count, sizeof(struct entry *));
+}
+
+int entry_cache_open(struct entry_cache *cache)
+{
+    cache->bucket_mask = BLOCK_ENTRIES - 1;
+    cache->buckets = new_buckets(BLOCK_ENTRIES);
+    return cache->buckets && add_block(cache) ? 0 : fail_no_memory();
+}
+
+static void free_long_path(struct entry *entry)
+{
+    if (entry->path != entry->short_path)
+        free(entry->path);
+}
+
+void entry_cache_close(struct entry_cache *cache)
+{
+    while (cache->blocks) {
+        struct entry_block *block = cache->blocks;
+        cache->blocks = block->next;
+        for (size_t i = 0; i < block->used; i++)
+            free_long_path(&block->entries[i]);
+        free(block);
+    }
+    free(cache->buckets);
+    *cache = (struct entry_cache){0};
+}
+
+void entry_pin(struct entry_cache *cache, struct entry *entry)
+{
+    if (entry && entry->pins++ == 0)
+        cache->pinned++;
+}
+
+void entry_unpin(struct entry_cache *cache, struct entry *entry)
+{
+    if (entry && --entry->pins == 0)
+        cache->pinned--;
+}
+
+static struct entry *find(const struct entry_cache *cache, const char *path, size_t length, uint32_t hash)
+{
+    struct entry *entry = cache->buckets[hash & cache->bucket_mask];
+    while (entry && (entry->hash != hash || entry->length != length || memcmp(entry->path, path, length) != 0))
+        entry = entry->next_in_bucket;
+    return entry;
+}
+
+static void link_in(struct entry_cache *cache, struct entry *entry)
+{
+    struct entry **bucket = &cache->buckets[entry->hash & cache->bucket_mask];
+    entry->next_in_bucket = *bucket;
+    *bucket = entry;
+}
+
+static void link_out(struct entry_cache *cache, const struct entry *entry)
+{
+    struct entry **link = &cache->buckets[entry->hash & cache->bucket_mask];
+    while (*link != entry)
+        link = &(*link)->next_in_bucket;
+    *link = entry->next_in_bucket;
+}
+
+/* With no memory for more buckets, the chains just get longer. */
+static void spread_out(struct entry_cache *cache)
+{
+    struct entry **buckets = new_buckets(2 * (cache->bucket_mask + 1));
+    if (!buckets)
+        return;
+    free(cache->buckets);
+    cache->buckets = buckets;
+    cache->bucket_mask = 2 * cache->bucket_mask + 1;
+    for (size_t i = 0; i < cache->size; i++, cache->hand = cache->hand->next_in_ring)
+        link_in(cache, cache->hand);
+}
+
+static struct entry *take_fresh(struct entry_cache *cache)
+{
+    if (cache->blocks->used == BLOCK_ENTRIES && !add_block(cache))
+        return NULL;
+    if (cache->size > cache->bucket_mask)
+        spread_out(cache);
+    struct entry *entry = &cache->blocks->entries[cache->blocks->used++];
+    entry->next_in_ring = cache->hand ? cache->hand->next_in_ring : entry;
+    if (cache->hand)
+        cache->hand->next_in_ring = entry;
+    cache->hand = entry;
+    cache->size++;
+    return entry;
+}
+
+static struct entry *take_idle(hlock_owner *owner)
+{
+    struct entry_cache *cache = &owner->entries;
+    do
+        cache->hand = cache->hand->next_in_ring;
+    while (cache->hand->count || cache->hand->pins);
+    struct entry *entry = cache->hand;
+    lease_give_up(owner, entry);
+    link_out(cache, entry);
+    entry_unpin(cache, entry->parent);
+    free_long_path(entry);
+    return entry;
+}
+
+/* An entry is reused only when most are idle, so the hand does not have far to go. */
+static struct entry *take(hlock_owner *owner)
+{
+    struct entry_cache *cache = &owner->entries;
+    bool mostly_idle = cache->size > 2 * (cache->locked + cache->pinned);
+    return cache->blocks->used == BLOCK_ENTRIES && mostly_idle ? take_idle(owner) : take_fresh(cache);
+}
+
+static struct entry *create(hlock_owner *owner, struct entry *parent, const char *path, size_t length,
+                            uint32_t hash)
+{
+    bool is_long = length >= ENTRY_SHORT_PATH;
+    char *long_path = is_long ? malloc(length + 1) : NULL;
+    entry_pin(&owner->entries, parent);
+    struct entry *entry = is_long && !long_path ? NULL : take(owner);
+    if (!entry) {
+        entry_unpin(&owner->entries, parent);
+        free(long_path);
+        return NULL;
+    }
+    memset(entry, 0, offsetof(struct entry, next_in_ring));
+    entry->node = node_at(owner->segment, 0);
+    entry->stamp = UINT64_MAX; /* matches no word */
+    entry->parent = parent;
+    entry->hash = hash;
+    entry->length = (uint32_t)length;
+    entry->path = is_long ? long_path : entry->short_path;
+    memcpy(entry->path, path, length);
+    entry->path[length] = '\0';
+    link_in(&owner->entries, entry);
+    return entry;
+}
+
+static struct entry *obtain_normal(hlock_owner *owner, const char *path, size_t length)
+{
+    uint32_t hash = (uint32_t)hash_bytes(path, length);
+    struct entry *entry = find(&owner->entries, path, length, hash);
+    if (entry)
+        return entry;
+    size_t last = path_last_component(path, length);
+    struct entry *parent = last ? obtain_normal(owner, path, last - 1) : NULL;
+    return last && !parent ? NULL : create(owner, parent, path, length, hash);
+}
+
+static __attribute__((noinline)) int parse_and_obtain(hlock_owner *owner, const char *text, struct entry **entry)
+{
+    char normal[PATH_ROOM];
+    int length = path_normalize(text, normal);
+    if (length < 0)
+        return length;
+    *entry = obtain_normal(owner, normal, (size_t)length);
+    return *entry ? 0 : fail_no_memory();
+}
+
+/* Only normal paths have entries, so text that matches one needs no parsing. */
+int entry_obtain(hlock_owner *owner, const char *text, struct entry **entry)
+{
+    if (!text)
+        return fail_null("the path");
+    size_t length = strlen(text);
+    *entry = find(&owner->entries, text, length, (uint32_t)hash_bytes(text, length));
+    int error = *entry ? 0 : parse_and_obtain(owner, text, entry);
+    owner->entries.recent = *entry;
+    return error;
+}

@@ -1,0 +1,74 @@
+/* What an owner knows, in its own memory, about each path that it holds or has used lately. */
+#ifndef HLOCK_ENTRY_H
+#define HLOCK_ENTRY_H
+
+#include "mode.h"
+
+/* Where the segment records what an owner holds on a node. It is in one place at a time. */
+enum home { HOME_NONE, HOME_WORD, HOME_LEASE, HOME_HOLD };
+
+#define ENTRY_SHORT_PATH 88
+
+struct entry {
+    struct shm_node *node; /* trusted only while the node's word has this stamp, as it does while `held` */
+    uint64_t stamp;
+    struct entry *parent;
+    uint64_t count;    /* locks of this very path, not yet unlocked */
+    uint64_t below[2]; /* locked paths below it: those that need IR here, and those that need IW */
+    uint8_t own;       /* the rights of this path's own lock */
+    uint8_t held;      /* what the segment says; between calls, entry_needs() */
+    uint8_t home;
+    uint8_t lease_rights; /* what its lease allows, unless that has been revoked; 0 if it has none */
+    uint8_t lease_shift;
+    uint8_t intents_taken; /* with no lease */
+    uint8_t planned;       /* scratch for hlock_lock_all() */
+    struct shm_hold *hold; /* for HOME_HOLD */
+
+    uint32_t hash, length;
+    size_t pins; /* child entries and keys */
+    struct entry *next_in_bucket, *next_in_ring;
+    char *path;
+    char short_path[ENTRY_SHORT_PATH];
+};
+
+struct entry_block;
+
+struct entry_cache {
+    struct entry *recent; /* the last one looked up, which is most often the next as well */
+    struct entry **buckets;
+    size_t bucket_mask;
+    struct entry *hand; /* in the ring of all entries */
+    size_t size;
+    size_t locked, pinned; /* entries with a count, and with pins */
+    struct entry_block *blocks;
+};
+
+static inline rights_set entry_needs(const struct entry *entry)
+{
+    if (entry->below[true])
+        return entry->own | rights_of(HLOCK_IW);
+    return entry->below[false] ? entry->own | rights_of(HLOCK_IR) : entry->own;
+}
+
+/* Changes the rights of a path's own lock, and with them what its ancestors need. */
+static inline void entry_set_own(struct entry *entry, rights_set own)
+{
+    for (struct entry *above = entry->parent; above; above = above->parent) {
+        if (entry->own)
+            above->below[rights_may_write(entry->own)]--;
+        if (own)
+            above->below[rights_may_write(own)]++;
+    }
+    entry->own = (uint8_t)own;
+}
+
+int entry_cache_open(struct entry_cache *cache);
+void entry_cache_close(struct entry_cache *cache);
+
+/* Finds the entry for a path as the user wrote it, or makes it. An idle entry lasts until the next call. */
+int entry_obtain(hlock_owner *owner, const char *text, struct entry **entry);
+
+void entry_pin(struct entry_cache *cache, struct entry *entry);
+void entry_unpin(struct entry_cache *cache, struct entry *entry);
+
+#endif

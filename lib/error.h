@@ -1,0 +1,43 @@
+/* The sentence behind hlock_errmsg(). */
+#ifndef HLOCK_ERROR_H
+#define HLOCK_ERROR_H
+
+#include <stddef.h>
+
+#define PRINTF_LIKE(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
+
+/* Quotes a user's text, cut short enough that the cause after it still fits. */
+#define QUOTED "'%.300s'"
+
+#define SENTENCE_ROOM 4096
+
+/* One line of valid UTF-8 with no control characters, whatever is added to it. */
+struct sentence {
+    size_t length;
+    char text[SENTENCE_ROOM];
+};
+
+void sentence_clear(struct sentence *sentence);
+void sentence_add(struct sentence *sentence, const char *format, ...) PRINTF_LIKE(2);
+
+/* This thread's sentence, emptied. */
+struct sentence *error_begin(void);
+
+void error_set(const char *format, ...) PRINTF_LIKE(1) __attribute__((cold));
+
+/* Sets the sentence, and evaluates to the error. */
+#define fail(error, ...) (error_set(__VA_ARGS__), (error))
+
+/* Says "cannot ACTION 'NAME': REASON" from errno. */
+void error_set_system(int number, const char *action, const char *name);
+
+static inline int fail_system(int number, const char *action, const char *name)
+{
+    error_set_system(number, action, name);
+    return number > 0 ? -number : -1;
+}
+
+#define fail_no_memory() fail(-ENOMEM, "out of memory")
+#define fail_null(what) fail(-EINVAL, "%s is NULL", what)
+
+#endif

@@ -1,0 +1,81 @@
+#include "explain.h"
+
+#include "cycle.h"
+#include "node.h"
+
+#include <inttypes.h>
+
+static void add_owner(struct sentence *sentence, const hlock_segment *segment, uint32_t index)
+{
+    const struct shm_slot *slot = slot_at(segment, index);
+    char label[LABEL_ROOM];
+    slot_read_label(slot, label);
+    sentence_add(sentence, "pid %" PRId32, peek(&slot->pid));
+    if (*label)
+        sentence_add(sentence, " (%.60s%s)", label, strlen(label) > 60 ? "..." : "");
+}
+
+void explain_owners(struct sentence *sentence, const hlock_segment *segment, const struct crowd *crowd)
+{
+    for (uint32_t i = 0; i < crowd_size(crowd); i++) {
+        sentence_add(sentence, "%s", i ? ", " : "");
+        add_owner(sentence, segment, ref_slot(crowd->parties[i].owner));
+    }
+    if (crowd->total > CROWD_ROOM)
+        sentence_add(sentence, " and %" PRIu32 " more", crowd->total - CROWD_ROOM);
+}
+
+static void add_amount(struct sentence *sentence, const struct party *party, enum amount_kind kind)
+{
+    const char *verb = party->waiting ? "is waiting for" : "holds";
+    if (kind == AMOUNT_RIGHTS)
+        sentence_add(sentence, " %s %s", verb, hlock_mode_name(mode_of(party->amount)));
+    else if (kind == AMOUNT_PERMITS)
+        sentence_add(sentence, " %s %" PRIu32, verb, party->amount);
+    else
+        sentence_add(sentence, party->waiting ? " is waiting to write" : " is writing");
+}
+
+void explain_blockers(struct sentence *sentence, hlock_segment *segment, const struct crowd *crowd,
+                      enum amount_kind kind)
+{
+    uint32_t named = 0;
+    for (uint32_t i = 0; i < crowd_size(crowd); i++) {
+        const struct party *party = &crowd->parties[i];
+        if (slot_probe(segment, party->owner) != OWNER_ALIVE)
+            continue;
+        sentence_add(sentence, named++ ? ", " : ": ");
+        add_owner(sentence, segment, ref_slot(party->owner));
+        add_amount(sentence, party, kind);
+    }
+    if (named && crowd->total > CROWD_ROOM)
+        sentence_add(sentence, ", and there are more");
+}
+
+static void add_link(struct sentence *sentence, const hlock_segment *segment, const struct link *link)
+{
+    if (link->waiter) {
+        char room[PATH_ROOM];
+        const char *path = node_path(segment, node_at(segment, link->waiter->target), room);
+        sentence_add(sentence, " wants %s on " QUOTED ", held by ", hlock_mode_name(mode_of(link->waiter->wanted)),
+                     path ? path : "?");
+    } else {
+        sentence_add(sentence, " waits for its child ");
+    }
+    add_owner(sentence, segment, link->next);
+}
+
+void explain_cycle(struct sentence *sentence, const struct latch *latch, struct shm_hold *refused)
+{
+    struct cycle cycle = {latch, refused->slot, refused};
+    if (!cycle_find(&cycle, EDGE_HOLD, EDGE_HOLD | EDGE_CHILD)) {
+        sentence_add(sentence, ": it closed a cycle of waits, which has since come apart");
+        return;
+    }
+    sentence_add(sentence, ": ");
+    add_owner(sentence, latch->segment, cycle.start);
+    for (struct link link = {0}; cycle_advance(&cycle, &link) && sentence->length < SENTENCE_ROOM - 8;) {
+        sentence_add(sentence, "%s", link.slot == cycle.start ? "" : ", which");
+        add_link(sentence, latch->segment, &link);
+    }
+}

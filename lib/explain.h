@@ -1,0 +1,20 @@
+/* Saying who is in the way. */
+#ifndef HLOCK_EXPLAIN_H
+#define HLOCK_EXPLAIN_H
+
+#include "blocker.h"
+#include "error.h"
+
+/* "pid 41 (backup), pid 57" */
+void explain_owners(struct sentence *sentence, const hlock_segment *segment, const struct crowd *crowd);
+
+enum amount_kind { AMOUNT_RIGHTS, AMOUNT_PERMITS, AMOUNT_TURN };
+
+/* ": pid 41 (backup) holds R, pid 57 is waiting for W", leaving out the dead. */
+void explain_blockers(struct sentence *sentence, hlock_segment *segment, const struct crowd *crowd,
+                      enum amount_kind kind);
+
+/* The cycle for which a waiter was refused. */
+void explain_cycle(struct sentence *sentence, const struct latch *latch, struct shm_hold *refused);
+
+#endif

@@ -1,0 +1,90 @@
+#include "fast_path.h"
+
+#include "gate.h"
+#include "queue.h"
+#include "slow_path.h"
+
+/* The pauses are long, so that whoever has the lock's cache line gets some work done with it. */
+#define FIRST_BACKOFF (1 * MICROSECOND)
+#define LAST_BACKOFF (8 * MICROSECOND)
+
+/* The coarse clock is too slow to see a patience end, and the fine one too costly to read each time. */
+#define OVERTAKINGS_PER_FINE_CHECK 16
+
+static bool may_overtake(hlock_owner *owner, const struct shm_node *node, uint64_t word, int64_t coarse_now)
+{
+    bool head_is_waking = !(word & WORD_WAKE);
+    bool fine = !head_is_waking || ++owner->overtakings % OVERTAKINGS_PER_FINE_CHECK == 0;
+    return (fine ? clock_now() : coarse_now) < peek(&node->patient_until);
+}
+
+/* Owners that want to share a node are better off with leases, unless writers keep revoking them. */
+static bool should_share(const struct shm_node *node, uint64_t word, rights_set rights, int64_t now)
+{
+    return rights_are_shared(rights) && word_resident(word) && !(word & WORD_QUEUED) &&
+           !rights_conflict(rights, word_rights(word)) && now >= peek(&node->unleased_until);
+}
+
+/* Whether all that keeps us out is a resident, or a latch holder at work. */
+static bool obstacle_may_be_brief(const struct entry *entry, uint64_t word, rights_set rights)
+{
+    if ((word & WORD_STAMP) != entry->stamp)
+        return false;
+    return rights_cover(word_gate(word), rights) || (word & (WORD_GATE | WORD_QUEUED | WORD_WAKE)) == WORD_WAKE;
+}
+
+static bool enter_gate(hlock_owner *owner, struct entry *entry, rights_set rights, bool may_spin)
+{
+    struct shm_node *node = entry->node;
+    for (int64_t backoff = FIRST_BACKOFF;; backoff *= 2) {
+        uint64_t word = atomic_load(&node->word);
+        if (word_admits(owner, entry, word, rights)) {
+            int64_t now = entry->held && !(word & WORD_QUEUED) ? 0 : clock_coarse();
+            if (word & WORD_QUEUED && !may_overtake(owner, node, word, now))
+                return false;
+            if (word_raise(owner, entry, word, rights, now))
+                return true;
+            word = atomic_load(&node->word);
+        }
+        if (!may_spin || backoff > LAST_BACKOFF || !obstacle_may_be_brief(entry, word, rights))
+            return false;
+        int64_t now = clock_now();
+        if (should_share(node, word, rights, now))
+            return false;
+        spin_until(now + backoff);
+    }
+}
+
+static bool raise_under_lease(hlock_owner *owner, struct entry *entry, rights_set rights)
+{
+    struct lease_change change = {0};
+    lease_change_add(&change, entry, rights);
+    if (leases_raise(owner, change)) {
+        note_leased(owner, entry, rights, clock_coarse());
+        return true;
+    }
+    if (!entry->held)
+        lease_give_up(owner, entry);
+    return false;
+}
+
+bool fast_path_raise(hlock_owner *owner, struct entry *entry, rights_set rights, bool may_spin)
+{
+    if (lease_could_give(entry, rights) && raise_under_lease(owner, entry, rights))
+        return true;
+    if (entry->home == HOME_LEASE || entry->home == HOME_HOLD)
+        return false;
+    return (entry_is_resolved(entry) || entry_find_node(owner, entry)) &&
+           enter_gate(owner, entry, rights, may_spin);
+}
+
+void fast_path_report(hlock_owner *owner, struct entry *entry)
+{
+    queue_report(owner->segment, &owner->presence, &(struct place){.node = entry->node});
+}
+
+void fast_path_lower_hold(hlock_owner *owner, struct entry *entry)
+{
+    hold_store(entry->hold, HOLD_SETTLED, entry->held);
+    queue_report(owner->segment, &owner->presence, &(struct place){.hold = entry->hold, .node = entry->node});
+}

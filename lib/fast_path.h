@@ -1,0 +1,130 @@
+/*
+ * Taking and dropping rights with no latch. There are two ways, each a single atomic instruction:
+ * through a node's gate, as its resident, and under the owner's leases, on any number of nodes at once.
+ */
+#ifndef HLOCK_FAST_PATH_H
+#define HLOCK_FAST_PATH_H
+
+#include "lease.h"
+
+/* Whether the word is that of the entry's node, with its gate open to these rights and no other resident. */
+static inline bool word_admits(const hlock_owner *owner, const struct entry *entry, uint64_t word,
+                               rights_set rights)
+{
+    uint64_t gate = (uint64_t)rights << WORD_GATE_SHIFT;
+    uint64_t resident = entry->held ? owner->as_resident : 0;
+    return (word & (WORD_STAMP | WORD_RESIDENT | gate)) == (entry->stamp | resident | gate);
+}
+
+static inline bool word_raise(hlock_owner *owner, struct entry *entry, uint64_t word, rights_set rights,
+                              int64_t now)
+{
+    if (!atomic_compare_exchange_strong(&entry->node->word, &word, word | owner->as_resident | rights))
+        return false;
+    if (!entry->held)
+        poke(&entry->node->resident_since, now);
+    entry->held |= (uint8_t)rights;
+    entry->home = HOME_WORD;
+    return true;
+}
+
+static inline bool lease_could_give(const struct entry *entry, rights_set rights)
+{
+    return rights_cover(entry->lease_rights, rights) && (entry->home == HOME_NONE || entry->home == HOME_LEASE);
+}
+
+static inline void note_leased(hlock_owner *owner, struct entry *entry, rights_set rights, int64_t now)
+{
+    if (!entry->held) {
+        poke(&lease_hold(owner, entry)->held_since, now);
+        entry->home = HOME_LEASE;
+    }
+    entry->held |= (uint8_t)rights;
+}
+
+/* Plans the intents of a lock, if each is held already or can be had under a lease. */
+static inline bool plan_intents(const struct entry *entry, rights_set intent, struct lease_change *change)
+{
+    for (const struct entry *above = entry->parent; above; above = above->parent) {
+        if (rights_cover(above->held, intent))
+            continue;
+        if (!lease_could_give(above, intent))
+            return false;
+        lease_change_add(change, above, intent);
+    }
+    return true;
+}
+
+/*
+ * The usual lock: of a path on which the owner holds nothing yet, with nobody in the way. If this fails it may
+ * have taken the intents, which the slow path then finds held.
+ */
+static ALWAYS_INLINE bool fast_path_acquire(hlock_owner *owner, struct entry *entry, rights_set rights)
+{
+    rights_set intent = intent_for(rights);
+    struct lease_change change = {0};
+    if (entry->held || (entry->parent && (owner->sheltered || owner_has_children(owner))) ||
+        !plan_intents(entry, intent, &change))
+        return false;
+    bool leased = rights_cover(entry->lease_rights, rights);
+    if (leased)
+        lease_change_add(&change, entry, rights);
+    int64_t now = clock_coarse();
+    if (change.open) {
+        if (!leases_raise(owner, change))
+            return false;
+        for (struct entry *above = entry->parent; above; above = above->parent)
+            note_leased(owner, above, intent, now);
+    }
+    if (leased) {
+        note_leased(owner, entry, rights, now);
+        return true;
+    }
+    uint64_t word = peek(&entry->node->word);
+    return word_admits(owner, entry, word, rights) && !(word & WORD_QUEUED) &&
+           word_raise(owner, entry, word, rights, now);
+}
+
+/* One node, less usual: it finds the node, passes patient sleepers, and spins while a resident is brief. */
+bool fast_path_raise(hlock_owner *owner, struct entry *entry, rights_set rights, bool may_spin);
+
+void fast_path_report(hlock_owner *owner, struct entry *entry);
+void fast_path_lower_hold(hlock_owner *owner, struct entry *entry);
+
+static inline void flush_leases(hlock_owner *owner, struct lease_change *pending)
+{
+    if (pending->open)
+        leases_lower(owner, *pending);
+    *pending = (struct lease_change){0};
+}
+
+/* Drops what the entry no longer needs. Go from the bottom up, so that no lock is ever without its intents. */
+static ALWAYS_INLINE void fast_path_trim_one(hlock_owner *owner, struct entry *entry, struct lease_change *pending)
+{
+    rights_set keep = entry_needs(entry);
+    rights_set drop = entry->held & ~keep;
+    if (!drop)
+        return;
+    entry->held = (uint8_t)keep;
+    if (entry->home == HOME_LEASE) {
+        lease_change_add(pending, entry, drop);
+    } else {
+        flush_leases(owner, pending);
+        if (entry->home == HOME_HOLD)
+            fast_path_lower_hold(owner, entry);
+        else if (atomic_fetch_sub(&entry->node->word, drop | (keep ? 0 : owner->as_resident)) & WORD_WAKE)
+            fast_path_report(owner, entry);
+    }
+    if (!keep)
+        entry->home = HOME_NONE;
+}
+
+static ALWAYS_INLINE void fast_path_trim(hlock_owner *owner, struct entry *entry)
+{
+    struct lease_change pending = {0};
+    for (; entry; entry = entry->parent)
+        fast_path_trim_one(owner, entry, &pending);
+    flush_leases(owner, &pending);
+}
+
+#endif

@@ -1,0 +1,76 @@
+#include "gate.h"
+
+/* Opening and revoking a lease each cost a trip through the latch, so a mixed load is better off with none. */
+#define UNLEASED_SPELL (2 * MILLISECOND)
+
+rights_set node_counted_rights(const struct shm_node *node)
+{
+    rights_set rights = 0;
+    for (unsigned mode = 0; mode < MODES; mode++)
+        rights |= node->holding[mode] ? rights_at(mode) : 0;
+    return rights;
+}
+
+static int64_t patience_end(const hlock_segment *segment, const struct shm_hold *waiter)
+{
+    return time_after(peek(&waiter->waiting_since), segment->patience_ns);
+}
+
+struct shm_hold *gate_patient_head(const struct latch *latch, const struct shm_node *node)
+{
+    const hlock_segment *segment = latch->segment;
+    if (!node->line.waiters.first || node->line.holders.first || segment->policy != HLOCK_POLICY_BATCH)
+        return NULL;
+    struct shm_hold *head = hold_at(segment, node->line.waiters.first);
+    if (head->rank == RANK_CONVERSION || hold_state(head) != HOLD_WAITING)
+        return NULL;
+    /* A head from a time namespace whose clock is ahead of ours would seem patient for ever. */
+    int64_t now = clock_now();
+    return now >= peek(&head->waiting_since) && now < patience_end(segment, head) ? head : NULL;
+}
+
+static uint64_t set_flags(struct shm_node *node, uint64_t flags)
+{
+    uint64_t word = atomic_load(&node->word);
+    for (;;) {
+        uint64_t wanted = (word & ~(WORD_GATE | WORD_QUEUED | WORD_WAKE)) | flags;
+        if (wanted == word || atomic_compare_exchange_weak(&node->word, &word, wanted))
+            return wanted;
+    }
+}
+
+uint64_t gate_close(struct latch *latch, struct shm_node *node)
+{
+    (void)latch;
+    return set_flags(node, WORD_WAKE | (node->line.waiters.first ? WORD_QUEUED : 0));
+}
+
+void gate_publish(struct latch *latch, struct shm_node *node)
+{
+    if (!node->line.waiters.first) {
+        set_flags(node, (uint64_t)(RIGHTS_ALL & ~excluded_by(node_counted_rights(node))) << WORD_GATE_SHIFT);
+        return;
+    }
+    const struct shm_hold *head = gate_patient_head(latch, node);
+    if (!head) {
+        set_flags(node, WORD_QUEUED | WORD_WAKE);
+        return;
+    }
+    poke(&node->patient_until, patience_end(latch->segment, head));
+    set_flags(node, WORD_GATE | WORD_QUEUED | (node->nudged == node->line.waiters.first ? 0 : WORD_WAKE));
+}
+
+void gate_revoke_leases(struct latch *latch, struct shm_node *node, rights_set rights)
+{
+    const hlock_segment *segment = latch->segment;
+    if (!rights_conflict(node->leased, rights))
+        return;
+    node->leased = 0;
+    FOR_EACH_HOLDER(hold, segment, &node->line) {
+        if (hold->kind == KIND_LEASE && rights_conflict(hold->wanted, rights)) {
+            atomic_fetch_and(&slot_at(segment, hold->slot)->leases, ~(LEASE_OPEN << lease_shift_of(segment, hold)));
+            poke(&node->unleased_until, clock_now() + UNLEASED_SPELL);
+        }
+        hold_refresh(latch, hold);
+    }
+}

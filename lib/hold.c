@@ -1,0 +1,283 @@
+#include "hold.h"
+
+#include "slot.h"
+
+static struct stance lease_stance(const hlock_segment *segment, const struct shm_hold *lease)
+{
+    uint64_t bits = atomic_load(&slot_at(segment, lease->slot)->leases) >> lease_shift_of(segment, lease);
+    uint32_t rights = (uint32_t)(bits & LEASE_RIGHTS);
+    bool open = (bits & LEASE_OPEN) != 0;
+    return (struct stance){HOLD_SETTLED, rights, rights, open ? rights | lease->wanted : rights, open};
+}
+
+struct stance hold_stance(const hlock_segment *segment, const struct shm_hold *hold)
+{
+    uint64_t word = atomic_load(&hold->word);
+    enum hold_state state = word_state(word);
+    if (state == HOLD_FREE)
+        return (struct stance){.state = HOLD_FREE};
+    if (hold->kind == KIND_LEASE)
+        return lease_stance(segment, hold);
+    uint32_t taken = (uint32_t)(word >> HOLD_AMOUNT_SHIFT);
+    uint32_t held = taken;
+    if (state == HOLD_OFFERED || state == HOLD_SPENT)
+        held = hold->kind == KIND_LOCK ? taken | hold->wanted : taken + hold->wanted;
+    return (struct stance){state, taken, held, held, false};
+}
+
+struct shm_line *hold_line(const hlock_segment *segment, const struct shm_hold *hold)
+{
+    return hold_is_on_node(hold) ? &node_at(segment, hold->target)->line
+                                 : &semaphore_at(segment, hold->target)->line;
+}
+
+bool hold_stands_before(const struct shm_hold *a, const struct shm_hold *b)
+{
+    return a->rank != b->rank ? a->rank < b->rank : a->ticket < b->ticket;
+}
+
+/* ---- Lists ---- */
+
+enum list_kind { HOLDERS, WAITERS };
+
+static struct shm_links *links_at(const hlock_segment *segment, uint32_t index, enum list_kind kind)
+{
+    struct shm_hold *hold = hold_at(segment, index);
+    return kind == WAITERS ? &hold->waiting : &hold->holding;
+}
+
+static struct shm_list *list_of(const hlock_segment *segment, const struct shm_hold *hold, enum list_kind kind)
+{
+    struct shm_line *line = hold_line(segment, hold);
+    return kind == WAITERS ? &line->waiters : &line->holders;
+}
+
+/* Makes `second` follow `first`; 0 stands for an end of the list. */
+static void join(const hlock_segment *segment, struct shm_list *list, enum list_kind kind, uint32_t first,
+                 uint32_t second)
+{
+    *(first ? &links_at(segment, first, kind)->next : &list->first) = second;
+    *(second ? &links_at(segment, second, kind)->previous : &list->last) = first;
+}
+
+static void list_insert(const hlock_segment *segment, struct shm_hold *hold, enum list_kind kind, uint32_t after)
+{
+    struct shm_list *list = list_of(segment, hold, kind);
+    uint32_t next = after ? links_at(segment, after, kind)->next : list->first;
+    join(segment, list, kind, after, hold_index(segment, hold));
+    join(segment, list, kind, hold_index(segment, hold), next);
+}
+
+static void list_remove(const hlock_segment *segment, struct shm_hold *hold, enum list_kind kind)
+{
+    const struct shm_links *links = links_at(segment, hold_index(segment, hold), kind);
+    join(segment, list_of(segment, hold, kind), kind, links->previous, links->next);
+}
+
+static uint32_t place_in_queue(const hlock_segment *segment, const struct shm_hold *hold)
+{
+    uint32_t after = hold_line(segment, hold)->waiters.last;
+    for (uint32_t steps = segment->slot_count; after && steps && hold_stands_before(hold, hold_at(segment, after));
+         steps--)
+        after = hold_at(segment, after)->waiting.previous;
+    return after;
+}
+
+/* ---- Derived state ---- */
+
+static void set_unusual(const hlock_segment *segment, struct shm_hold *hold)
+{
+    bool unusual = hold->queued && (hold->let_past || slot_ancestor_count(slot_at(segment, hold->slot)));
+    struct shm_node *node = node_at(segment, hold->target);
+    node->unusual_waiters = (uint16_t)(node->unusual_waiters + unusual - hold->unusual);
+    hold->unusual = unusual;
+}
+
+static void set_queued(const hlock_segment *segment, struct shm_hold *hold, bool queued)
+{
+    if (queued)
+        list_insert(segment, hold, WAITERS, place_in_queue(segment, hold));
+    else
+        list_remove(segment, hold, WAITERS);
+    hold->queued = queued;
+    if (!hold_is_on_node(hold))
+        return;
+    struct shm_node *node = node_at(segment, hold->target);
+    uint16_t *wanting = &node->wanting[mode_index(hold->wanted)];
+    *wanting = (uint16_t)(queued ? *wanting + 1 : *wanting - 1);
+    set_unusual(segment, hold);
+    if (queued)
+        slot_at(segment, hold->slot)->waiting = hold_index(segment, hold);
+    else if (node->nudged == hold_index(segment, hold))
+        node->nudged = 0;
+}
+
+static void count_rights(struct shm_node *node, const struct shm_hold *hold, rights_set rights)
+{
+    if (hold->counted)
+        node->holding[mode_index(hold->counted)]--;
+    if (rights)
+        node->holding[mode_index(rights)]++;
+}
+
+static void set_counted(const hlock_segment *segment, struct shm_hold *hold, uint32_t amount)
+{
+    if (!hold->counted)
+        list_insert(segment, hold, HOLDERS, hold_line(segment, hold)->holders.last);
+    else if (!amount)
+        list_remove(segment, hold, HOLDERS);
+    if (hold_is_on_node(hold))
+        count_rights(node_at(segment, hold->target), hold, amount);
+    else
+        semaphore_at(segment, hold->target)->lent += (uint64_t)amount - hold->counted;
+    hold->counted = amount;
+}
+
+static void push_free(const hlock_segment *segment, struct shm_hold *hold)
+{
+    if (hold_index(segment, hold) < first_pooled_hold(segment))
+        return;
+    hold->holding.next = segment->header->free_holds;
+    segment->header->free_holds = hold_index(segment, hold);
+}
+
+static void count_as_spent(const hlock_segment *segment, struct shm_hold *hold)
+{
+    _Atomic uint64_t *spent = &semaphore_at(segment, hold->target)->spent;
+    atomic_store(spent, hold_spending_tag(hold) << SEMAPHORE_HIGH_SHIFT | (uint32_t)(peek(spent) + hold->wanted));
+    hold_store(hold, HOLD_SETTLED, 0);
+}
+
+void hold_refresh(struct latch *latch, struct shm_hold *hold)
+{
+    const hlock_segment *segment = latch->segment;
+    struct stance stance = hold_stance(segment, hold);
+    if (stance.state == HOLD_FREE)
+        return;
+    if (stance.state == HOLD_SPENT) {
+        count_as_spent(segment, hold);
+        stance = (struct stance){.state = HOLD_SETTLED};
+    }
+    if (hold->queued != (stance.state == HOLD_WAITING))
+        set_queued(segment, hold, !hold->queued);
+    if (hold->counted != stance.reserved)
+        set_counted(segment, hold, stance.reserved);
+    if (stance.state == HOLD_SETTLED && !stance.reserved) {
+        hold_store(hold, HOLD_FREE, 0);
+        push_free(segment, hold);
+    } else if (stance.leased) {
+        node_at(segment, hold->target)->leased |= (uint8_t)stance.reserved;
+    }
+}
+
+static bool was_counted_as_spent(const hlock_segment *segment, const struct shm_hold *hold)
+{
+    return hold_state(hold) == HOLD_SPENT &&
+           peek(&semaphore_at(segment, hold->target)->spent) >> SEMAPHORE_HIGH_SHIFT == hold_spending_tag(hold);
+}
+
+void holds_rebuild(struct latch *latch)
+{
+    const hlock_segment *segment = latch->segment;
+    segment->header->free_holds = 0;
+    FOR_EACH_HOLD(hold, segment) {
+        if (was_counted_as_spent(segment, hold))
+            hold_store(hold, HOLD_FREE, 0);
+        if (hold->counted || hold->queued || hold->unusual) {
+            hold->counted = 0;
+            hold->queued = hold->unusual = false;
+            hold->dozing = true;
+        }
+        if (hold_state(hold) == HOLD_FREE)
+            push_free(segment, hold);
+    }
+    FOR_EACH_HOLD(hold, segment)
+        hold_refresh(latch, hold);
+}
+
+/* ---- The truth ---- */
+
+static struct shm_hold *take_from_pool(const hlock_segment *segment)
+{
+    struct shm_header *header = segment->header;
+    struct shm_hold *hold = hold_at(segment, header->free_holds);
+    if (hold_index(segment, hold) >= first_pooled_hold(segment) && hold_state(hold) == HOLD_FREE) {
+        header->free_holds = hold->holding.next;
+        return hold;
+    }
+    uint32_t fresh = holds_end(segment);
+    if (fresh == segment->hold_count)
+        return NULL;
+    poke(&header->holds_used, fresh + 1 - first_pooled_hold(segment));
+    return &segment->holds[fresh];
+}
+
+struct shm_hold *hold_allocate(struct latch *latch, enum hold_kind kind, uint32_t slot, uint32_t target)
+{
+    struct shm_hold *hold = take_from_pool(latch->segment);
+    if (!hold)
+        return NULL;
+    hold->kind = (uint8_t)kind;
+    hold->slot = (uint16_t)slot;
+    hold->target = target;
+    poke(&hold->word, ++latch->segment->header->last_ticket << HOLD_SERIAL_SHIFT & HOLD_SERIAL_MASK);
+    poke(&hold->held_since, clock_coarse());
+    return hold;
+}
+
+int hold_fail_full(const hlock_segment *segment)
+{
+    return segment_fail_full(segment, "holds", segment->hold_count - first_pooled_hold(segment));
+}
+
+/* Release: pairs with the load in hold_stance(), which hands the owner's data on to the next holder. */
+void hold_store(struct shm_hold *hold, enum hold_state state, uint32_t amount)
+{
+    uint64_t word = (uint64_t)amount << HOLD_AMOUNT_SHIFT | (peek(&hold->word) & HOLD_SERIAL_MASK) | state;
+    atomic_store_explicit(&hold->word, word, memory_order_release);
+}
+
+bool hold_move(struct shm_hold *hold, enum hold_state from, enum hold_state to)
+{
+    uint64_t rest = atomic_load(&hold->word) & ~HOLD_STATE_MASK;
+    uint64_t expected = rest | from;
+    return atomic_compare_exchange_strong(&hold->word, &expected, rest | to);
+}
+
+void hold_enqueue(struct latch *latch, struct shm_hold *hold, uint32_t amount, uint32_t wanted, enum rank rank)
+{
+    hold_refresh(latch, hold);
+    hold->wanted = wanted;
+    hold->rank = rank & 0x3U;
+    hold->ticket = ++latch->segment->header->last_ticket;
+    hold->let_past = hold->dozing = false;
+    poke(&hold->waiting_since, clock_now());
+    hold_store(hold, HOLD_WAITING, amount);
+    hold_refresh(latch, hold);
+}
+
+bool hold_answer(struct latch *latch, struct shm_hold *hold, enum hold_state answer)
+{
+    if (!hold->counted)
+        poke(&hold->held_since, clock_coarse());
+    bool answered = hold_move(hold, HOLD_WAITING, answer);
+    if (answered && ref_id(slot_tenant(latch->segment, hold->slot)) != latch->holder->id)
+        latch_wake(latch, hold->slot);
+    hold_refresh(latch, hold);
+    return answered;
+}
+
+void hold_set_let_past(struct latch *latch, struct shm_hold *hold, bool let_past)
+{
+    hold->let_past = let_past;
+    set_unusual(latch->segment, hold);
+}
+
+void hold_rouse_head(struct latch *latch, const struct shm_line *line)
+{
+    struct shm_hold *head = hold_at(latch->segment, line->waiters.first);
+    if (line->waiters.first && head->dozing) {
+        head->dozing = false;
+        latch_wake(latch, head->slot);
+    }
+}

@@ -1,0 +1,173 @@
+/* Lock, convert and unlock, by name and by key. */
+#include "acquire.h"
+#include "fast_path.h"
+#include "trace.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+struct hlock_key {
+    hlock_owner *owner;
+    struct entry *entry;
+};
+
+static inline bool is_sound(const hlock_owner *owner, hlock_mode mode, int64_t timeout_ns)
+{
+    return likely(owner && !(segment_status(owner->segment) & STATUS_UNUSABLE) && mode_is_valid(mode) &&
+                  timeout_is_valid(timeout_ns));
+}
+
+static inline int resolve(hlock_owner *owner, const char *path, struct entry **entry)
+{
+    *entry = owner->entries.recent;
+    return likely(*entry && path && strcmp(path, (*entry)->path) == 0) ? 0 : entry_obtain(owner, path, entry);
+}
+
+static int fail_not_locked(const struct entry *entry)
+{
+    return fail(-EPERM, "this owner has not locked " QUOTED "%s", entry->path,
+                entry->held ? ", and has only an intent there, for a path below it" : "");
+}
+
+static ALWAYS_INLINE int lock(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+{
+    if (!likely(fast_path_acquire(owner, entry, rights_of(mode)))) {
+        int error = acquire_path(owner, entry, mode, timeout_ns);
+        if (error)
+            return error;
+    }
+    acquire_commit(owner, entry, rights_of(mode));
+    return acquire_result(owner, entry, mode);
+}
+
+static int convert(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+{
+    if (!entry->count)
+        return fail_not_locked(entry);
+    bool only_weakens = rights_cover(entry->own, rights_of(mode));
+    int error = only_weakens ? 0 : acquire_path(owner, entry, mode, timeout_ns);
+    if (error)
+        return error;
+    entry_set_own(entry, rights_of(mode));
+    int result = acquire_result(owner, entry, mode);
+    fast_path_trim(owner, entry);
+    return result;
+}
+
+static ALWAYS_INLINE void release(hlock_owner *owner, struct entry *entry)
+{
+    trace_event(owner->segment, owner->slot_index, HLOCK_EVENT_RELEASE, entry->path, mode_of(entry->own));
+    entry->count = 0;
+    owner->entries.locked--;
+    entry_set_own(entry, 0);
+    fast_path_trim(owner, entry);
+}
+
+static ALWAYS_INLINE int unlock(hlock_owner *owner, struct entry *entry)
+{
+    if (likely(entry->count == 1))
+        release(owner, entry);
+    else if (entry->count)
+        entry->count--;
+    else
+        return fail_not_locked(entry);
+    return 0;
+}
+
+int hlock_lock(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns)
+{
+    if (!is_sound(owner, mode, timeout_ns))
+        return acquire_check(owner, mode, timeout_ns);
+    struct entry *entry;
+    int error = resolve(owner, path, &entry);
+    return error ? error : lock(owner, entry, mode, timeout_ns);
+}
+
+int hlock_convert(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns)
+{
+    if (!is_sound(owner, mode, timeout_ns))
+        return acquire_check(owner, mode, timeout_ns);
+    struct entry *entry;
+    int error = resolve(owner, path, &entry);
+    return error ? error : convert(owner, entry, mode, timeout_ns);
+}
+
+int hlock_unlock(hlock_owner *owner, const char *path)
+{
+    struct entry *entry;
+    int error = owner_usable(owner);
+    if (!error)
+        error = resolve(owner, path, &entry);
+    return error ? error : unlock(owner, entry);
+}
+
+void owner_release_locks(hlock_owner *owner)
+{
+    for (struct entry *entry = owner->entries.hand; owner->entries.locked; entry = entry->next_in_ring) {
+        if (entry->count)
+            release(owner, entry);
+    }
+}
+
+int hlock_unlock_all(hlock_owner *owner)
+{
+    int error = owner_usable(owner);
+    if (!error)
+        owner_release_locks(owner);
+    return error;
+}
+
+static inline hlock_owner *owner_of(const hlock_key *key)
+{
+    return key ? key->owner : NULL;
+}
+
+int hlock_key_open(hlock_owner *owner, const char *path, hlock_key **key)
+{
+    if (!key)
+        return fail_null("the place for the handle");
+    *key = NULL;
+    struct entry *entry;
+    int error = owner_usable(owner);
+    if (!error)
+        error = resolve(owner, path, &entry);
+    if (error)
+        return error;
+    *key = malloc(sizeof **key);
+    if (!*key)
+        return fail_no_memory();
+    **key = (hlock_key){owner, entry};
+    entry_pin(&owner->entries, entry);
+    owner->keys++;
+    return 0;
+}
+
+int hlock_key_lock(hlock_key *key, hlock_mode mode, int64_t timeout_ns)
+{
+    if (!is_sound(owner_of(key), mode, timeout_ns))
+        return acquire_check(owner_of(key), mode, timeout_ns);
+    return lock(key->owner, key->entry, mode, timeout_ns);
+}
+
+int hlock_key_convert(hlock_key *key, hlock_mode mode, int64_t timeout_ns)
+{
+    if (!is_sound(owner_of(key), mode, timeout_ns))
+        return acquire_check(owner_of(key), mode, timeout_ns);
+    return convert(key->owner, key->entry, mode, timeout_ns);
+}
+
+int hlock_key_unlock(hlock_key *key)
+{
+    int error = owner_usable(owner_of(key));
+    return error ? error : unlock(key->owner, key->entry);
+}
+
+void hlock_key_close(hlock_key *key)
+{
+    if (!key)
+        return;
+    if (!(segment_status(key->owner->segment) & STATUS_CLOSED))
+        entry_unpin(&key->owner->entries, key->entry);
+    owner_key_closed(key->owner);
+    free(key);
+}

@@ -1,0 +1,47 @@
+/* The table of semaphores, in its two parts: the named ones, and those by which cells' writers take turns. */
+#ifndef HLOCK_NAMED_H
+#define HLOCK_NAMED_H
+
+#include "latch.h"
+#include "name.h"
+
+enum name_space { SEMAPHORE_NAMES, CELL_NAMES };
+
+/* A semaphore, for as long as it has this stamp. */
+struct named_ref {
+    struct shm_semaphore *semaphore;
+    uint32_t stamp;
+};
+
+static inline uint32_t semaphore_stamp(const struct shm_semaphore *semaphore)
+{
+    return (uint32_t)(atomic_load(&semaphore->posted) >> SEMAPHORE_HIGH_SHIFT);
+}
+
+static inline bool semaphore_in_use(const struct shm_semaphore *semaphore)
+{
+    return semaphore_stamp(semaphore) % 2 == 1;
+}
+
+static inline struct shm_cell *cell_of(const hlock_segment *segment, const struct shm_semaphore *semaphore)
+{
+    uint32_t index = semaphore_index(segment, semaphore) - first_cell_semaphore(segment) + 1;
+    return &segment->cells[within(index, segment->cell_count)];
+}
+
+int named_parse(enum name_space space, const char *text, struct name *name);
+
+/* Needs no latch. */
+bool named_find(const hlock_segment *segment, enum name_space space, const struct name *name,
+                struct named_ref *found);
+
+int named_fail_absent(const hlock_segment *segment, enum name_space space, const struct name *name);
+
+/* For a name that is not there. -ENOSPC. */
+int named_create(struct latch *latch, enum name_space space, const struct name *name, uint32_t permits,
+                 struct named_ref *created);
+
+/* For one with no holder and no waiter. */
+void named_remove(struct latch *latch, struct shm_semaphore *semaphore);
+
+#endif

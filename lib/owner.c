@@ -1,0 +1,206 @@
+/* Opening and closing owners. Neither waits for the latch. */
+#include "owner.h"
+
+#include "directory.h"
+#include "error.h"
+#include "family.h"
+#include "format.h"
+#include "lease.h"
+#include "process.h"
+#include "slot.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static_assert(HLOCK_LABEL_MAX < LABEL_ROOM, "a label and its NUL fit the slot");
+
+/* Where the keys of a closed owner lead. */
+static const _Atomic uint64_t CLOSED_STATUS = STATUS_CLOSED;
+static hlock_segment closed_segment = {.status = &CLOSED_STATUS};
+
+/* The guard comes first: a segment that presence_open() finds still linked is then known to be guarded. */
+static int arrive(hlock_segment *segment, struct presence *presence)
+{
+    process_lock();
+    int error = guard_enter(segment);
+    process_unlock();
+    if (error)
+        return error;
+    error = presence_open(segment, presence);
+    if (error) {
+        process_lock();
+        guard_leave(segment);
+        process_unlock();
+    }
+    return error;
+}
+
+static void depart(hlock_segment *segment, struct presence *presence)
+{
+    presence_close(segment, presence);
+    process_lock();
+    guard_leave(segment);
+    process_unlock();
+}
+
+static int take_slot(hlock_owner *owner)
+{
+    hlock_segment *segment = owner->segment;
+    uint32_t slot = slot_claim(segment, owner->presence.id);
+    /* Others may take the slots that we free, so go on for as long as there are dead to clear. */
+    for (bool found_dead = true; !slot && found_dead;) {
+        found_dead = slot_probe_all(segment);
+        struct latch latch;
+        int error = found_dead ? latch_take(&latch, segment, &owner->presence, LATCH_WAIT_TRYING) : 0;
+        if (found_dead && !error)
+            latch_release(&latch);
+        slot = slot_claim(segment, owner->presence.id);
+        if (error)
+            break;
+    }
+    if (!slot)
+        return segment_fail_full(segment, "owners", segment->slot_count - 1);
+    owner->slot_index = slot;
+    owner->slot = &segment->slots[slot];
+    owner->lease_holds = &segment->holds[(size_t)slot * LEASES];
+    owner->as_resident = (uint64_t)slot << WORD_RESIDENT_SHIFT;
+    return 0;
+}
+
+static void store_label(struct shm_slot *slot, const char *text)
+{
+    char label[LABEL_ROOM] = "";
+    size_t length = text ? strnlen(text, HLOCK_LABEL_MAX) : 0;
+    /* Cut between characters, not inside one. */
+    while (text && length > HLOCK_LABEL_MAX - 3 && ((unsigned char)text[length] & 0xc0) == 0x80)
+        length--;
+    if (length)
+        memcpy(label, text, length);
+    words_store(slot->label, label, sizeof label);
+}
+
+static void fill_slot(hlock_owner *owner, const hlock_owner_options *options, const struct lineage *lineage)
+{
+    struct shm_slot *slot = owner->slot;
+    poke(&slot->leases, 0);
+    poke(&slot->family, 0);
+    poke(&slot->pid, options->pid ? options->pid : (int32_t)getpid());
+    poke(&slot->pid_namespace, this_pid_namespace());
+    poke(&slot->opened_ns, clock_now());
+    store_label(slot, options->label);
+    sem_init(&slot->wakeup, 1, 0);
+    family_join(owner, lineage);
+    atomic_store(&slot->tenant, tenant_word(owner->presence.id, SLOT_LIVE));
+}
+
+static int enter_segment(hlock_owner *owner, const hlock_owner_options *options)
+{
+    struct lineage lineage;
+    int error = family_trace(owner->segment, options->parent, &lineage);
+    if (!error)
+        error = arrive(owner->segment, &owner->presence);
+    if (error)
+        return error;
+    error = take_slot(owner);
+    if (error)
+        depart(owner->segment, &owner->presence);
+    else
+        fill_slot(owner, options, &lineage);
+    return error;
+}
+
+int hlock_owner_open_with(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner)
+{
+    if (!owner)
+        return fail_null("the place for the handle");
+    *owner = NULL;
+    hlock_owner_options chosen = {.size = sizeof chosen};
+    int error = segment_usable(segment);
+    if (!error && options)
+        error = options_copy(&chosen, sizeof chosen, options);
+    if (error)
+        return error;
+    hlock_owner *opened = calloc(1, sizeof *opened);
+    if (!opened)
+        return fail_no_memory();
+    opened->segment = segment;
+    error = entry_cache_open(&opened->entries);
+    if (!error)
+        error = enter_segment(opened, &chosen);
+    if (error) {
+        entry_cache_close(&opened->entries);
+        free(opened);
+        return error;
+    }
+    segment_retain(segment);
+    *owner = opened;
+    return 0;
+}
+
+int hlock_owner_open(hlock_segment *segment, const char *label, hlock_owner **owner)
+{
+    const hlock_owner_options options = {.size = sizeof options, .label = label};
+    return hlock_owner_open_with(segment, &options, owner);
+}
+
+static void dispose(hlock_owner *owner)
+{
+    depart(owner->segment, &owner->presence);
+    hlock_close(owner->segment);
+    owner->segment = &closed_segment;
+    entry_cache_close(&owner->entries);
+    free(owner->loans);
+    if (!owner->keys)
+        free(owner);
+}
+
+void owner_key_closed(hlock_owner *owner)
+{
+    if (--owner->keys == 0 && owner->segment == &closed_segment)
+        free(owner);
+}
+
+void hlock_owner_close(hlock_owner *owner)
+{
+    if (!owner)
+        return;
+    if (!segment_is_inherited(owner->segment)) {
+        owner_release_locks(owner);
+        owner_release_loans(owner);
+        leases_give_up_all(owner);
+        atomic_store(&owner->slot->tenant, tenant_word(0, SLOT_FREE));
+    }
+    dispose(owner);
+}
+
+void hlock_owner_abandon(hlock_owner *owner)
+{
+    if (!owner)
+        return;
+    if (!segment_is_inherited(owner->segment)) {
+        slot_declare_dead(owner->segment, ref_to(owner->slot_index, owner->presence.id));
+        latch_flush(owner->segment, &owner->presence);
+    }
+    dispose(owner);
+}
+
+void hlock_owner_on_wait(hlock_owner *owner, int64_t delay_ns, hlock_wait_notifier *notify, void *context)
+{
+    if (!owner)
+        return;
+    owner->notify = notify;
+    owner->notify_context = context;
+    owner->notify_delay_ns = delay_ns;
+}
+
+void hlock_cancel(hlock_owner *owner)
+{
+    if (!owner || segment_status(owner->segment) & STATUS_UNUSABLE)
+        return;
+    int saved_errno = errno;
+    sem_t *wakeup = &owner->slot->wakeup;
+    atomic_store(&owner->cancelled, true);
+    sem_post(wakeup);
+    errno = saved_errno;
+}

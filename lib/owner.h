@@ -1,0 +1,57 @@
+/* An owner, as its own process sees it. */
+#ifndef HLOCK_OWNER_H
+#define HLOCK_OWNER_H
+
+#include "entry.h"
+#include "liveness.h"
+
+/* Permits that it has borrowed from one semaphore. */
+struct loan {
+    uint32_t semaphore;
+    struct shm_hold *hold;
+};
+
+struct hlock_owner {
+    hlock_segment *segment;
+    struct shm_slot *slot;
+    struct shm_hold *lease_holds; /* its LEASES entries of the holds table */
+    uint64_t as_resident;         /* its slot's index, placed for a node's word */
+    uint32_t slot_index;
+    bool sheltered; /* it has been let in under an ancestor's W, so that ancestor's death concerns it */
+    uint8_t overtakings;
+    uint8_t lease_hand;
+    struct entry_cache entries;
+    struct entry *leased[LEASES];
+
+    struct presence presence;
+    atomic_bool cancelled;
+    size_t keys; /* it outlives its closing until these are closed too */
+
+    struct loan *loans;
+    size_t loan_count, loan_room;
+
+    hlock_wait_notifier *notify;
+    void *notify_context;
+    int64_t notify_delay_ns;
+
+    char token[HLOCK_TOKEN_MAX + 1];
+};
+
+static inline int owner_usable(const hlock_owner *owner)
+{
+    return segment_usable(owner ? owner->segment : NULL);
+}
+
+/* A parent cannot rely on what it holds already: its new requests conflict with its children's holds. */
+static inline bool owner_has_children(const hlock_owner *owner)
+{
+    return peek(&owner->slot->family) != 0;
+}
+
+void owner_key_closed(hlock_owner *owner);
+
+/* Each gives back all of its kind, and waits for nobody. */
+void owner_release_locks(hlock_owner *owner);
+void owner_release_loans(hlock_owner *owner);
+
+#endif

@@ -1,0 +1,18 @@
+/* Paths as text. */
+#ifndef HLOCK_PATH_H
+#define HLOCK_PATH_H
+
+#include "hlock.h"
+
+#define PATH_ROOM (HLOCK_PATH_MAX + 1)
+
+/* Writes the normal form, and returns its length or an error. */
+int path_normalize(const char *text, char normal[PATH_ROOM]);
+
+/* Where the last component of a normal path starts. */
+size_t path_last_component(const char *path, size_t length);
+
+/* Orders normal paths depth first: a parent, then all that is below it, then its next sibling. */
+int path_compare(const char *a, const char *b);
+
+#endif

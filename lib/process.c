@@ -1,0 +1,121 @@
+#include "process.h"
+
+#include "error.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static pthread_once_t handlers_once = PTHREAD_ONCE_INIT;
+static int handlers_error;
+static int holder_cancellation;
+static hlock_segment *segments;
+
+static const _Atomic uint64_t FORKED_STATUS = STATUS_FORKED;
+
+int cancellation_off(void)
+{
+    int state = PTHREAD_CANCEL_ENABLE;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+    return state;
+}
+
+void cancellation_restore(int state)
+{
+    pthread_setcancelstate(state, &state);
+}
+
+static void take_mutex(void)
+{
+    int state = cancellation_off();
+    pthread_mutex_lock(&mutex);
+    holder_cancellation = state;
+}
+
+void process_unlock(void)
+{
+    int state = holder_cancellation;
+    pthread_mutex_unlock(&mutex);
+    cancellation_restore(state);
+}
+
+static void after_fork_in_child(void)
+{
+    int saved_errno = errno;
+    for (hlock_segment *segment = segments; segment; segment = segment->next) {
+        segment->status = &FORKED_STATUS;
+        descriptor_close(&segment->guard);
+    }
+    process_unlock();
+    errno = saved_errno;
+}
+
+static void install_handlers(void)
+{
+    handlers_error = pthread_atfork(take_mutex, process_unlock, after_fork_in_child);
+}
+
+void process_lock(void)
+{
+    pthread_once(&handlers_once, install_handlers);
+    take_mutex();
+}
+
+int process_register(hlock_segment *segment)
+{
+    if (handlers_error)
+        return fail_system(handlers_error, "install fork handlers for segment", segment->name);
+    segment->next = segments;
+    segments = segment;
+    return 0;
+}
+
+void process_unregister(hlock_segment *segment)
+{
+    hlock_segment **link = &segments;
+    while (*link && *link != segment)
+        link = &(*link)->next;
+    if (*link)
+        *link = segment->next;
+}
+
+bool descriptor_adopt(struct descriptor *descriptor, int number)
+{
+    struct stat status;
+    if (fstat(number, &status) != 0) {
+        close(number);
+        return false;
+    }
+    descriptor->device = status.st_dev;
+    descriptor->inode = status.st_ino;
+    descriptor->number = number;
+    return true;
+}
+
+bool descriptor_matches(const struct descriptor *descriptor, int number)
+{
+    struct stat status;
+    return number >= 0 && fstat(number, &status) == 0 && status.st_dev == descriptor->device &&
+           status.st_ino == descriptor->inode;
+}
+
+void descriptor_close(struct descriptor *descriptor)
+{
+    int number = atomic_exchange(&descriptor->number, -1);
+    if (descriptor_matches(descriptor, number))
+        close(number);
+}
+
+int descriptor_lift(int number)
+{
+    if (number < 0 || number > STDERR_FILENO)
+        return number;
+    int lifted = fcntl(number, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    int reason = errno;
+    close(number);
+    errno = reason;
+    return lifted;
+}

@@ -1,0 +1,140 @@
+#include "queue.h"
+
+#include "blocker.h"
+#include "deadlock.h"
+#include "gate.h"
+#include "policy.h"
+
+struct round {
+    struct pass pass;
+    uint32_t unfit; /* a bit for each mode that has been seen not to fit the holders */
+};
+
+/* Lets a round stop early, so that a long queue costs no more than a short one. */
+static bool nobody_else_can_go(const struct shm_node *node, const struct round *round)
+{
+    if (node->unusual_waiters || !round->pass.past_head)
+        return false;
+    for (unsigned mode = 0; mode < MODES; mode++) {
+        if (node->wanting[mode] && !(round->unfit & 1U << mode) &&
+            pass_admits(&round->pass, RANK_LATE, rights_at(mode)))
+            return false;
+    }
+    return true;
+}
+
+static bool fits(const struct latch *latch, struct round *round, const struct shm_hold *waiter)
+{
+    bool ordinary = waiter->rank != RANK_CONVERSION && !waiter->unusual;
+    uint32_t bit = ordinary ? 1U << mode_index(waiter->wanted) : 0;
+    struct claim claim = claim_of(latch->segment, waiter);
+    if (!(round->unfit & bit) && claim_fits_holders(latch, &claim))
+        return true;
+    round->unfit |= bit;
+    return false;
+}
+
+static bool may_go(struct latch *latch, struct round *round, struct shm_hold *waiter)
+{
+    if (pass_admits(&round->pass, (enum rank)waiter->rank, waiter->wanted))
+        return fits(latch, round, waiter);
+    if (!waiter->let_past || !fits(latch, round, waiter))
+        return false;
+    /* The cycle for which it was to be let past may have come apart while it did not fit. */
+    if (deadlock_by_order(latch, waiter))
+        return true;
+    hold_set_let_past(latch, waiter, false);
+    return false;
+}
+
+static void offer_round(struct latch *latch, struct shm_node *node)
+{
+    struct round round = {.pass.policy = latch->segment->policy};
+    FOR_EACH_WAITER(waiter, latch->segment, &node->line) {
+        enum rank rank = waiter->rank <= RANK_LATE ? (enum rank)waiter->rank : RANK_LATE;
+        rights_set wanted = waiter->wanted;
+        if (hold_state(waiter) != HOLD_WAITING)
+            hold_refresh(latch, waiter);
+        else if (!may_go(latch, &round, waiter))
+            pass_record(&round.pass, rank, wanted, false);
+        else if (hold_answer(latch, waiter, HOLD_OFFERED))
+            pass_record(&round.pass, rank, wanted, true);
+        if (nobody_else_can_go(node, &round))
+            return;
+    }
+}
+
+/* Handing a lock to a sleeper idles it for a context switch, so under `batch` the sleeper comes for it. */
+static bool nudge_head(struct latch *latch, struct shm_node *node)
+{
+    struct shm_hold *head = gate_patient_head(latch, node);
+    if (head && node->nudged != node->line.waiters.first) {
+        node->nudged = node->line.waiters.first;
+        head->dozing = false;
+        latch_wake(latch, head->slot);
+    }
+    return head != NULL;
+}
+
+void queue_serve_node(struct latch *latch, struct shm_node *node, enum urgency urgency)
+{
+    if (node->line.waiters.first) {
+        bool is_free = !word_resident(gate_close(latch, node));
+        if (urgency == SERVE_NOW)
+            node->nudged = 0;
+        if (urgency == SERVE_NOW || !is_free || !nudge_head(latch, node))
+            offer_round(latch, node);
+        hold_rouse_head(latch, &node->line);
+    }
+    if (atomic_load(&node->word) & WORD_IN_USE)
+        gate_publish(latch, node);
+}
+
+/* `spent` is read first: it never passes `posted`, so the difference cannot come out negative. */
+uint32_t semaphore_total(const struct shm_semaphore *semaphore)
+{
+    uint64_t spent = atomic_load(&semaphore->spent);
+    return (uint32_t)(atomic_load(&semaphore->posted) - spent);
+}
+
+uint32_t semaphore_available(const struct shm_semaphore *semaphore)
+{
+    uint32_t total = semaphore_total(semaphore);
+    return semaphore->lent < total ? total - (uint32_t)semaphore->lent : 0;
+}
+
+void queue_serve_semaphore(struct latch *latch, struct shm_semaphore *semaphore)
+{
+    FOR_EACH_WAITER(waiter, latch->segment, &semaphore->line) {
+        if (hold_state(waiter) == HOLD_WAITING && waiter->wanted > semaphore_available(semaphore))
+            break;
+        hold_answer(latch, waiter, HOLD_OFFERED);
+    }
+    hold_rouse_head(latch, &semaphore->line);
+}
+
+struct place place_of(const hlock_segment *segment, struct shm_hold *hold)
+{
+    if (hold_is_on_node(hold))
+        return (struct place){.hold = hold, .node = node_at(segment, hold->target)};
+    return (struct place){.hold = hold, .semaphore = semaphore_at(segment, hold->target)};
+}
+
+void queue_serve(struct latch *latch, const struct place *place)
+{
+    if (place->hold)
+        hold_refresh(latch, place->hold);
+    if (place->node)
+        queue_serve_node(latch, place->node, SERVE_WHEN_AWAKE);
+    if (place->semaphore)
+        queue_serve_semaphore(latch, place->semaphore);
+}
+
+void queue_report(hlock_segment *segment, const struct presence *presence, const struct place *place)
+{
+    struct latch latch;
+    if (latch_take_or_delegate(&latch, segment, presence)) {
+        queue_serve(&latch, place);
+        latch_release(&latch);
+    }
+}

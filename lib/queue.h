@@ -1,0 +1,36 @@
+/* Serving queues. */
+#ifndef HLOCK_QUEUE_H
+#define HLOCK_QUEUE_H
+
+#include "hold.h"
+
+enum urgency {
+    SERVE_WHEN_AWAKE, /* a free lock may be left free until its patient head has woken up */
+    SERVE_NOW
+};
+
+/* Offers the node to every waiter whose turn it is, and opens the gate as far as it may be. */
+void queue_serve_node(struct latch *latch, struct shm_node *node, enum urgency urgency);
+
+void queue_serve_semaphore(struct latch *latch, struct shm_semaphore *semaphore);
+
+/* The permits that exist, and those of them that nobody has. */
+uint32_t semaphore_total(const struct shm_semaphore *semaphore);
+uint32_t semaphore_available(const struct shm_semaphore *semaphore);
+
+/* Where a hold is. Its owner notes this before it lets go, since after that the hold may be anyone's. */
+struct place {
+    struct shm_hold *hold; /* NULL for a node's resident */
+    struct shm_node *node;
+    struct shm_semaphore *semaphore;
+};
+
+struct place place_of(const hlock_segment *segment, struct shm_hold *hold);
+
+/* After something there has weakened or left. */
+void queue_serve(struct latch *latch, const struct place *place);
+
+/* The same, for a caller with no latch. It does not wait for a stopped process. */
+void queue_report(hlock_segment *segment, const struct presence *presence, const struct place *place);
+
+#endif

@@ -1,0 +1,80 @@
+/* Owners as others see them: their slots, their families, and whether they live. */
+#ifndef HLOCK_SLOT_H
+#define HLOCK_SLOT_H
+
+#include "segment.h"
+
+#define LABEL_ROOM (LABEL_WORDS * sizeof(uint64_t))
+
+/* Names one owner for good, unlike a slot's index. 0 is nobody. */
+typedef uint64_t owner_ref;
+
+enum owner_fate { OWNER_ALIVE, OWNER_DEAD /* and not yet cleared */, OWNER_GONE /* with all that it held */ };
+
+static inline owner_ref ref_to(uint32_t slot, uint64_t id)
+{
+    return id << REFERENCE_ID_SHIFT | slot;
+}
+
+static inline uint32_t ref_slot(owner_ref owner)
+{
+    return (uint32_t)(owner & ((1U << REFERENCE_ID_SHIFT) - 1));
+}
+
+static inline uint64_t ref_id(owner_ref owner)
+{
+    return owner >> REFERENCE_ID_SHIFT;
+}
+
+static inline uint64_t tenant_word(uint64_t id, enum slot_state state)
+{
+    return id << TENANT_ID_SHIFT | state;
+}
+
+static inline enum slot_state tenant_state(uint64_t tenant)
+{
+    return (enum slot_state)(tenant & ((1U << TENANT_ID_SHIFT) - 1));
+}
+
+static inline enum slot_state slot_state(const hlock_segment *segment, uint32_t slot)
+{
+    return tenant_state(atomic_load(&slot_at(segment, slot)->tenant));
+}
+
+static inline uint32_t slot_ancestor_count(const struct shm_slot *slot)
+{
+    return within(peek(&slot->ancestor_count), ANCESTORS + 1);
+}
+
+/* Whoever has the slot now, alive or not; 0 if it is free. */
+owner_ref slot_tenant(const hlock_segment *segment, uint32_t slot);
+
+static inline bool slot_has(const hlock_segment *segment, owner_ref owner)
+{
+    return owner && slot_tenant(segment, ref_slot(owner)) == owner;
+}
+
+/* Takes a free slot, leaving it SLOT_OPENING; 0 if there is none. */
+uint32_t slot_claim(hlock_segment *segment, uint64_t id);
+
+/* Asks the kernel. An owner found dead is cleared by the next to take the latch. */
+enum owner_fate slot_probe(hlock_segment *segment, owner_ref owner);
+
+/* Probes everyone, and says whether anyone was dead. */
+bool slot_probe_all(hlock_segment *segment);
+
+/* False if it had gone already. */
+bool slot_declare_dead(hlock_segment *segment, owner_ref owner);
+
+bool slot_descends_from(const hlock_segment *segment, uint32_t slot, uint32_t ancestor);
+
+/* Whether `other` is the owner itself or an ancestor: their holds are never in its way. */
+static inline bool slot_ignores(const hlock_segment *segment, uint32_t slot, uint32_t other)
+{
+    return slot == other || slot_descends_from(segment, slot, other);
+}
+
+void slot_read_label(const struct shm_slot *slot, char label[LABEL_ROOM]);
+void slot_wake(const hlock_segment *segment, uint32_t slot);
+
+#endif

@@ -1,0 +1,282 @@
+#include "slow_path.h"
+
+#include "deadlock.h"
+#include "fast_path.h"
+#include "gate.h"
+#include "node.h"
+#include "policy.h"
+#include "queue.h"
+#include "recovery.h"
+#include "wait.h"
+
+#include <errno.h>
+
+/* One try at one node. */
+struct attempt {
+    struct request *request;
+    hlock_owner *owner;
+    struct entry *entry;
+    rights_set rights;
+    bool wants_lease;
+    struct latch latch;
+    struct claim claim;
+};
+
+static uint32_t describe_node(const hlock_owner *owner, const struct entry *entry, struct name *name)
+{
+    size_t start = entry->parent ? entry->parent->length + 1 : 0;
+    name_set(name, entry->path + start, entry->length - start);
+    return entry->parent ? node_index(owner->segment, entry->parent->node) : 0;
+}
+
+static void adopt_node(struct entry *entry, struct node_ref found)
+{
+    entry->node = found.node;
+    entry->stamp = found.stamp;
+}
+
+bool entry_find_node(const hlock_owner *owner, struct entry *entry)
+{
+    struct name name;
+    struct node_ref found;
+    if (!node_find(owner->segment, describe_node(owner, entry, &name), &name, &found))
+        return false;
+    adopt_node(entry, found);
+    return true;
+}
+
+static int obtain_node(struct attempt *attempt)
+{
+    struct name name;
+    struct node_ref found;
+    int error = node_obtain(&attempt->latch, describe_node(attempt->owner, attempt->entry, &name), &name, &found);
+    if (!error)
+        adopt_node(attempt->entry, found);
+    return error;
+}
+
+static struct shm_hold *new_hold(struct attempt *attempt)
+{
+    hlock_owner *owner = attempt->owner;
+    return hold_allocate(&attempt->latch, KIND_LOCK, owner->slot_index,
+                         node_index(owner->segment, attempt->entry->node));
+}
+
+/* The new record is valid before the old one goes, so a death in between loses nothing. */
+static void move_into(struct attempt *attempt, struct shm_hold *hold)
+{
+    struct entry *entry = attempt->entry;
+    struct shm_hold *lease = entry->home == HOME_LEASE ? lease_hold(attempt->owner, entry) : NULL;
+    poke(&hold->held_since, peek(lease ? &lease->held_since : &entry->node->resident_since));
+    hold_store(hold, HOLD_SETTLED, entry->held);
+    hold_refresh(&attempt->latch, hold);
+    if (lease) {
+        lease_give_up(attempt->owner, entry);
+        hold_refresh(&attempt->latch, lease);
+    } else {
+        atomic_fetch_and(&entry->node->word, ~(WORD_RESIDENT | WORD_RIGHTS));
+    }
+    entry->home = HOME_HOLD;
+    entry->hold = hold;
+}
+
+/* The one hold for all that the owner has and wants on the node. NULL if the table is full. */
+static struct shm_hold *gather_in_hold(struct attempt *attempt)
+{
+    struct entry *entry = attempt->entry;
+    if (entry->home == HOME_HOLD)
+        return entry->hold;
+    struct shm_hold *hold = new_hold(attempt);
+    if (hold && entry->held)
+        move_into(attempt, hold);
+    return hold;
+}
+
+static void note_held_in(struct entry *entry, struct shm_hold *hold, rights_set rights)
+{
+    entry->home = HOME_HOLD;
+    entry->hold = hold;
+    entry->held |= (uint8_t)rights;
+}
+
+static bool lease_would_pay(const struct attempt *attempt, uint64_t word)
+{
+    const struct entry *entry = attempt->entry;
+    const struct shm_node *node = entry->node;
+    rights_set rights = entry->held | attempt->rights;
+    bool has_company = word_resident(word) || node->line.holders.first;
+    return (entry->home == HOME_NONE || entry->home == HOME_LEASE) && (attempt->wants_lease || has_company) &&
+           rights_are_shared(rights) && !node->line.waiters.first &&
+           !rights_conflict(rights, word_rights(word) | node_counted_rights(node)) &&
+           clock_now() >= peek(&node->unleased_until);
+}
+
+/* Records a grant where it will be cheapest to release. */
+static int record_grant(struct attempt *attempt)
+{
+    struct entry *entry = attempt->entry;
+    uint64_t word = atomic_load(&entry->node->word);
+    if (rights_cover(entry->held, attempt->rights))
+        return 0;
+    if (lease_would_pay(attempt, word) && lease_open(&attempt->latch, attempt->owner, entry, attempt->rights)) {
+        entry->held |= (uint8_t)attempt->rights;
+        return 0;
+    }
+    bool word_is_ours = entry->held ? entry->home == HOME_WORD : !word_resident(word);
+    if (word_is_ours && word_raise(attempt->owner, entry, word, attempt->rights, clock_coarse()))
+        return 0;
+    struct shm_hold *hold = gather_in_hold(attempt);
+    if (!hold)
+        return hold_fail_full(attempt->owner->segment);
+    note_held_in(entry, hold, attempt->rights);
+    hold_store(hold, HOLD_SETTLED, entry->held);
+    hold_refresh(&attempt->latch, hold);
+    return 0;
+}
+
+/* Holds that are counted against us, but were not in our way, have let go and not yet said so. */
+static void forget_the_departed(struct attempt *attempt)
+{
+    struct shm_node *node = attempt->entry->node;
+    if (!rights_conflict(attempt->rights, node_counted_rights(node)))
+        return;
+    FOR_EACH_HOLDER(hold, attempt->owner->segment, &node->line)
+        hold_refresh(&attempt->latch, hold);
+}
+
+static int grant(struct attempt *attempt)
+{
+    forget_the_departed(attempt);
+    int error = record_grant(attempt);
+    queue_serve_node(&attempt->latch, attempt->entry->node, SERVE_WHEN_AWAKE);
+    latch_release(&attempt->latch);
+    return error;
+}
+
+static struct shm_hold *join_queue(struct attempt *attempt)
+{
+    struct shm_hold *hold = gather_in_hold(attempt);
+    if (hold)
+        hold_enqueue(&attempt->latch, hold, attempt->entry->held, attempt->rights, attempt->claim.rank);
+    gate_publish(&attempt->latch, attempt->entry->node);
+    return hold;
+}
+
+/* Nobody can be waiting for an owner that has only intents, on nodes with no queue, and stands last. */
+static bool may_be_awaited(const struct attempt *attempt)
+{
+    const hlock_owner *owner = attempt->owner;
+    const struct shm_hold *last = hold_at(owner->segment, attempt->entry->node->line.waiters.last);
+    if (owner->entries.locked || attempt->request->holds_more || last->rank > attempt->claim.rank ||
+        slot_ancestor_count(owner->slot))
+        return true;
+    for (const struct entry *above = attempt->entry->parent; above; above = above->parent) {
+        if (above->node->line.waiters.first)
+            return true;
+    }
+    return false;
+}
+
+static int wait_for_turn(struct attempt *attempt)
+{
+    hlock_owner *owner = attempt->owner;
+    bool searches = may_be_awaited(attempt);
+    struct shm_hold *hold = join_queue(attempt);
+    if (!hold) {
+        latch_release(&attempt->latch);
+        return hold_fail_full(owner->segment);
+    }
+    while (searches && !deadlock_resolve(&attempt->latch, owner->slot_index))
+        recovery_tidy(&attempt->latch);
+    int error = wait_in_queue(attempt->request, &attempt->latch, hold);
+    if (!error)
+        note_held_in(attempt->entry, hold, attempt->rights);
+    return error;
+}
+
+/* A try must succeed where a wait would be let past at once. The search needs it in the queue for a moment. */
+static bool would_be_let_past(struct attempt *attempt)
+{
+    if (!may_be_awaited(attempt) || !claim_fits_holders(&attempt->latch, &attempt->claim))
+        return false;
+    struct shm_hold *hold = new_hold(attempt);
+    if (!hold)
+        return false;
+    hold_enqueue(&attempt->latch, hold, 0, attempt->rights, attempt->claim.rank);
+    bool on_cycle = deadlock_by_order_among_the_living(&attempt->latch, hold);
+    hold_store(hold, HOLD_SETTLED, 0);
+    hold_refresh(&attempt->latch, hold);
+    return on_cycle;
+}
+
+static int refuse_try(struct attempt *attempt)
+{
+    struct crowd blockers;
+    claim_blockers(&attempt->latch, &attempt->claim, CROWD_ROOM + 1, &blockers);
+    gate_publish(&attempt->latch, attempt->entry->node);
+    latch_release(&attempt->latch);
+    return request_conclude_try(attempt->request, &blockers);
+}
+
+static void stake_claim(struct attempt *attempt)
+{
+    hlock_owner *owner = attempt->owner;
+    struct shm_node *node = attempt->entry->node;
+    gate_close(&attempt->latch, node);
+    gate_revoke_leases(&attempt->latch, node, attempt->rights);
+    rights_set inherited = ancestors_rights(&attempt->latch, node, owner->slot_index);
+    owner->sheltered |= (inherited & RIGHT_W) != 0;
+    enum rank rank = policy_rank(owner->segment->policy, attempt->rights, attempt->entry->held || inherited);
+    attempt->claim = (struct claim){node, owner->slot_index, attempt->rights, rank, NULL};
+}
+
+static bool may_go_at_once(struct attempt *attempt)
+{
+    struct shm_node *node = attempt->entry->node;
+    struct crowd blockers;
+    claim_blockers(&attempt->latch, &attempt->claim, 1, &blockers);
+    if (!blockers.total)
+        return true;
+    return !word_resident(atomic_load(&node->word)) && blockers.parties[0].waiting &&
+           gate_patient_head(&attempt->latch, node);
+}
+
+/* A node that was made for this request is as good as any on the fast path. */
+static bool enter_new_node(struct attempt *attempt)
+{
+    uint64_t word = peek(&attempt->entry->node->word);
+    return word_is_wide_open(word) && word_admits(attempt->owner, attempt->entry, word, attempt->rights) &&
+           word_raise(attempt->owner, attempt->entry, word, attempt->rights, clock_coarse());
+}
+
+static int attempt_once(struct attempt *attempt)
+{
+    int error = request_take_latch(attempt->request, &attempt->latch);
+    if (error)
+        return error;
+    if (!entry_is_resolved(attempt->entry) && ((error = obtain_node(attempt)) || enter_new_node(attempt))) {
+        latch_release(&attempt->latch);
+        return error;
+    }
+    stake_claim(attempt);
+    if (may_go_at_once(attempt))
+        return grant(attempt);
+    if (!request_is_try(attempt->request))
+        return wait_for_turn(attempt);
+    return would_be_let_past(attempt) ? grant(attempt) : refuse_try(attempt);
+}
+
+int slow_path_raise(struct request *request, struct entry *entry, rights_set rights, bool wants_lease)
+{
+    struct attempt attempt;
+    attempt.request = request;
+    attempt.owner = request->owner;
+    attempt.entry = entry;
+    attempt.rights = rights;
+    attempt.wants_lease = wants_lease;
+    int error;
+    do
+        error = attempt_once(&attempt);
+    while (error == -EAGAIN || (error == -ENOSPC && request_make_room(request)));
+    return error;
+}

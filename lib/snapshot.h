@@ -1,0 +1,54 @@
+/* A snapshot while it is being put together. */
+#ifndef HLOCK_SNAPSHOT_H
+#define HLOCK_SNAPSHOT_H
+
+#include "arena.h"
+#include "census.h"
+
+/* Each public struct comes first in a private one, so that a pointer to either is a pointer to both. */
+struct snapshot_owner {
+    hlock_owner_info info;
+    owner_ref ref;
+    owner_ref *ancestors;
+    uint32_t ancestor_count;
+};
+
+struct snapshot_party {
+    hlock_party info;
+    uint32_t rights;
+    uint8_t rank;
+    bool let_past;
+};
+
+struct snapshot {
+    hlock_snapshot info;
+    struct arena arena;
+};
+
+struct sitting {
+    hlock_segment *segment;
+    uint32_t flags;
+    bool latched;
+    int64_t now;
+    struct snapshot *snapshot;
+    struct census census;
+    struct snapshot_owner **by_slot; /* NULL where no owner is alive */
+};
+
+/* Zeroed memory that lasts as long as the snapshot, or NULL. */
+#define sitting_array(sitting, count, type) ((type *)arena_array(&(sitting)->snapshot->arena, count, sizeof(type)))
+
+int sitting_fail_damaged(const struct sitting *sitting, const char *table);
+
+/* Each of these needs those before it. */
+int snapshot_owners(struct sitting *sitting);
+int snapshot_nodes(struct sitting *sitting);
+int snapshot_named(struct sitting *sitting);
+
+/* NULL if the owner is dead or gone. */
+const struct snapshot_owner *sitting_owner(const struct sitting *sitting, owner_ref owner);
+
+int snapshot_parties(struct sitting *sitting, const struct census_row *rows, size_t count, hlock_parties *holders,
+                     hlock_parties *waiters);
+
+#endif

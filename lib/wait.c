@@ -1,0 +1,224 @@
+#include "wait.h"
+
+#include "process.h"
+#include "queue.h"
+#include "trace.h"
+#include "watch.h"
+
+#include <errno.h>
+
+/* After so many dead blockers in a row, a whole group has died, and one sweep is cheaper than many. */
+#define DEATHS_BEFORE_SWEEP 4
+
+struct wait {
+    struct request *request;
+    hlock_owner *owner;
+    hlock_segment *segment;
+    struct shm_hold *hold;
+    struct place place;
+    struct watch watch;
+    int64_t started, notify_at;
+};
+
+void wait_take_up(const hlock_segment *segment, struct shm_hold *hold)
+{
+    if (hold->kind == KIND_SIGNAL)
+        hold_move(hold, HOLD_OFFERED, HOLD_SPENT);
+    else
+        hold_store(hold, HOLD_SETTLED, hold_stance(segment, hold).held);
+}
+
+static bool is_waiting(const struct wait *wait)
+{
+    return hold_state(wait->hold) == HOLD_WAITING;
+}
+
+/* Never for long: the answer may come meanwhile, from a holder that is then stopped. */
+static bool take_latch_briefly(struct wait *wait, struct latch *latch)
+{
+    return latch_try(latch, wait->segment, &wait->owner->presence) ||
+           latch_take_until(latch, wait->segment, &wait->owner->presence, clock_now() + LATCH_WAIT_RELEASING, NULL);
+}
+
+static bool look_again(struct wait *wait)
+{
+    struct latch latch;
+    if (!take_latch_briefly(wait, &latch)) {
+        wait->watch.trusted_until = 0;
+        return false;
+    }
+    if (is_waiting(wait))
+        watch_renew(&latch, &wait->watch, wait->hold);
+    latch_release(&latch);
+    return true;
+}
+
+static void clear_dead_blockers(struct wait *wait)
+{
+    for (unsigned deaths = 1; is_waiting(wait) && crowd_has_dead(wait->segment, &wait->watch.blockers); deaths++) {
+        if (deaths % DEATHS_BEFORE_SWEEP == 0)
+            slot_probe_all(wait->segment);
+        if (!look_again(wait))
+            return;
+    }
+}
+
+/* Falls back on those that it was watching. Says whether it has the latch. */
+static bool take_latch_and_find_blockers(struct wait *wait, struct latch *latch, struct crowd *blockers)
+{
+    *blockers = wait->watch.blockers;
+    bool latched = take_latch_briefly(wait, latch);
+    if (latched && is_waiting(wait))
+        waiter_blockers(latch, wait->hold, blockers);
+    return latched;
+}
+
+static __attribute__((noinline)) void notify(struct wait *wait)
+{
+    struct latch latch;
+    struct crowd blockers;
+    if (take_latch_and_find_blockers(wait, &latch, &blockers))
+        latch_release(&latch);
+    wait->notify_at = NEVER;
+    wait->request->notified = true;
+    struct sentence sentence;
+    sentence_clear(&sentence);
+    request_describe(wait->request, &sentence, 0);
+    request_explain(wait->request, &sentence, &blockers);
+    wait->owner->notify(wait->owner->notify_context, sentence.text);
+}
+
+/* True if someone woke us. */
+static bool sleep_until(sem_t *wakeup, int64_t end)
+{
+    struct timespec until = timespec_of(end);
+    while (sem_clockwait(wakeup, CLOCK_MONOTONIC, &until) != 0) {
+        if (errno != EINTR || clock_now() >= end)
+            return false;
+    }
+    while (sem_trywait(wakeup) == 0 && clock_now() < end)
+        continue;
+    return true;
+}
+
+/* 0 once there is an answer, or why it must stop waiting without one. */
+static int await_answer(struct wait *wait)
+{
+    for (;;) {
+        clear_dead_blockers(wait);
+        if (!is_waiting(wait))
+            return 0;
+        int error = request_interruption(wait->request);
+        if (error)
+            return error;
+        int64_t now = clock_now();
+        if (now >= wait->notify_at) {
+            notify(wait);
+            continue;
+        }
+        int64_t end =
+            earlier(earlier(now + wait->watch.interval, wait->notify_at), request_deadline(wait->request));
+        bool woken = sleep_until(&wait->owner->slot->wakeup, end);
+        if (is_waiting(wait) && (woken || !watch_is_current(&wait->watch)))
+            look_again(wait);
+    }
+}
+
+static void serve_and_release(struct wait *wait, struct latch *latch, bool latched)
+{
+    if (latched || latch_try_or_delegate(latch, wait->segment, &wait->owner->presence)) {
+        queue_serve(latch, &wait->place);
+        latch_release(latch);
+    }
+}
+
+/* Returns 0 if an answer came first after all. */
+static int withdraw(struct wait *wait, int error)
+{
+    struct latch latch;
+    struct crowd blockers;
+    bool latched = take_latch_and_find_blockers(wait, &latch, &blockers);
+    bool withdrawn = hold_move(wait->hold, HOLD_WAITING, HOLD_SETTLED);
+    serve_and_release(wait, &latch, latched);
+    if (withdrawn)
+        return request_fail(wait->request, error, latched || blockers.total ? &blockers : NULL);
+    if (error == -ECANCELED)
+        atomic_store(&wait->owner->cancelled, true);
+    return 0;
+}
+
+static int accept_refusal(struct wait *wait, struct latch *latch, bool latched)
+{
+    struct sentence *sentence = error_begin();
+    request_describe(wait->request, sentence, -EDEADLK);
+    if (latched)
+        explain_cycle(sentence, latch, wait->hold);
+    else
+        request_explain(wait->request, sentence, &wait->watch.blockers);
+    hold_move(wait->hold, HOLD_REFUSED, HOLD_SETTLED);
+    serve_and_release(wait, latch, latched);
+    return -EDEADLK;
+}
+
+static void begin(struct wait *wait, struct latch *latch)
+{
+    struct request *request = wait->request;
+    hlock_owner *owner = wait->owner;
+    wait->started = peek(&wait->hold->waiting_since);
+    bool notifies = owner->notify && !request->notified;
+    wait->notify_at = notifies ? time_after(wait->started, owner->notify_delay_ns) : NEVER;
+    watch_begin(latch, &wait->watch, wait->hold);
+    if (wait->place.node) {
+        tally(&wait->place.node->waits, 1);
+        tally(&owner->slot->counters.waits, 1);
+    }
+    latch_release(latch);
+    if (wait->place.node && !request->waited)
+        trace_event(wait->segment, owner->slot_index, HLOCK_EVENT_WAIT, request->subject, request->mode);
+    request->waited = true;
+}
+
+/* Called while the hold still keeps the node from being evicted. */
+static void count_time(const struct wait *wait)
+{
+    if (!wait->place.node)
+        return;
+    uint64_t waited = (uint64_t)time_since(wait->started, clock_now());
+    atomic_fetch_add(&wait->place.node->wait_ns, waited);
+    tally(&wait->owner->slot->counters.wait_ns, waited);
+}
+
+static int sleep_for_answer(struct wait *wait, struct latch *latch)
+{
+    begin(wait, latch);
+    int cancellation = cancellation_off();
+    int error = await_answer(wait);
+    cancellation_restore(cancellation);
+    count_time(wait);
+    return error ? withdraw(wait, error) : 0;
+}
+
+int wait_in_queue(struct request *request, struct latch *latch, struct shm_hold *hold)
+{
+    struct wait wait;
+    wait.request = request;
+    wait.owner = request->owner;
+    wait.segment = latch->segment;
+    wait.hold = hold;
+    wait.place = place_of(wait.segment, hold);
+    if (hold_state(hold) == HOLD_REFUSED)
+        return accept_refusal(&wait, latch, true);
+    int error = 0;
+    if (is_waiting(&wait))
+        error = sleep_for_answer(&wait, latch);
+    else
+        latch_release(latch);
+    if (error)
+        return error;
+    if (hold_state(hold) == HOLD_REFUSED)
+        return accept_refusal(&wait, latch, take_latch_briefly(&wait, latch));
+    if (hold_state(hold) != HOLD_OFFERED)
+        return fail(-EPROTO, "segment '%s' is damaged: a waiter's record was overwritten", wait.segment->name);
+    wait_take_up(wait.segment, hold);
+    return 0;
+}

@@ -1,0 +1,143 @@
+#include "watch.h"
+
+#include "queue.h"
+
+/* The first waiter for each mode checks often. The rest are there in case it is dead or stopped too. */
+#define CLOSE_INTERVAL (8 * MILLISECOND)
+#define INTERVAL_PER_PLACE (32 * MILLISECOND)
+#define FURTHEST_PLACE 64
+
+/* This far back in a semaphore's queue, its head is watch enough. */
+#define PLACES_WATCHING_BORROWERS 4
+
+/* A live waiter ahead may be stopped, and so not clearing a dead one that is in our way too. */
+#define TRUST_IN_A_WAITER SECOND
+
+void semaphore_blockers(const struct latch *latch, const struct shm_semaphore *semaphore,
+                        const struct shm_hold *waiter, uint32_t borrowers_to_skip, struct crowd *crowd)
+{
+    const hlock_segment *segment = latch->segment;
+    const struct shm_hold *head = hold_at(segment, semaphore->line.waiters.first);
+    crowd->total = 0;
+    if (semaphore->line.waiters.first && head != waiter)
+        crowd_add(crowd, party_waiting(segment, head));
+    FOR_EACH_HOLDER(hold, segment, &semaphore->line) {
+        if (crowd->total > CROWD_ROOM)
+            return;
+        if (borrowers_to_skip)
+            borrowers_to_skip--;
+        else
+            crowd_add(crowd, party_holding(segment, hold));
+    }
+}
+
+void waiter_blockers(const struct latch *latch, const struct shm_hold *waiter, struct crowd *crowd)
+{
+    if (hold_is_on_node(waiter)) {
+        struct claim claim = claim_of(latch->segment, waiter);
+        claim_blockers(latch, &claim, CROWD_ROOM + 1, crowd);
+    } else {
+        semaphore_blockers(latch, semaphore_at(latch->segment, waiter->target), waiter, 0, crowd);
+    }
+}
+
+/* 0 for the first waiter that wants what it does, and otherwise how many are ahead. */
+static uint32_t place_behind_its_like(const hlock_segment *segment, const struct shm_hold *waiter)
+{
+    uint32_t place = 0;
+    bool follows_its_like = false;
+    FOR_EACH_WAITER(ahead, segment, hold_line(segment, waiter)) {
+        if (ahead == waiter)
+            return follows_its_like ? place : 0;
+        follows_its_like |= ahead->wanted == waiter->wanted || !hold_is_on_node(waiter);
+        if (++place == FURTHEST_PLACE)
+            break;
+    }
+    return place;
+}
+
+/* One live blocker is enough to keep a lock from us, so one is enough to watch. */
+static void watch_node(const struct latch *latch, struct watch *watch, const struct shm_hold *waiter)
+{
+    struct claim claim = claim_of(latch->segment, waiter);
+    claim_blockers(latch, &claim, 1, &watch->blockers);
+    if (!watch->blockers.total)
+        watch->trusted_until = 0;
+}
+
+/* Any borrower's death may be the one that lets us in. */
+static void watch_semaphore(const struct latch *latch, struct watch *watch, const struct shm_hold *waiter,
+                            uint32_t place)
+{
+    const struct shm_semaphore *semaphore = semaphore_at(latch->segment, waiter->target);
+    bool near_head = place < PLACES_WATCHING_BORROWERS;
+    semaphore_blockers(latch, semaphore, waiter, near_head ? watch->borrowers_seen : 0, &watch->blockers);
+    if (!near_head) {
+        watch->blockers.total = 1;
+        return;
+    }
+    bool more = watch->blockers.total > CROWD_ROOM;
+    if (more || watch->borrowers_seen)
+        watch->trusted_until = 0;
+    watch->borrowers_seen = more ? watch->borrowers_seen + CROWD_ROOM - 1 : 0;
+}
+
+static void choose_what_to_watch(const struct latch *latch, struct watch *watch, const struct shm_hold *waiter,
+                                 uint32_t place)
+{
+    watch->trusted_until = NEVER;
+    if (hold_is_on_node(waiter))
+        watch_node(latch, watch, waiter);
+    else
+        watch_semaphore(latch, watch, waiter, place);
+    if (watch->blockers.total && watch->blockers.parties[0].waiting)
+        watch->trusted_until = earlier(watch->trusted_until, clock_now() + TRUST_IN_A_WAITER);
+}
+
+/* The posts are read before the queue is served, so that one which comes too late for it is noticed. */
+static void serve_and_note_posts(struct latch *latch, struct watch *watch, const struct shm_hold *waiter)
+{
+    struct shm_semaphore *semaphore = semaphore_at(latch->segment, waiter->target);
+    watch->posts = witness_of(&semaphore->posted, UINT64_MAX);
+    FOR_EACH_HOLDER(hold, latch->segment, &semaphore->line)
+        hold_refresh(latch, hold);
+    queue_serve_semaphore(latch, semaphore);
+}
+
+/* Nobody dozes at first: most waits are short, and one who dozes costs an extra wake-up at the head. */
+void watch_begin(struct latch *latch, struct watch *watch, struct shm_hold *waiter)
+{
+    bool is_head = !waiter->waiting.previous;
+    watch->posts.word = NULL;
+    watch->borrowers_seen = 0;
+    watch->interval = CLOSE_INTERVAL;
+    choose_what_to_watch(latch, watch, waiter, is_head ? 0 : FURTHEST_PLACE);
+    if (!is_head || !hold_is_on_node(waiter))
+        watch->trusted_until = 0;
+}
+
+void watch_renew(struct latch *latch, struct watch *watch, struct shm_hold *waiter)
+{
+    waiter->dozing = false;
+    if (hold_is_on_node(waiter))
+        queue_serve_node(latch, node_at(latch->segment, waiter->target), SERVE_NOW);
+    else
+        serve_and_note_posts(latch, watch, waiter);
+    if (hold_state(waiter) != HOLD_WAITING)
+        return;
+    uint32_t place = place_behind_its_like(latch->segment, waiter);
+    waiter->dozing = place != 0;
+    watch->interval = place ? place * INTERVAL_PER_PLACE : CLOSE_INTERVAL;
+    choose_what_to_watch(latch, watch, waiter, place);
+}
+
+/* A party with no amount let go before we looked, and may have died before it told anyone. */
+bool watch_is_current(const struct watch *watch)
+{
+    for (uint32_t i = 0; i < crowd_size(&watch->blockers); i++) {
+        const struct party *party = &watch->blockers.parties[i];
+        if (!party->amount || !witness_stands(&party->witness))
+            return false;
+    }
+    return witness_stands(&watch->posts) && clock_now() < watch->trusted_until;
+}

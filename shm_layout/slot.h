@@ -1,0 +1,83 @@
+/* An owner's slot. Taking one and giving it back need no latch. */
+#ifndef SHM_SLOT_H
+#define SHM_SLOT_H
+
+#include "header.h"
+
+#include <semaphore.h>
+
+/* The tenant word is an id above one of these states. */
+enum slot_state {
+    SLOT_FREE,
+    SLOT_OPENING, /* its owner is filling it in */
+    SLOT_LIVE,
+    SLOT_DEAD,   /* anyone who finds the owner dead may say so */
+    SLOT_REAPING /* a latch holder is clearing what it held */
+};
+#define TENANT_ID_SHIFT 3
+
+/* An owner is referred to by its id above its slot's index. */
+#define REFERENCE_ID_SHIFT 16
+
+/*
+ * A lease lets an owner take and drop shared rights on one node without touching the node. The lease word
+ * has four bits for each: the rights held now (IR, IW, R), and LEASE_OPEN. Only the owner changes the
+ * rights, and it adds to them only while the lease is open. Only the owner opens one, under the latch; any
+ * latch holder may close it. Lease L of slot S is described by hold S x LEASES + L.
+ */
+#define LEASES 16
+#define LEASE_BITS 4
+#define LEASE_RIGHTS UINT64_C(0x7)
+#define LEASE_OPEN UINT64_C(0x8)
+
+#define LABEL_WORDS 16
+#define ANCESTORS 32
+
+/* They outlive each tenant, so their sum over all slots never falls. */
+struct shm_counters {
+    _Atomic uint64_t grants, waits, wait_ns, busy, timeouts, deadlocks;
+};
+
+/* Scratch for the deadlock search, under the latch. */
+struct shm_visit {
+    uint64_t search;
+    uint32_t from;          /* the slot that waits for this one */
+    uint32_t edge;          /* and why */
+    uint32_t next;          /* the slot to expand after this one */
+    uint32_t passed_rights; /* the queue from its place forward has been searched for conflicts with these */
+};
+
+enum family_flag {
+    FAMILY_HAS_CHILDREN = 0x1, /* set by a descendant before it asks for anything; never cleared */
+    FAMILY_UNSEARCHED = 0x2    /* it was granted a lock that others wait for, which may have closed a cycle */
+};
+
+struct shm_slot {
+    alignas(2 * SHM_LINE) _Atomic uint64_t leases; /* truth */
+    struct shm_counters counters;
+    _Atomic uint32_t family; /* enum family_flag; a flag may be set in vain */
+
+    alignas(2 * SHM_LINE) _Atomic uint64_t tenant; /* truth */
+    struct shm_visit visit;
+    uint32_t waiting; /* derived: the hold by which it last joined a node's queue */
+
+    /* Truth, written while the slot is opening. */
+    _Atomic int32_t pid;
+    _Atomic uint64_t pid_namespace;
+    _Atomic int64_t opened_ns;
+    _Atomic uint32_t ancestor_count;
+    _Atomic uint32_t unused;
+
+    union {
+        sem_t wakeup; /* a post is a hint: the sleeper reads its hold to learn what happened */
+        char room_for_wakeup[SHM_LINE];
+    };
+    _Atomic uint64_t label[LABEL_WORDS];
+    _Atomic uint64_t ancestors[ANCESTORS]; /* references, parent first; those that have gone match nobody */
+};
+
+static_assert(offsetof(struct shm_slot, tenant) == 128, "layout");
+static_assert(offsetof(struct shm_slot, wakeup) == 192, "layout");
+static_assert(sizeof(struct shm_slot) == 640, "layout");
+
+#endif
