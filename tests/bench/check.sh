@@ -1,0 +1,32 @@
+#!/bin/sh
+# Usage: check.sh BUILD
+# Runs every part of the benchmark for a moment, and judges that it ran, not how fast.
+set -eu
+
+build=$1
+output=$build/bench/check
+
+bench() {
+    "$build/bench/bench" --command "$build/hlock" --output "$output" --rounds 1 "$@" >"$output.log" 2>&1
+}
+
+fail() {
+    cat "$output.log" >&2
+    echo "bench-check: $1" >&2
+    exit 1
+}
+
+rm -rf "$output"
+if bench --workload write --peers none --processes 2 --work 1000 --duration 100 ||
+    ! grep -q 'exclusion failed' "$output.log"; then
+    fail "two writers without a lock went unnoticed"
+fi
+
+bench --processes 1,2,8 --duration 2 || fail "the benchmark failed"
+jq -e '(.results | map(select(.per_second > 0) | .peer) | unique | length) == 7
+    and (.results | map(.workload) | unique | length) == 7
+    and (.targets | length) == 27' "$output/results.json" >/dev/null ||
+    fail "results.json lacks a peer, a workload or a target"
+grep -q '^## Targets' "$output/results.md" || fail "results.md has no targets"
+grep -q '</svg>' "$output/write.svg" || fail "no plot was drawn"
+echo "bench-check: ok"
