@@ -19,6 +19,9 @@
     COMMAND(check) \
     /* Watching */ \
     COMMAND(dump) \
+    COMMAND(top) \
+    COMMAND(trace) \
+    COMMAND(metrics) \
     /* Workloads */ \
     COMMAND(worker) \
     /* Help */ \

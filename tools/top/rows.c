@@ -1,0 +1,222 @@
+#include "tools/top/rows.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "tools/cli.h"
+
+#define PARTY_LEAD "%7s %-5s %-6s %7s"
+
+enum { CONTENDED_SHOWN = 5 };
+
+struct builder {
+    struct rows *rows;
+    const struct sample *sample;
+    const char *filter;
+    struct row heading; /* goes in before the section's first row, if it has any */
+};
+
+struct formatted format_quantity(double quantity)
+{
+    static const char *const units[] = {"", "k", "M", "G", "T", "P", "E"};
+    size_t unit = 0;
+    for (; quantity >= 999.5 && unit + 1 < COUNT_OF(units); unit++)
+        quantity /= 1000;
+    const bool has_tenths = unit ? quantity < 99.95 : quantity < 0.95 && quantity > 0;
+    struct formatted formatted;
+    snprintf(formatted.text, sizeof formatted.text, "%.*f%s", has_tenths, quantity, units[unit]);
+    return formatted;
+}
+
+static struct formatted format_pid(int32_t pid)
+{
+    struct formatted formatted;
+    snprintf(formatted.text, sizeof formatted.text, "%" PRId32, pid);
+    return formatted;
+}
+
+static void append(struct rows *rows, const struct row *row)
+{
+    if (rows->count == rows->room) {
+        rows->room = 2 * rows->room + 64;
+        struct row *items = cli_allocate(rows->room, sizeof *items);
+        if (rows->count)
+            memcpy(items, rows->items, rows->count * sizeof *items);
+        free(rows->items);
+        rows->items = items;
+    }
+    rows->items[rows->count++] = *row;
+}
+
+static void add(struct builder *builder, const struct row *row)
+{
+    if (builder->heading.is_heading) {
+        if (builder->rows->count)
+            append(builder->rows, &(struct row){.name = "", .label = ""});
+        append(builder->rows, &builder->heading);
+        builder->heading.is_heading = false;
+    }
+    append(builder->rows, row);
+}
+
+static void begin_section(struct builder *builder, const char *title, const char *third_column)
+{
+    builder->heading = (struct row){.is_heading = true, .name = title, .label = "LABEL"};
+    snprintf(builder->heading.lead, sizeof builder->heading.lead, PARTY_LEAD, "PID", "STATE", third_column, "FOR");
+}
+
+static bool is_wanted(const struct builder *builder, const char *name, const hlock_owner_info *owner)
+{
+    const char *filter = builder->filter;
+    return strstr(name, filter) ||
+           (owner && (strstr(owner->label, filter) || strcmp(format_pid(owner->pid).text, filter) == 0));
+}
+
+/* A mode, or a number of permits. */
+static struct formatted format_claim(struct place place)
+{
+    struct formatted claim;
+    if (place.kind == PLACE_SEMAPHORE)
+        return format_quantity(place.party->permits);
+    snprintf(claim.text, sizeof claim.text, "%s%s", place.party->conversion ? "to " : "",
+             place.kind == PLACE_NODE ? hlock_mode_name(place.party->mode) : "-");
+    return claim;
+}
+
+static void annotate_waiter(struct row *row, const struct standing *standing)
+{
+    const char *stopped = standing->stopped ? "STOPPED " : "";
+    row->style = STYLE_YELLOW;
+    if (standing->root && standing->root != standing->next)
+        snprintf(row->note, sizeof row->note, "%sbehind %" PRId32 ", root %" PRId32, stopped, standing->next->pid,
+                 standing->root->pid);
+    else if (standing->next)
+        snprintf(row->note, sizeof row->note, "%sbehind %" PRId32, stopped, standing->next->pid);
+    else
+        snprintf(row->note, sizeof row->note, "%s", stopped);
+}
+
+static void annotate_holder(struct row *row, const struct sample *sample, struct place place)
+{
+    const size_t owner = place.party->owner->index;
+    const struct standing *standing = &sample->standings[owner];
+    const char *stopped = standing->stopped ? "STOPPED " : "";
+    const bool is_root = blocking_is_root(standing) && standing->obstacle.party == place.party;
+    const bool is_intent =
+        place.kind == PLACE_NODE && (place.party->mode == HLOCK_IR || place.party->mode == HLOCK_IW);
+    row->style = is_root || standing->stopped ? STYLE_RED : is_intent ? STYLE_DIM : STYLE_PLAIN;
+    if (is_root && sample->queued_behind[owner])
+        snprintf(row->note, sizeof row->note, "%sROOT of %zu waiting", stopped, sample->queued_behind[owner]);
+    else
+        snprintf(row->note, sizeof row->note, "%s%s", stopped, is_root ? "ROOT" : "");
+}
+
+static void add_party(struct builder *builder, struct place place, bool is_waiter)
+{
+    const hlock_owner_info *owner = place.party->owner;
+    if (!is_wanted(builder, place.name, owner))
+        return;
+    struct row row = {.name = place.name, .label = owner->label};
+    snprintf(row.lead, sizeof row.lead, "%7.11s %-5s %-6.8s %7.12s", format_pid(owner->pid).text,
+             is_waiter ? "waits" : "holds", format_claim(place).text, format_age(place.party->age_ns).text);
+    if (is_waiter)
+        annotate_waiter(&row, &builder->sample->standings[owner->index]);
+    else
+        annotate_holder(&row, builder->sample, place);
+    add(builder, &row);
+}
+
+static void add_parties(struct builder *builder, enum place_kind kind, const char *name, hlock_parties holders,
+                        hlock_parties waiters)
+{
+    for (size_t i = 0; i < holders.count; i++)
+        add_party(builder, (struct place){holders.items[i], kind, name}, false);
+    for (size_t i = 0; i < waiters.count; i++)
+        add_party(builder, (struct place){waiters.items[i], kind, name}, true);
+}
+
+/* A row about the thing itself, rather than about an owner. */
+static void add_fact(struct builder *builder, const char *name, const char *state, const char *amount,
+                     const char *note)
+{
+    struct row row = {.style = *note ? STYLE_RED : STYLE_CYAN, .name = name, .label = ""};
+    snprintf(row.lead, sizeof row.lead, PARTY_LEAD, "", state, amount, "");
+    snprintf(row.note, sizeof row.note, "%s", note);
+    if (is_wanted(builder, name, NULL))
+        add(builder, &row);
+}
+
+static void add_roots(struct builder *builder)
+{
+    begin_section(builder, "IN THE WAY", "MODE");
+    for (size_t i = 0; i < builder->sample->snapshot->owner_count; i++) {
+        const struct standing *standing = &builder->sample->standings[i];
+        if (blocking_is_root(standing))
+            add_party(builder, standing->obstacle, false);
+    }
+}
+
+static void add_contended(struct builder *builder)
+{
+    const struct sample *sample = builder->sample;
+    builder->heading = (struct row){.is_heading = true, .name = "MOST CONTENDED", .label = ""};
+    snprintf(builder->heading.lead, sizeof builder->heading.lead, "%7s %5s %6s %7s", "WAITS/S", "QUEUE", "WAITS",
+             "WAITED");
+    for (size_t i = 0, shown = 0; i < sample->contended_count && shown < CONTENDED_SHOWN; i++) {
+        const hlock_node_info *node = sample->contended[i].node;
+        if (!is_wanted(builder, node->path, NULL))
+            continue;
+        struct row row = {.name = node->path, .label = ""};
+        snprintf(row.lead, sizeof row.lead, "%7.8s %5.8s %6.8s %7.12s",
+                 format_quantity(sample_rate(sample, sample->contended[i].recent_waits)).text,
+                 format_quantity((double)node->waiters.count).text, format_quantity((double)node->waits).text,
+                 format_age((int64_t)node->wait_ns).text);
+        add(builder, &row);
+        shown++;
+    }
+}
+
+static void add_locks(struct builder *builder, const hlock_snapshot *snapshot)
+{
+    begin_section(builder, "LOCKS", "MODE");
+    if (snapshot->abandoned)
+        add_fact(builder, "(every path)", "mark", "", "ABANDONED");
+    for (size_t i = 0; i < snapshot->node_count; i++) {
+        const hlock_node_info *node = snapshot->nodes[i];
+        if (node->abandoned)
+            add_fact(builder, node->path, "mark", "", "ABANDONED");
+        add_parties(builder, PLACE_NODE, node->path, node->holders, node->waiters);
+    }
+}
+
+static void add_semaphores(struct builder *builder, const hlock_snapshot *snapshot)
+{
+    begin_section(builder, "SEMAPHORES", "COUNT");
+    for (size_t i = 0; i < snapshot->semaphore_count; i++) {
+        const hlock_sem_info *semaphore = snapshot->semaphores[i];
+        add_fact(builder, semaphore->name, "free", format_quantity(semaphore->value).text, "");
+        add_parties(builder, PLACE_SEMAPHORE, semaphore->name, semaphore->holders, semaphore->waiters);
+    }
+}
+
+static void add_cells(struct builder *builder, const hlock_snapshot *snapshot)
+{
+    begin_section(builder, "CELLS", "BYTES");
+    for (size_t i = 0; i < snapshot->cell_count; i++) {
+        const hlock_cell_info *cell = snapshot->cells[i];
+        add_fact(builder, cell->name, "size", format_quantity((double)cell->value->size).text, "");
+        add_parties(builder, PLACE_CELL, cell->name, cell->holders, cell->waiters);
+    }
+}
+
+void rows_build(struct rows *rows, const struct sample *sample, const char *filter)
+{
+    struct builder builder = {.rows = rows, .sample = sample, .filter = filter};
+    rows->count = 0;
+    add_roots(&builder);
+    add_contended(&builder);
+    add_locks(&builder, sample->snapshot);
+    add_semaphores(&builder, sample->snapshot);
+    add_cells(&builder, sample->snapshot);
+}

@@ -1,0 +1,32 @@
+/* The part of top that scrolls, as rows of text. */
+#ifndef TOOLS_TOP_ROWS_H
+#define TOOLS_TOP_ROWS_H
+
+#include "tools/format.h"
+#include "tools/text.h"
+#include "tools/top/sample.h"
+
+enum { ROW_LEAD_WIDTH = 28 };
+
+/* Four columns. `name` and `label` are users' bytes, and point into the sample. */
+struct row {
+    enum style style;
+    bool is_heading;
+    char lead[64];
+    const char *name;
+    const char *label;
+    char note[48];
+};
+
+struct rows {
+    size_t count, room;
+    struct row *items;
+};
+
+/* Keeps the rows whose path or label contains `filter`, or whose PID it is. */
+void rows_build(struct rows *rows, const struct sample *sample, const char *filter);
+
+/* A count or a rate in at most five characters: 0, 0.5, 950, 12.3k, 450M. */
+struct formatted format_quantity(double quantity);
+
+#endif
