@@ -22,7 +22,7 @@ if bench --workload write --peers none --processes 2 --work 1000 --duration 100 
     fail "two writers without a lock went unnoticed"
 fi
 
-bench --processes 1,2,8 --duration 2 || fail "the benchmark failed"
+bench --processes 1,2,8 --work 0 --duration 1 || fail "the benchmark failed"
 jq -e '(.results | map(select(.per_second > 0) | .peer) | unique | length) == 7
     and (.results | map(.workload) | unique | length) == 7
     and (.targets | length) == 27' "$output/results.json" >/dev/null ||

@@ -1,5 +1,7 @@
 #include "bench.h"
 
+#include <math.h>
+
 struct figure *figure_add(struct findings *findings, double value, const char *unit, enum comparison comparison,
                           double target)
 {
@@ -10,8 +12,11 @@ struct figure *figure_add(struct findings *findings, double value, const char *u
     return figure;
 }
 
+/* On a busy machine a short trial can do nothing at all, and a ratio to nothing proves nothing. */
 bool figure_is_met(const struct figure *figure)
 {
+    if (!isfinite(figure->value))
+        return false;
     return figure->comparison == AT_LEAST ? figure->value >= figure->target : figure->value <= figure->target;
 }
 
