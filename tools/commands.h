@@ -24,6 +24,7 @@
     COMMAND(metrics) \
     /* Workloads */ \
     COMMAND(worker) \
+    COMMAND(experiment) \
     /* Help */ \
     COMMAND(help)
 /* clang-format on */

@@ -1,0 +1,328 @@
+#include "tools/experiment/settings.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "tools/cli.h"
+#include "tools/options.h"
+#include "tools/parse.h"
+#include "tools/text.h"
+
+/* These keep a run's log in memory, and its sums of times within 64 bits. */
+#define REQUESTS_MAX 1000000
+#define TIME_MAX (3600 * NS_PER_S)
+#define SCALE_MAX 1000
+#define RECORDS_MAX 1000
+#define RUNS_MAX 100
+
+enum flag {
+    ALGORITHM = 256,
+    FLAT,
+    SCALE,
+    VERBOSE,
+    JSON,
+    CSV,
+    PLOT,
+    WATCH,
+    SEED,
+    INTERVAL,
+    HOLD,
+    REQUESTS,
+    RECORDS,
+    TABLE_READ,
+    TABLE_WRITE,
+    RECORD_READ,
+    RECORD_WRITE,
+    READERS,
+    WRITERS,
+    COUNT,
+    RUNS,
+    THINK
+};
+
+enum { TABLE = 1U << WORKLOAD_TABLE, LOOP = 1U << WORKLOAD_LOOP, SCRIPT = 1U << WORKLOAD_SCRIPT };
+
+static const struct option options[] = {
+    {"algorithm", required_argument, NULL, ALGORITHM},
+    {"flat", no_argument, NULL, FLAT},
+    {"scale", required_argument, NULL, SCALE},
+    {"verbose", no_argument, NULL, VERBOSE},
+    {"json", no_argument, NULL, JSON},
+    {"csv", no_argument, NULL, CSV},
+    {"plot", required_argument, NULL, PLOT},
+    {"watch", no_argument, NULL, WATCH},
+    {"seed", required_argument, NULL, SEED},
+    {"interval", required_argument, NULL, INTERVAL},
+    {"hold", required_argument, NULL, HOLD},
+    {"requests", required_argument, NULL, REQUESTS},
+    {"records", required_argument, NULL, RECORDS},
+    {"table-read", required_argument, NULL, TABLE_READ},
+    {"table-write", required_argument, NULL, TABLE_WRITE},
+    {"record-read", required_argument, NULL, RECORD_READ},
+    {"record-write", required_argument, NULL, RECORD_WRITE},
+    {"readers", required_argument, NULL, READERS},
+    {"writers", required_argument, NULL, WRITERS},
+    {"count", required_argument, NULL, COUNT},
+    {"runs", required_argument, NULL, RUNS},
+    {"think", required_argument, NULL, THINK},
+    {0},
+};
+
+static const char *const workload_names[] = {"table", "loop", "script"};
+
+const char *workload_name(enum workload workload)
+{
+    return workload_names[workload];
+}
+
+static unsigned workloads_taking(enum flag flag)
+{
+    switch (flag) {
+    case SEED:
+        return TABLE | LOOP;
+    case INTERVAL:
+        return TABLE | SCRIPT;
+    case HOLD:
+        return LOOP | SCRIPT;
+    case REQUESTS:
+    case RECORDS:
+    case TABLE_READ:
+    case TABLE_WRITE:
+    case RECORD_READ:
+    case RECORD_WRITE:
+        return TABLE;
+    case READERS:
+    case WRITERS:
+    case COUNT:
+    case RUNS:
+    case THINK:
+        return LOOP;
+    default:
+        return TABLE | LOOP | SCRIPT;
+    }
+}
+
+static enum workload parse_workload(const char *name)
+{
+    for (size_t i = 0; i < COUNT_OF(workload_names); i++) {
+        if (strcmp(name, workload_names[i]) == 0)
+            return (enum workload)i;
+    }
+    cli_usage_error("unknown workload '%s': expected table, loop or script", name);
+}
+
+static void add_algorithm(struct settings *settings, const struct algorithm *algorithm)
+{
+    for (size_t i = 0; i < settings->algorithm_count; i++) {
+        if (settings->algorithms[i] == algorithm)
+            return;
+    }
+    settings->algorithms[settings->algorithm_count++] = algorithm;
+}
+
+static _Noreturn void refuse_algorithm(const char *name)
+{
+    char known[256] = "all";
+    for (size_t i = 0, used = strlen(known); i < ALGORITHM_COUNT && used < sizeof known; i++)
+        used += (size_t)snprintf(known + used, sizeof known - used, ", %s", algorithms[i]->name);
+    cli_usage_error("unknown algorithm '%s': expected one of %s", name, known);
+}
+
+static void add_algorithms_named(struct settings *settings, const char *name)
+{
+    bool known = false;
+    for (size_t i = 0; i < ALGORITHM_COUNT; i++) {
+        if (strcmp(name, algorithms[i]->name) == 0 || (strcmp(name, "all") == 0 && algorithms[i] != &no_lock)) {
+            add_algorithm(settings, algorithms[i]);
+            known = true;
+        }
+    }
+    if (!known)
+        refuse_algorithm(name);
+}
+
+/* Cutting up the argument itself would change what ps shows. */
+static char *copy_of(const char *text)
+{
+    size_t size = strlen(text) + 1;
+    return memcpy(cli_allocate(size, 1), text, size);
+}
+
+static void parse_algorithms(struct settings *settings, const char *list)
+{
+    char *copy = copy_of(list);
+    for (char *rest = copy; rest;)
+        add_algorithms_named(settings, strsep(&rest, ","));
+    free(copy);
+}
+
+static struct sweep parse_sweep(const char *what, const char *list)
+{
+    struct sweep sweep = {0};
+    char *copy = copy_of(list);
+    for (char *rest = copy; rest;) {
+        if (sweep.count == SWEEP_MAX)
+            cli_usage_error("too many numbers for %s: expected at most %d", what, SWEEP_MAX);
+        sweep.values[sweep.count++] = (uint32_t)option_integer(what, strsep(&rest, ","), 0, REQUESTS_MAX);
+    }
+    free(copy);
+    return sweep;
+}
+
+static double parse_scale(const char *text)
+{
+    char *end;
+    double scale = strtod(text, &end);
+    if (*end || !(scale > 0 && scale <= SCALE_MAX))
+        cli_usage_error("bad factor '%s' for --scale: expected a number above 0 and up to %d, such as 0.1", text,
+                        SCALE_MAX);
+    return scale;
+}
+
+static void choose_output(struct settings *settings, enum output output)
+{
+    if (settings->output != OUTPUT_TABLE && settings->output != output)
+        cli_usage_error("--json and --csv both write to standard output: choose one");
+    settings->output = output;
+}
+
+static uint32_t parse_count(const char *what, const char *text, int64_t most)
+{
+    return (uint32_t)option_integer(what, text, 1, most);
+}
+
+/* clang-format off */
+static void apply_option(struct settings *settings, enum flag flag, const char *what, const char *value)
+{
+    switch (flag) {
+    case ALGORITHM:    parse_algorithms(settings, value); break;
+    case FLAT:         settings->flat = true; break;
+    case SCALE:        settings->scale = parse_scale(value); break;
+    case VERBOSE:      settings->verbose = true; break;
+    case JSON:         choose_output(settings, OUTPUT_JSON); break;
+    case CSV:          choose_output(settings, OUTPUT_CSV); break;
+    case PLOT:         settings->plot = value; break;
+    case WATCH:        settings->watch = true; break;
+    case SEED:         settings->seed = option_integer(what, value, INT64_MIN, INT64_MAX); break;
+    case INTERVAL:     settings->interval = option_duration(what, value); break;
+    case HOLD:         settings->hold = option_duration(what, value); break;
+    case REQUESTS:     settings->requests = parse_count(what, value, REQUESTS_MAX); break;
+    case RECORDS:      settings->records = parse_count(what, value, RECORDS_MAX); break;
+    case TABLE_READ:   settings->table_read = option_duration(what, value); break;
+    case TABLE_WRITE:  settings->table_write = option_duration(what, value); break;
+    case RECORD_READ:  settings->record_read = option_duration(what, value); break;
+    case RECORD_WRITE: settings->record_write = option_duration(what, value); break;
+    case READERS:      settings->readers = parse_sweep(what, value); break;
+    case WRITERS:      settings->writers = parse_sweep(what, value); break;
+    case COUNT:        settings->count = parse_count(what, value, REQUESTS_MAX); break;
+    case RUNS:         settings->runs = parse_count(what, value, RUNS_MAX); break;
+    case THINK:        settings->think = option_duration(what, value); break;
+    }
+}
+/* clang-format on */
+
+static void parse_options(struct settings *settings, int argc, char **argv)
+{
+    for (int flag; (flag = option_next(argc, argv, "", options)) != -1;) {
+        char what[32];
+        snprintf(what, sizeof what, "--%s", options[flag - ALGORITHM].name);
+        if (!(workloads_taking((enum flag)flag) & 1U << settings->workload))
+            cli_usage_error("the %s workload has no option %s", workload_name(settings->workload), what);
+        apply_option(settings, (enum flag)flag, what, optarg);
+    }
+}
+
+static struct settings defaults_for(enum workload workload)
+{
+    bool loop = workload == WORKLOAD_LOOP;
+    return (struct settings){
+        .workload = workload,
+        .scale = 1,
+        .seed = 888,
+        .hold = (loop ? 500 : 100) * NS_PER_MS,
+        .requests = 20,
+        .records = workload == WORKLOAD_TABLE ? 5 : 0,
+        .table_read = 40 * NS_PER_MS,
+        .table_write = 60 * NS_PER_MS,
+        .record_read = 20 * NS_PER_MS,
+        .record_write = 30 * NS_PER_MS,
+        .readers = {1, {loop ? 5 : 0}},
+        .writers = {1, {loop ? 5 : 0}},
+        .count = loop ? 10 : 1,
+        .runs = loop ? 5 : 1,
+        .think = 800 * NS_PER_MS,
+    };
+}
+
+static void apply_scale(struct settings *settings)
+{
+    int64_t *times[] = {&settings->interval,    &settings->hold,        &settings->think,
+                        &settings->table_read,  &settings->table_write, &settings->record_read,
+                        &settings->record_write};
+    for (size_t i = 0; i < COUNT_OF(times); i++) {
+        double scaled = (double)*times[i] * settings->scale;
+        if (scaled > (double)TIME_MAX)
+            cli_usage_error("a time of %.0f s is too long: expected at most 1h, after --scale", scaled / 1e9);
+        *times[i] = (int64_t)scaled;
+    }
+}
+
+static void check_script(const char *script)
+{
+    size_t length = strlen(script);
+    if (length > SCRIPT_MAX)
+        cli_usage_error("the script has %zu letters: expected at most %d", length, SCRIPT_MAX);
+    if (length == 0 || script[strspn(script, "rwuRWU")])
+        cli_usage_error("bad script '%s': expected a letter for each arrival, r (read), w (write) or u (upgrade), "
+                        "as in wrrwr",
+                        script);
+}
+
+static void check_loop(const struct settings *settings)
+{
+    for (size_t r = 0; r < settings->readers.count; r++) {
+        for (size_t w = 0; w < settings->writers.count; w++) {
+            uint64_t processes = (uint64_t)settings->readers.values[r] + settings->writers.values[w];
+            if (processes == 0)
+                cli_usage_error("--readers and --writers are both 0: expected at least one process");
+            if (processes * settings->count > REQUESTS_MAX)
+                cli_usage_error("%" PRIu64 " processes with --count %" PRIu32 " make too many requests: "
+                                "expected at most %d in a run",
+                                processes, settings->count, REQUESTS_MAX);
+        }
+    }
+}
+
+static void check_watch(const struct settings *settings)
+{
+    if (settings->verbose)
+        cli_usage_error("--watch and --verbose would draw over each other: choose one");
+    if (!text_is_terminal(stderr))
+        cli_usage_error("--watch needs a terminal on standard error; --verbose logs the same events");
+}
+
+void settings_parse(struct settings *settings, int argc, char **argv)
+{
+    if (option_next(argc, argv, "+", options) != -1)
+        cli_usage_error("the workload goes before its options: expected table, loop or script");
+    *settings =
+        defaults_for(parse_workload(operand_required(argc, argv, "workload: expected table, loop or script")));
+    argc -= optind - 1;
+    argv += optind - 1;
+    optind = 1;
+
+    parse_options(settings, argc, argv);
+    if (settings->workload == WORKLOAD_SCRIPT) {
+        settings->script = operand_required(argc, argv, "LETTERS: expected one for each arrival, as in wrrwr");
+        check_script(settings->script);
+    }
+    operand_end(argc, argv);
+    if (settings->workload == WORKLOAD_LOOP)
+        check_loop(settings);
+    if (settings->watch)
+        check_watch(settings);
+    if (settings->algorithm_count == 0)
+        parse_algorithms(settings, settings->workload == WORKLOAD_LOOP ? "reader-privilege,in-out" : "all");
+    apply_scale(settings);
+}
