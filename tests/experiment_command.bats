@@ -105,6 +105,12 @@ in_terminal() {
     wait_until screen_shows '^fifo +\[\.+\] 0/4, .* run 1 of 2$'
 }
 
+@test "on a narrow terminal the table's heading does not wrap" {
+    in_terminal table --algorithm fifo --record-write 1m
+    wait_until screen_shows '^algorithm +elapsed( +read +write +upgrade){2}$'
+    screen_shows 'the mean above the worst'
+}
+
 @test "INT, TERM and HUP remove the segment and the processes, and leave valid JSON" {
     local signal
     for signal in INT TERM HUP; do

@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
 
 #include "tools/format.h"
 #include "tools/text.h"
@@ -46,14 +48,25 @@ static void print_column_names(const struct table *table)
     printf("%s%s\n", settings->workload == WORKLOAD_SCRIPT ? "  rounds" : "", text_style(STYLE_PLAIN));
 }
 
+static bool is_too_wide(const struct table *table)
+{
+    struct winsize size;
+    return table->settings->workload == WORKLOAD_TABLE && ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 &&
+           size.ws_col > 0 && NAME_WIDTH + ELAPSED_WIDTH + KIND_COUNT * (2 + table->wait_width) > size.ws_col;
+}
+
 struct table table_start(const struct settings *settings)
 {
     double longest = longest_wait_ms(settings);
     struct table table = {.settings = settings, .decimals = longest < FINE_BELOW_MS};
     table.wait_width = 2 * snprintf(NULL, 0, "%.*f", table.decimals, longest) + 1;
+    table.stacked = is_too_wide(&table);
+    if (table.stacked)
+        table.wait_width /= 2;
     if (table.wait_width < WAIT_WIDTH_MIN)
         table.wait_width = WAIT_WIDTH_MIN;
-    printf("%s.\nWaits are mean/worst, in ms.\n\n", plan_describe(settings).text);
+    printf("%s.\nWaits are %s, in ms.\n\n", plan_describe(settings).text,
+           table.stacked ? "the mean above the worst" : "mean/worst");
     print_column_names(&table);
     fflush(stdout);
     return table;
@@ -76,9 +89,23 @@ void print_rounds(const struct result *result, const char *quote, const char *be
 static void print_waits(const struct table *table, const struct waits *waits)
 {
     char cell[64] = "-";
-    if (waits->count > 0)
+    if (waits->count > 0 && table->stacked)
+        snprintf(cell, sizeof cell, "%.*f", table->decimals, waits->mean_ms);
+    else if (waits->count > 0)
         snprintf(cell, sizeof cell, "%.*f/%.*f", table->decimals, waits->mean_ms, table->decimals, waits->worst_ms);
     printf("  %*s", table->wait_width, cell);
+}
+
+static void print_worst_line(const struct table *table, const struct result *result)
+{
+    printf("%s%*s", text_style(STYLE_DIM), NAME_WIDTH + ELAPSED_WIDTH, "");
+    for (size_t kind = 0; kind < KIND_COUNT; kind++) {
+        if (result->waits[kind].count > 0)
+            printf("  %*.*f", table->wait_width, table->decimals, result->waits[kind].worst_ms);
+        else
+            printf("  %*s", table->wait_width, "-");
+    }
+    printf("%s\n", text_style(STYLE_PLAIN));
 }
 
 void table_row(const struct table *table, const struct result *runs)
@@ -99,6 +126,8 @@ void table_row(const struct table *table, const struct result *runs)
         printf("  %s%zu violation%s%s", text_style(STYLE_RED), mean.violations, format_plural(mean.violations),
                text_style(STYLE_PLAIN));
     putchar('\n');
+    if (table->stacked)
+        print_worst_line(table, &mean);
     fflush(stdout);
 }
 

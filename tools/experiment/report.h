@@ -10,6 +10,7 @@ struct table {
     const struct settings *settings;
     int wait_width;
     int decimals;
+    bool stacked; /* the terminal is narrow, so each worst wait goes under its mean */
 };
 
 /* Prints the heading. The columns are made wide enough for the longest wait that the workload allows. */
