@@ -21,7 +21,7 @@ struct actor {
     struct lanes lanes;
     struct span *wait;
     void *holds;
-    void *earlier_holds; /* from the snapshot, which has long paths whole where events have them cut */
+    void *earlier_holds; /* from a snapshot, which has long paths whole where events have them cut */
     int64_t latest_ns;
     bool is_busy;
     struct actor *next_busy;
@@ -242,35 +242,38 @@ void timeline_gap(struct timeline *timeline, uint64_t dropped, int64_t resumed_n
     timeline->whole_since_ns = later_of(resumed_ns - timeline->origin_ns, timeline->latest_ns);
 }
 
-static struct actor *actor_of(struct timeline *timeline, const hlock_party *party)
+static void recall_party(struct timeline *timeline, const char *path, const hlock_party *party, bool is_waiter,
+                         int64_t taken_ns)
 {
-    return actor_for(timeline, party->owner->id, party->owner->pid, party->owner->label);
+    const int64_t since_ns = taken_ns - timeline->origin_ns - party->age_ns;
+    if (since_ns > timeline->whole_since_ns)
+        return;
+    struct actor *actor = actor_for(timeline, party->owner->id, party->owner->pid, party->owner->label);
+    const hlock_event event = {.path = path, .mode = party->mode};
+    if (is_waiter ? actor->wait : find_hold(actor, &event))
+        return;
+    struct span *span =
+        span_begin(actor, is_waiter ? "wait" : "hold", subject_of(&event), later_of(since_ns, actor->latest_ns));
+    span->slice.began_earlier = true;
+    if (is_waiter)
+        actor->wait = span;
+    else
+        keep_hold(&actor->earlier_holds, span);
 }
 
 /* Intents are left out: those that were taken for a descendant end with no event. */
-static void start_node(struct timeline *timeline, const hlock_node_info *node)
+void timeline_recall(struct timeline *timeline, const hlock_snapshot *snapshot, int64_t taken_ns)
 {
-    for (size_t i = 0; i < node->holders.count; i++) {
-        const hlock_party *holder = node->holders.items[i];
-        if (holder->mode == HLOCK_IR || holder->mode == HLOCK_IW)
-            continue;
-        struct actor *actor = actor_of(timeline, holder);
-        const struct subject subject = {.path = node->path, .mode = holder->mode};
-        keep_hold(&actor->earlier_holds, span_begin(actor, "hold", subject, 0));
+    for (size_t n = 0; n < snapshot->node_count; n++) {
+        const hlock_node_info *node = snapshot->nodes[n];
+        for (size_t i = 0; i < node->holders.count; i++) {
+            const hlock_party *holder = node->holders.items[i];
+            if (holder->mode != HLOCK_IR && holder->mode != HLOCK_IW)
+                recall_party(timeline, node->path, holder, false, taken_ns);
+        }
+        for (size_t i = 0; i < node->waiters.count; i++)
+            recall_party(timeline, node->path, node->waiters.items[i], true, taken_ns);
     }
-    for (size_t i = 0; i < node->waiters.count; i++) {
-        const hlock_party *waiter = node->waiters.items[i];
-        struct actor *actor = actor_of(timeline, waiter);
-        end_wait(actor, "unknown", 0);
-        actor->wait = span_begin(actor, "wait", (struct subject){.path = node->path, .mode = waiter->mode}, 0);
-    }
-}
-
-void timeline_start(struct timeline *timeline, FILE *out, const hlock_snapshot *snapshot, int64_t origin_ns)
-{
-    *timeline = (struct timeline){.out = out, .origin_ns = origin_ns};
-    for (size_t i = 0; i < snapshot->node_count; i++)
-        start_node(timeline, snapshot->nodes[i]);
 }
 
 static void free_actor(void *actor)

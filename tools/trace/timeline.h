@@ -6,6 +6,7 @@
 
 #include "hlock.h"
 
+/* Starts as `out`, `origin_ns` and zeros. */
 struct timeline {
     FILE *out;
     int64_t origin_ns;      /* time zero, on the monotonic clock */
@@ -16,10 +17,10 @@ struct timeline {
 };
 
 /*
- * Starts with the holds and waits of a snapshot that was taken after tracing began, and before `origin_ns`.
- * Events from before the origin then only bring that picture up to date.
+ * Adds the snapshot's holds and waits whose beginnings were not seen: before the origin, or in a gap. The first
+ * snapshot is taken after tracing began, and sets the origin; earlier events only bring its picture up to date.
  */
-void timeline_start(struct timeline *timeline, FILE *out, const hlock_snapshot *snapshot, int64_t origin_ns);
+void timeline_recall(struct timeline *timeline, const hlock_snapshot *snapshot, int64_t taken_ns);
 
 void timeline_add(struct timeline *timeline, const hlock_event *event);
 

@@ -97,6 +97,16 @@ static void announce(const struct recording *recording)
         cli_error("tracing segment %s for %s", name, format_age(recording->duration_ns).text);
 }
 
+/* A gap ends every slice, and on a busy segment that would hide the stuck, who make no events. */
+static void recall_survivors(struct recording *recording)
+{
+    hlock_snapshot *snapshot;
+    if (hlock_snapshot_take(recording->segment, 0, &snapshot) < 0)
+        return;
+    timeline_recall(&recording->timeline, snapshot, clock_now());
+    hlock_snapshot_free(snapshot);
+}
+
 static int record(struct recording *recording)
 {
     const char *name = hlock_segment_name(recording->segment);
@@ -105,7 +115,8 @@ static int record(struct recording *recording)
     if (code)
         return code;
     event_json_begin(recording->out, name);
-    timeline_start(&recording->timeline, recording->out, snapshot, clock_now());
+    recording->timeline = (struct timeline){.out = recording->out, .origin_ns = clock_now()};
+    timeline_recall(&recording->timeline, snapshot, recording->timeline.origin_ns);
     hlock_snapshot_free(snapshot);
 
     announce(recording);
@@ -113,6 +124,8 @@ static int record(struct recording *recording)
 
     const int64_t end_ns = clock_now();
     note_gap(recording, end_ns);
+    if (recording->dropped)
+        recall_survivors(recording);
     timeline_finish(&recording->timeline, end_ns);
     event_json_end(recording->out, name, recording->events, recording->dropped);
     return code;
