@@ -1,7 +1,7 @@
 /* A gnuplot script that draws WORKLOAD.svg: for each amount of work, throughput above and waits below. */
 #include "bench.h"
 
-enum { PANEL_WIDTH = 520, PANEL_HEIGHT = 340 };
+enum { PANEL_WIDTH = 620, PANEL_HEIGHT = 340 };
 
 /* By peer. Okabe and Ito's palette, which colour-blind readers can tell apart. */
 static const char *const colours[PEER_COUNT] = {"#d55e00", "#0072b2", "#56b4e9", "#009e73",
@@ -12,8 +12,8 @@ static const struct panel {
     const char *columns;
     const char *style;
 } panels[] = {
-    {"millions a second (higher is better)", "1:2:3:4", "yerrorlines"},
-    {"99.9th percentile wait, µs (lower is better)", "1:5", "linespoints"},
+    {"millions a second", "1:2:3:4", "yerrorlines"},
+    {"99.9th percentile wait, µs", "1:5", "linespoints"},
 };
 
 static bool is_in_series(const struct result *result, const struct scenario *series, const struct peer *peer)
@@ -38,8 +38,7 @@ static void print_points(FILE *out, const struct findings *findings, const struc
         const struct result *result = &findings->results[i];
         if (is_in_series(result, series, peer))
             fprintf(out, "%d %g %g %g %g\n", result->scenario.processes, result->per_second.median / 1e6,
-                    result->per_second.least / 1e6, result->per_second.most / 1e6,
-                    (result->wait_p999_ns > 1 ? result->wait_p999_ns : 1) / 1e3);
+                    result->per_second.least / 1e6, result->per_second.most / 1e6, result->wait_p999_ns / 1e3);
     }
     fputs("e\n", out);
 }
@@ -88,7 +87,7 @@ void report_plots(FILE *out, const struct settings *settings, const struct findi
 {
     int most = 1;
     fputs("set encoding utf8\nset logscale xy\nset grid\nset key outside right top\nset xlabel 'processes'\n"
-          "set yrange [*<0.1:10<*]\nset xtics (",
+          "set format y '%g'\nset yrange [*<0.1:1<*]\nset xtics (",
           out);
     for (int n = 0; n < settings->processes.count; n++) {
         const int processes = settings->processes.items[n];

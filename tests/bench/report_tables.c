@@ -2,11 +2,14 @@
 #include "bench.h"
 #include "grid.h"
 
+#include <math.h>
 #include <string.h>
 
 static void add_duration(struct grid *grid, double ns)
 {
-    if (ns < 999.5)
+    if (isnan(ns))
+        grid_add(grid, "-");
+    else if (ns < 999.5)
         grid_add(grid, "%.0f ns", ns);
     else if (ns < 999.5e3)
         grid_add(grid, "%.3g µs", ns / 1e3);

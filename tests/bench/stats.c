@@ -1,5 +1,6 @@
 #include "stats.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 enum { STEPS = 1 << HISTOGRAM_STEP_BITS };
@@ -58,6 +59,8 @@ void histogram_merge(struct histogram *sum, const struct histogram *part)
 
 double histogram_quantile(const struct histogram *histogram, double fraction)
 {
+    if (!histogram->count)
+        return NAN;
     uint64_t seen = 0;
     for (size_t i = 0; i < HISTOGRAM_BUCKETS; i++) {
         seen += histogram->buckets[i];

@@ -1,6 +1,8 @@
 /* The throughput that hlock is held to: ratios within one run, with empty critical sections. */
 #include "bench.h"
 
+#include <string.h>
+
 #define LEAST_FAIR_SHARE 0.5
 #define MOST_KEY_COST 2
 
@@ -49,6 +51,11 @@ static void judge_ratio(struct findings *findings, const struct target *target)
              target->rival == &peer_hlock ? "hlock with one" : target->rival->title);
     SET_TEXT(figure->basis, "%.3g and %.3g million a second", ours->per_second.median / 1e6,
              theirs->per_second.median / 1e6);
+    if (scenario.workload->setter) {
+        const size_t used = strlen(figure->basis);
+        snprintf(figure->basis + used, sizeof figure->basis - used, ", under %.0f and %.0f sets a second",
+                 ours->sets_per_second, theirs->sets_per_second);
+    }
 }
 
 /* The promise to a program that moves from a pthread lock. */
