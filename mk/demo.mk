@@ -1,0 +1,4 @@
+.PHONY: demo
+
+demo: $(BUILD)/hlock
+	@scripts/demo.sh '$(abspath $(BUILD))'
