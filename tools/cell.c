@@ -207,4 +207,5 @@ const struct command cell_command = {
     .example = "hlock cell add builds 1\n"
                "hlock cell get builds\n",
     .run = cell_main,
+    .has_actions = true,
 };

@@ -26,6 +26,7 @@ struct command {
     const char *help;    /* what it does, a blank line, then "Options:" and a line for each, if it has any */
     const char *example; /* whole command lines, not indented */
     int (*run)(int argc, char **argv); /* argv[0] is its name; returns the exit code */
+    bool has_actions;                  /* it hands over to one of several, as sem does */
 };
 
 /* Makes `command` the one that --help and usage errors speak of, and runs it on a fresh set of options. */

@@ -50,21 +50,28 @@ static const struct command *find_command(const char *name)
     cli_usage_error("unknown command '%s': expected one of %s", name, known);
 }
 
+/* `help COMMAND [ACTION]` is `COMMAND [ACTION] --help`. */
 static int help_main(int argc, char **argv)
 {
     option_none(argc, argv);
-    const char *name = operand_optional(argc, argv);
-    if (name)
-        cli_print_help(find_command(name));
-    else
+    if (optind >= argc) {
         print_overview(stdout);
-    return EXIT_OK;
+        return EXIT_OK;
+    }
+    const struct command *command = find_command(argv[optind]);
+    if (optind + 1 == argc || !command->has_actions) {
+        cli_print_help(command);
+        return EXIT_OK;
+    }
+    char flag[] = "--help";
+    char *words[] = {argv[optind], argv[optind + 1], flag, NULL};
+    return cli_run(command, COUNT_OF(words) - 1, words);
 }
 
 const struct command help_command = {
     .name = "help",
     .summary = "show a command's options, with an example",
-    .usage = "help [COMMAND]\n",
+    .usage = "help [COMMAND [ACTION]]\n",
     .help = "Lists the commands, or describes one.\n",
     .example = "hlock help run\n",
     .run = help_main,

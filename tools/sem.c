@@ -148,4 +148,5 @@ const struct command sem_command = {
             "take and add permits for good. 'hlock sem ACTION --help' describes each.\n",
     .example = "hlock sem run -j 4 gpu -- ./train.sh\n",
     .run = sem_main,
+    .has_actions = true,
 };
