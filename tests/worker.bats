@@ -112,6 +112,6 @@ start_writer() {
 }
 
 @test "the deepest and longest paths work" {
-    hlock worker mixed "$(printf '%063d/' {1..64})" --processes 2 --count 5 --hold 0
+    hlock worker mixed "$(seq -s / -f %063g 64)" --processes 2 --count 5 --hold 0
     assert_state '.cells == []'
 }
