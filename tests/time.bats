@@ -1,0 +1,68 @@
+#!/usr/bin/env bats
+# Clocks, signals, and a process that is stopped inside the library. tests/programs/promises/time.c waits for a lock,
+# a conversion, a sibling, a permit and a post.
+
+load helpers
+
+stick_the_latch() {
+    spawn promises stop-in-the-latch >stuck.out
+    wait_until grep -qx ready stuck.out
+    STUCK=$(head -n 1 stuck.out)
+}
+
+@test "steps of the wall clock, either way, change no timeout" {
+    promises wall-clock-steps
+}
+
+@test "the library can neither read the wall clock nor sleep by it, other than by naming it" {
+    run -0 nm --dynamic --undefined-only "$BUILD/libhlock.so"
+    assert_line --regexp ' sem_clockwait'
+    refute_line --regexp ' (time|gettimeofday|timespec_get|ftime|[a-z_]*_timed[a-z]*)(@|$)'
+}
+
+@test "a stream of signals neither ends a wait nor stretches it" {
+    promises signals-and-timeouts
+}
+
+@test "a stream of signals does not keep a segment from being made" {
+    promises signals-and-creation
+}
+
+@test "signals do not cost a waiter its place for a lock" {
+    promises signals-and-lock-order
+}
+
+@test "signals do not cost a waiter its place for a permit" {
+    promises signals-and-permit-order
+}
+
+@test "while a process is stopped with the latch, timeouts expire, unlocks go through and dump names it" {
+    open_shells ann bob
+    ask ann 'lock W db' ok
+    hlock cell set config 7
+    hlock sem create gpu 0
+    stick_the_latch
+    ask bob 'trylock W db' busy
+    ask bob 'lock W db 20ms' timeout
+    run -1 hlock sem wait -w 20ms gpu
+    assert_equal "$(hlock cell get config)" 7
+    run -0 hlock dump
+    assert_output --regexp "\\b$STUCK\\b"
+    send bob 'lock W db'
+    ask ann 'unlock db' ok
+    close_shell ann
+    open_shell cat
+    kill -KILL "$STUCK"
+    expect_reply bob ok
+    run -0 hlock check
+}
+
+@test "a forced destroy does not wait for a process that is stopped with the latch, and frees those that do" {
+    open_shells ann bob
+    ask ann 'lock W db' ok
+    stick_the_latch
+    send bob 'lock W db'
+    run -0 hlock destroy --force
+    expect_reply bob error
+    assert_regex "$REPLY" destroyed
+}
