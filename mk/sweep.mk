@@ -1,0 +1,12 @@
+# The long runs behind docs/guarantees.md. ONLY="lock- cell-set" keeps to the scenarios whose names begin so.
+
+.PHONY: sweep sweep-changes scale
+
+sweep: $(BUILD)/tests/bin/sweep
+	$< tests/sweep.scenarios $(ONLY)
+
+sweep-changes: $(BUILD)/tests/bin/sweep
+	$< --changes tests/sweep.scenarios $(ONLY)
+
+scale: $(BUILD)/tests/bin/scale $(BUILD)/hlock
+	$< $(BUILD)/hlock
