@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "tools/cli.h"
+#include "tools/clock.h"
 #include "tools/family.h"
 #include "tools/format.h"
 #include "tools/parse.h"
@@ -51,28 +51,26 @@ static void announce_wait(void *context, const char *sentence)
         cli_error("%s", sentence);
 }
 
-static int64_t now_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * NS_PER_S + now.tv_nsec;
-}
-
 static int take(struct job job, const struct claim *claim, hlock_owner *owner)
 {
-    int64_t start = job.verbose ? now_ns() : 0;
+    int64_t start = job.verbose ? clock_now() : 0;
     hlock_owner_on_wait(owner, NS_PER_S, announce_wait, &job);
     int result = claim->take(claim->context, owner, job.no_wait ? HLOCK_NO_WAIT : job.timeout_ns);
     hlock_owner_on_wait(owner, 0, NULL, NULL);
     if (result >= 0 && job.verbose)
-        cli_error("getting the %s took %s", claim->is_lock ? "lock" : "permits", format_age(now_ns() - start).text);
+        cli_error("getting the %s took %s", claim->is_lock ? "lock" : "permits",
+                  format_age(clock_now() - start).text);
     if (result == HLOCK_ABANDONED && !claim->after_success && is_watched(&job))
         cli_error("warning: a writer died here and the data may be half-written; --repair clears the mark");
     return result;
 }
 
-static int report_refusal(const struct job *job, int result)
+static int report_refusal(const struct job *job, const struct claim *claim, int result)
 {
+    if (result == -ENOENT && claim->if_missing) {
+        cli_error("%s; %s", hlock_errmsg(), claim->if_missing);
+        return cli_exit_code(result);
+    }
     if (result != -EBUSY && result != -ETIMEDOUT)
         return cli_report(result);
     if (!job->quiet)
@@ -137,7 +135,7 @@ static struct ending run_as(const struct job *job, const struct claim *claim, co
     signals_cancel_wait(owner);
     int result = take(*job, claim, owner);
     if (result < 0)
-        return give_up(owner, signals_caught() ? EXIT_NO : report_refusal(job, result));
+        return give_up(owner, signals_caught() ? EXIT_NO : report_refusal(job, claim, result));
     if (!export_environment(segment, owner, claim, result == HLOCK_ABANDONED)) {
         cli_error("out of memory");
         return give_up(owner, EXIT_FULL);

@@ -28,8 +28,9 @@ struct claim {
     int (*after_success)(void *context, hlock_owner *owner); /* the command exited 0; may be NULL */
     void (*in_segment)(void *context, const char *segment);  /* before the wait; may be NULL */
     void *context;
-    bool is_lock; /* so HLOCK_ABANDONED speaks of it */
-    bool writes;  /* so a command that is killed may have left the data half-written */
+    const char *if_missing; /* advice for when take() gives -ENOENT */
+    bool is_lock;           /* so HLOCK_ABANDONED speaks of it */
+    bool writes;            /* so a command that is killed may have left the data half-written */
 };
 
 enum { JOB_OPTION_LABEL = 256, JOB_OPTION_VERBOSE, JOB_OPTION_END };

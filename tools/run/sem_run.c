@@ -62,7 +62,8 @@ static int sem_run_main(int argc, char **argv)
     struct job job = JOB_DEFAULTS;
     struct loan loan = {.permits = 1};
     read_arguments(&loan, &job, argc, argv);
-    return job_run(&job, &(struct claim){.take = borrow, .context = &loan});
+    const struct claim claim = {.take = borrow, .context = &loan, .if_missing = "-j N makes it, with N permits"};
+    return job_run(&job, &claim);
 }
 
 const struct command sem_run_command = {
