@@ -16,7 +16,7 @@
 #include "tools/parse.h"
 
 #define TICK_NS (30 * NS_PER_MS)
-#define FORKS_BETWEEN_LOOKS 64
+#define STARTING_MAX 32
 #define SPARE_LOCKS 64
 
 struct run {
@@ -88,19 +88,18 @@ static int fork_actor(struct run *run, size_t process)
     return EXIT_OK;
 }
 
+/* A few at a time, since thousands that all open the segment at once would swamp the machine. */
 static int start_actors(struct run *run)
 {
     size_t processes = run->stage.plan->processes;
     int code = EXIT_OK;
-    for (size_t i = 0; i < processes && !code; i++) {
-        code = fork_actor(run, i);
-        if (!code && i % FORKS_BETWEEN_LOOKS == 0) {
-            live_draw(&run->live, -1);
-            code = await_trouble(run, 0);
-        }
+    for (size_t started = 0; !code && run->stage.board->ready < processes;) {
+        live_draw(&run->live, -1);
+        for (size_t i = 0; i < STARTING_MAX && started < processes && !code; i++)
+            code = fork_actor(run, started++);
+        while (!code && run->stage.board->ready < started)
+            code = await_trouble(run, NS_PER_MS);
     }
-    while (!code && run->stage.board->ready < processes)
-        code = await_trouble(run, NS_PER_MS);
     return code;
 }
 
