@@ -58,7 +58,7 @@ in_terminal() {
 }
 
 @test "--csv has a row for each run of a sweep, with as many cells as its heading" {
-    hlock experiment loop --algorithm fifo --readers 0,2 --writers 1,3 --count 2 --runs 2 --scale 0.001 --csv >runs.csv
+    hlock experiment loop --algorithm fifo --readers 2,0,2 --writers 1,3 --count 2 --runs 2 --scale 0.001 --csv >runs.csv
     assert_equal "$(cut -d, -f5,6,8 runs.csv | paste -sd' ')" \
         'readers,writers,run 0,1,1 0,1,2 0,3,1 0,3,2 2,1,1 2,1,2 2,3,1 2,3,2'
     assert_equal "$(awk -F, '{ print NF }' runs.csv | sort -u)" 20

@@ -43,6 +43,7 @@ enum flag {
 
 enum { TABLE = 1U << WORKLOAD_TABLE, LOOP = 1U << WORKLOAD_LOOP, SCRIPT = 1U << WORKLOAD_SCRIPT };
 
+/* In the order of enum flag. */
 static const struct option options[] = {
     {"algorithm", required_argument, NULL, ALGORITHM},
     {"flat", no_argument, NULL, FLAT},
@@ -157,6 +158,18 @@ static void parse_algorithms(struct settings *settings, const char *list)
     free(copy);
 }
 
+static void add_to_sweep(struct sweep *sweep, uint32_t value)
+{
+    size_t at = 0;
+    while (at < sweep->count && sweep->values[at] < value)
+        at++;
+    if (at < sweep->count && sweep->values[at] == value)
+        return;
+    memmove(&sweep->values[at + 1], &sweep->values[at], (sweep->count - at) * sizeof value);
+    sweep->values[at] = value;
+    sweep->count++;
+}
+
 static struct sweep parse_sweep(const char *what, const char *list)
 {
     struct sweep sweep = {0};
@@ -164,7 +177,7 @@ static struct sweep parse_sweep(const char *what, const char *list)
     for (char *rest = copy; rest;) {
         if (sweep.count == SWEEP_MAX)
             cli_usage_error("too many numbers for %s: expected at most %d", what, SWEEP_MAX);
-        sweep.values[sweep.count++] = (uint32_t)option_integer(what, strsep(&rest, ","), 0, REQUESTS_MAX);
+        add_to_sweep(&sweep, (uint32_t)option_integer(what, strsep(&rest, ","), 0, REQUESTS_MAX));
     }
     free(copy);
     return sweep;

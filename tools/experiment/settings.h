@@ -12,7 +12,7 @@ enum output { OUTPUT_TABLE, OUTPUT_JSON, OUTPUT_CSV };
 
 struct sweep {
     size_t count;
-    uint32_t values[SWEEP_MAX];
+    uint32_t values[SWEEP_MAX]; /* rising */
 };
 
 /* Every time is in nanoseconds, with --scale already applied. */
