@@ -144,6 +144,8 @@ static bool may_fail(const struct step *call, int error)
         return ledger_is_blocked(call) && call->timeout_ns != HLOCK_NO_WAIT;
     case -ENOENT:
         return call->verb >= SEM_CREATE;
+    case -ESRCH:
+        return call->verb == OPEN_CHILD && !stage->actors[call->parent].owner;
     default:
         return false;
     }

@@ -160,11 +160,9 @@ void change_the_world(void)
     churn(NEWCOMER);
     if (scenario->uses_semaphore)
         call((struct step){NEWCOMER, SEM_ACQUIRE, .amount = 1, .timeout_ns = BRIEFLY, .expected = -ERANGE});
-    if (scenario->uses_cell) {
-        /* Twice, so that a buffer which a halted reader is copying is written over. */
-        call((struct step){NEWCOMER, CELL_SET, .amount = 30, .timeout_ns = BRIEFLY});
-        call((struct step){NEWCOMER, CELL_SET, .amount = 40, .timeout_ns = BRIEFLY});
-    }
+    /* Often enough that whichever copy a halted reader is in the middle of is written over. */
+    for (uint32_t number = 30; scenario->uses_cell && number < 38; number++)
+        call((struct step){NEWCOMER, CELL_SET, .amount = number, .timeout_ns = BRIEFLY});
     if (!take(NEWCOMER, HLOCK_W, scenario->paths[0], BRIEFLY))
         take(NEWCOMER, HLOCK_R, scenario->paths[0], BRIEFLY);
 }
