@@ -44,7 +44,7 @@ int acquire_node(struct request *request, struct entry *entry, rights_set rights
             return error;
     }
     /* Loaded after the grant: a child that attaches later than this makes its own search. */
-    if (atomic_load(&owner->slot->family) && atomic_load(&entry->node->word) & WORD_QUEUED)
+    if (atomic_load(&owner->tenancy->family) && atomic_load(&entry->node->word) & WORD_QUEUED)
         family_search_after_grant(owner);
     return 0;
 }

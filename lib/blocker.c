@@ -122,7 +122,7 @@ void claim_blockers(const struct latch *latch, const struct claim *claim, uint32
 rights_set ancestors_rights(const struct latch *latch, const struct shm_node *node, uint32_t slot)
 {
     const hlock_segment *segment = latch->segment;
-    if (!slot_ancestor_count(slot_at(segment, slot)))
+    if (!slot_ancestor_count(segment, slot))
         return 0;
     uint64_t word = atomic_load(&node->word);
     rights_set rights = slot_descends_from(segment, slot, word_resident(word)) ? word_rights(word) : 0;

@@ -16,7 +16,7 @@ struct search {
 
 static struct shm_visit *visit_of(const struct search *search, uint32_t slot)
 {
-    struct shm_visit *visit = &slot_at(search->segment, slot)->visit;
+    struct shm_visit *visit = &tenancy_at(search->segment, slot)->visit;
     if (visit->search != search->stamp)
         *visit = (struct shm_visit){.search = search->stamp};
     return visit;
@@ -84,7 +84,7 @@ static bool reach_those_ahead(struct search *search, const struct shm_hold *wait
 static bool reach_descendants(struct search *search)
 {
     const hlock_segment *segment = search->segment;
-    if (!(peek(&slot_at(segment, search->current)->family) & FAMILY_HAS_CHILDREN))
+    if (!(peek(&tenancy_at(segment, search->current)->family) & FAMILY_HAS_CHILDREN))
         return false;
     FOR_EACH_SLOT(slot, segment) {
         if (slot_state(segment, slot) != SLOT_FREE && slot_descends_from(segment, slot, search->current) &&
@@ -96,7 +96,7 @@ static bool reach_descendants(struct search *search)
 
 struct shm_hold *cycle_waiter_of(const hlock_segment *segment, uint32_t slot)
 {
-    struct shm_hold *hold = hold_at(segment, slot_at(segment, slot)->waiting);
+    struct shm_hold *hold = hold_at(segment, tenancy_at(segment, slot)->waiting);
     return hold->slot == slot && hold->kind == KIND_LOCK && hold_state(hold) == HOLD_WAITING ? hold : NULL;
 }
 
@@ -140,13 +140,13 @@ bool cycle_advance(const struct cycle *cycle, struct link *link)
     if (link->next == cycle->start)
         return false;
     link->slot = link->next ? link->next : cycle->start;
-    link->next = slot_at(segment, link->slot)->visit.next;
-    link->edge = (enum edge)slot_at(segment, link->next)->visit.edge;
+    link->next = tenancy_at(segment, link->slot)->visit.next;
+    link->edge = (enum edge)tenancy_at(segment, link->next)->visit.edge;
     if (link->edge == EDGE_CHILD)
         link->waiter = NULL;
     else if (link->slot == cycle->start)
         link->waiter = cycle->start_waiter;
     else
-        link->waiter = hold_at(segment, slot_at(segment, link->slot)->waiting);
+        link->waiter = hold_at(segment, tenancy_at(segment, link->slot)->waiting);
     return true;
 }

@@ -40,7 +40,7 @@ int family_trace(hlock_segment *segment, const char *parent_token, struct lineag
         return fail_no_parent(segment, parent_token);
     const struct shm_slot *slot = slot_at(segment, ref_slot(parent));
     lineage->ancestors[lineage->count++] = parent;
-    for (uint32_t i = 0; i < slot_ancestor_count(slot); i++) {
+    for (uint32_t i = 0; i < slot_ancestor_count(segment, ref_slot(parent)); i++) {
         owner_ref ancestor = atomic_load(&slot->ancestors[i]);
         if (!slot_has(segment, ancestor))
             continue;
@@ -56,9 +56,9 @@ void family_join(hlock_owner *owner, const struct lineage *lineage)
 {
     for (uint32_t i = 0; i < lineage->count; i++) {
         atomic_store(&owner->slot->ancestors[i], lineage->ancestors[i]);
-        atomic_fetch_or(&slot_at(owner->segment, ref_slot(lineage->ancestors[i]))->family, FAMILY_HAS_CHILDREN);
+        atomic_fetch_or(&tenancy_at(owner->segment, ref_slot(lineage->ancestors[i]))->family, FAMILY_HAS_CHILDREN);
     }
-    atomic_store(&owner->slot->ancestor_count, lineage->count);
+    atomic_store(&owner->tenancy->ancestor_count, lineage->count);
     snprintf(owner->token, sizeof owner->token, "%" PRIx64 "-%" PRIx64, owner->segment->instance,
              ref_to(owner->slot_index, owner->presence.id));
 }
@@ -71,18 +71,18 @@ const char *hlock_owner_token(const hlock_owner *owner)
 void family_search_after_grant(hlock_owner *owner)
 {
     struct latch latch;
-    atomic_fetch_or(&owner->slot->family, FAMILY_UNSEARCHED);
+    atomic_fetch_or(&owner->tenancy->family, FAMILY_UNSEARCHED);
     if (!latch_take_or_delegate(&latch, owner->segment, &owner->presence))
         return;
     if (deadlock_resolve(&latch, owner->slot_index))
-        atomic_fetch_and(&owner->slot->family, ~(uint32_t)FAMILY_UNSEARCHED);
+        atomic_fetch_and(&owner->tenancy->family, ~(uint32_t)FAMILY_UNSEARCHED);
     latch_release(&latch);
 }
 
 bool family_has_dead_ancestor(hlock_owner *owner)
 {
     bool found = false;
-    for (uint32_t i = 0; i < slot_ancestor_count(owner->slot); i++)
+    for (uint32_t i = 0; i < slot_ancestor_count(owner->segment, owner->slot_index); i++)
         found |= slot_probe(owner->segment, peek(&owner->slot->ancestors[i])) == OWNER_DEAD;
     return found;
 }

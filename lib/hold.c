@@ -87,7 +87,7 @@ static uint32_t place_in_queue(const hlock_segment *segment, const struct shm_ho
 
 static void set_unusual(const hlock_segment *segment, struct shm_hold *hold)
 {
-    bool unusual = hold->queued && (hold->let_past || slot_ancestor_count(slot_at(segment, hold->slot)));
+    bool unusual = hold->queued && (hold->let_past || slot_ancestor_count(segment, hold->slot));
     struct shm_node *node = node_at(segment, hold->target);
     node->unusual_waiters = (uint16_t)(node->unusual_waiters + unusual - hold->unusual);
     hold->unusual = unusual;
@@ -107,7 +107,7 @@ static void set_queued(const hlock_segment *segment, struct shm_hold *hold, bool
     *wanting = (uint16_t)(queued ? *wanting + 1 : *wanting - 1);
     set_unusual(segment, hold);
     if (queued)
-        slot_at(segment, hold->slot)->waiting = hold_index(segment, hold);
+        tenancy_at(segment, hold->slot)->waiting = hold_index(segment, hold);
     else if (node->nudged == hold_index(segment, hold))
         node->nudged = 0;
 }

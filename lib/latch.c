@@ -13,8 +13,13 @@
 #define FIRST_BACKOFF (MICROSECOND / 4)
 #define LAST_BACKOFF (8 * MICROSECOND)
 
-/* A holder that dies wakes nobody, so sleepers look for themselves this often. */
-#define NAP (4 * MILLISECOND)
+/*
+ * A holder that dies wakes nobody, so sleepers look for themselves. They look less and less often, and share
+ * their probes: a crowd that kept busy would starve a holder that has only been preempted.
+ */
+#define FIRST_NAP (2 * MILLISECOND)
+#define LONGEST_NAP (64 * MILLISECOND)
+#define PROBE_SPACING MILLISECOND
 
 /* The address that the kernel sleeps on. */
 static uintptr_t low_half(const _Atomic uint64_t *word)
@@ -42,6 +47,15 @@ static bool take_if_free(struct latch *latch, uint64_t flags)
     return true;
 }
 
+static bool someone_probed_lately(struct shm_header *header, int64_t now)
+{
+    int64_t probed = peek(&header->latch_probed);
+    if (probed <= now && probed > now - PROBE_SPACING)
+        return true;
+    poke(&header->latch_probed, now);
+    return false;
+}
+
 static bool take_if_dead(struct latch *latch, uint64_t seen)
 {
     if (presence_is_alive(latch->segment, seen >> LATCH_ID_SHIFT) || !replace(latch, seen, LATCH_SLEEPERS))
@@ -65,15 +79,21 @@ static bool take_by_spinning(struct latch *latch)
 static bool take_by_sleeping(struct latch *latch, int64_t deadline, const atomic_bool *cancelled)
 {
     _Atomic uint64_t *word = &latch->segment->header->latch;
-    for (;;) {
+    for (int64_t nap = FIRST_NAP;;) {
         uint64_t seen = atomic_load(word);
-        if (seen ? take_if_dead(latch, seen) : take_if_free(latch, LATCH_SLEEPERS))
+        if (!seen && take_if_free(latch, LATCH_SLEEPERS))
             return true;
-        int64_t left = deadline - clock_now();
-        if (left <= 0 || (cancelled && *cancelled) || segment_status(latch->segment) & STATUS_UNUSABLE)
+        int64_t now = clock_now();
+        bool last_look =
+            now >= deadline || (cancelled && *cancelled) || segment_status(latch->segment) & STATUS_UNUSABLE;
+        if (seen && (last_look || !someone_probed_lately(latch->segment->header, now)) && take_if_dead(latch, seen))
+            return true;
+        if (last_look)
             return false;
-        if (seen && atomic_compare_exchange_strong(word, &seen, seen | LATCH_SLEEPERS))
-            nap_while(word, seen | LATCH_SLEEPERS, earlier(left, NAP));
+        if (seen && atomic_compare_exchange_strong(word, &seen, seen | LATCH_SLEEPERS)) {
+            nap_while(word, seen | LATCH_SLEEPERS, earlier(deadline - now, nap));
+            nap = earlier(2 * nap, LONGEST_NAP);
+        }
     }
 }
 
@@ -142,7 +162,7 @@ void latch_flush(hlock_segment *segment, const struct presence *holder)
 void latch_wake(struct latch *latch, uint32_t slot)
 {
     if (latch->wake_count < LATCH_WAKES)
-        latch->wakes[latch->wake_count++] = slot;
+        latch->wakes[latch->wake_count++] = (uint16_t)slot;
     else
         slot_wake(latch->segment, slot);
 }

@@ -13,13 +13,13 @@
 #define LATCH_WAIT_TRYING (70 * MILLISECOND)
 #define LATCH_WAIT_MANAGING SECOND
 
-#define LATCH_WAKES 32
+#define LATCH_WAKES 2048
 
 struct latch {
     hlock_segment *segment;
     const struct presence *holder;
     uint32_t wake_count;
-    uint32_t wakes[LATCH_WAKES];
+    uint16_t wakes[LATCH_WAKES];
 };
 
 /* Takes it if that needs no waiting. */

@@ -68,6 +68,7 @@ static bool assign_lease(struct latch *latch, hlock_owner *owner, struct entry *
     if (owner->leased[lease])
         lease_give_up(owner, owner->leased[lease]);
     struct shm_hold *hold = &owner->lease_holds[lease];
+    owner->tenancy->has_leased = true;
     hold_refresh(latch, hold);
     hold->kind = KIND_LEASE;
     hold->slot = (uint16_t)owner->slot_index;

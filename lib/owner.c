@@ -62,6 +62,7 @@ static int take_slot(hlock_owner *owner)
     if (!slot)
         return segment_fail_full(segment, "owners", segment->slot_count - 1);
     owner->slot_index = slot;
+    owner->tenancy = &segment->tenancies[slot];
     owner->slot = &segment->slots[slot];
     owner->lease_holds = &segment->holds[(size_t)slot * LEASES];
     owner->as_resident = (uint64_t)slot << WORD_RESIDENT_SHIFT;
@@ -84,14 +85,14 @@ static void fill_slot(hlock_owner *owner, const hlock_owner_options *options, co
 {
     struct shm_slot *slot = owner->slot;
     poke(&slot->leases, 0);
-    poke(&slot->family, 0);
+    poke(&owner->tenancy->family, 0);
     poke(&slot->pid, options->pid ? options->pid : (int32_t)getpid());
     poke(&slot->pid_namespace, this_pid_namespace());
     poke(&slot->opened_ns, clock_now());
     store_label(slot, options->label);
     sem_init(&slot->wakeup, 1, 0);
     family_join(owner, lineage);
-    atomic_store(&slot->tenant, tenant_word(owner->presence.id, SLOT_LIVE));
+    atomic_store(&owner->tenancy->tenant, tenant_word(owner->presence.id, SLOT_LIVE));
 }
 
 static int enter_segment(hlock_owner *owner, const hlock_owner_options *options)
@@ -169,7 +170,7 @@ void hlock_owner_close(hlock_owner *owner)
         owner_release_locks(owner);
         owner_release_loans(owner);
         leases_give_up_all(owner);
-        atomic_store(&owner->slot->tenant, tenant_word(0, SLOT_FREE));
+        atomic_store(&owner->tenancy->tenant, tenant_word(0, SLOT_FREE));
     }
     dispose(owner);
 }

@@ -13,6 +13,7 @@ struct loan {
 
 struct hlock_owner {
     hlock_segment *segment;
+    struct shm_tenancy *tenancy;
     struct shm_slot *slot;
     struct shm_hold *lease_holds; /* its LEASES entries of the holds table */
     uint64_t as_resident;         /* its slot's index, placed for a node's word */
@@ -45,7 +46,7 @@ static inline int owner_usable(const hlock_owner *owner)
 /* A parent cannot rely on what it holds already: its new requests conflict with its children's holds. */
 static inline bool owner_has_children(const hlock_owner *owner)
 {
-    return peek(&owner->slot->family) != 0;
+    return peek(&owner->tenancy->family) != 0;
 }
 
 void owner_key_closed(hlock_owner *owner);

@@ -13,9 +13,9 @@ static bool begin_reaping(const hlock_segment *segment)
 {
     bool any = false;
     FOR_EACH_SLOT(slot, segment) {
-        uint64_t tenant = atomic_load(&segment->slots[slot].tenant);
+        uint64_t tenant = atomic_load(&segment->tenancies[slot].tenant);
         if (tenant_state(tenant) == SLOT_DEAD || tenant_state(tenant) == SLOT_REAPING) {
-            atomic_store(&segment->slots[slot].tenant, tenant_word(tenant >> TENANT_ID_SHIFT, SLOT_REAPING));
+            atomic_store(&segment->tenancies[slot].tenant, tenant_word(tenant >> TENANT_ID_SHIFT, SLOT_REAPING));
             any = true;
         }
     }
@@ -64,13 +64,12 @@ static void release_for_the_dead(const hlock_segment *segment)
 static void free_slots(hlock_segment *segment)
 {
     FOR_EACH_SLOT(index, segment) {
-        struct shm_slot *slot = &segment->slots[index];
         if (!is_being_reaped(segment, index))
             continue;
-        atomic_store(&slot->leases, 0);
+        atomic_store(&segment->slots[index].leases, 0);
         trace_death(segment, index);
         tally(&segment->header->recoveries, 1);
-        atomic_store(&slot->tenant, tenant_word(0, SLOT_FREE));
+        atomic_store(&segment->tenancies[index].tenant, tenant_word(0, SLOT_FREE));
     }
 }
 
@@ -84,15 +83,17 @@ static void serve_everyone(struct latch *latch)
         if (word & WORD_IN_USE && (!word_is_wide_open(word) || node->line.waiters.first))
             queue_serve_node(latch, node, SERVE_NOW);
     }
-    for (uint32_t index = 1; index < segment->semaphore_count; index++)
-        queue_serve_semaphore(latch, &segment->semaphores[index]);
+    FOR_EACH_HOLD(hold, segment) {
+        if (hold->queued && !hold_is_on_node(hold))
+            queue_serve_semaphore(latch, semaphore_at(segment, hold->target));
+    }
 }
 
 /* A search that meets a dead owner has declared it, so there will be another round. */
 static void search_for_parents(struct latch *latch)
 {
     FOR_EACH_SLOT(slot, latch->segment) {
-        _Atomic uint32_t *family = &latch->segment->slots[slot].family;
+        _Atomic uint32_t *family = &latch->segment->tenancies[slot].family;
         if (!(peek(family) & FAMILY_UNSEARCHED))
             continue;
         atomic_fetch_and(family, ~(uint32_t)FAMILY_UNSEARCHED);
@@ -125,8 +126,8 @@ static void finish_its_errands(struct latch *latch)
             latch_wake(latch, hold->slot);
     }
     FOR_EACH_SLOT(slot, segment) {
-        if (peek(&segment->slots[slot].family) && slot_state(segment, slot) == SLOT_LIVE)
-            atomic_fetch_or(&segment->slots[slot].family, FAMILY_UNSEARCHED);
+        if (peek(&segment->tenancies[slot].family) && slot_state(segment, slot) == SLOT_LIVE)
+            atomic_fetch_or(&segment->tenancies[slot].family, FAMILY_UNSEARCHED);
     }
 }
 

@@ -8,6 +8,7 @@
 #include "shm_layout/named.h"
 #include "shm_layout/slot.h"
 
+#include <errno.h>
 #include <sys/types.h>
 
 /* A descriptor that the host program may close, or reuse, behind our back. */
@@ -20,6 +21,7 @@ struct descriptor {
 struct hlock_segment {
     const _Atomic uint64_t *status; /* the header's, or a stand-in that fails every call */
     struct shm_header *header;
+    struct shm_tenancy *tenancies;
     struct shm_slot *slots;
     struct shm_node *nodes;
     struct shm_node_name *names;
@@ -64,7 +66,10 @@ int segment_refusal(const hlock_segment *segment);
 /* 0, or the error that every call on it gets. */
 static inline int segment_usable(const hlock_segment *segment)
 {
-    return likely(segment && !(segment_status(segment) & STATUS_UNUSABLE)) ? 0 : segment_refusal(segment);
+    if (likely(segment && !(segment_status(segment) & STATUS_UNUSABLE)))
+        return 0;
+    int error = segment_refusal(segment);
+    return error < 0 ? error : -EINVAL;
 }
 
 /* Maps the segment of that name, which has been checked. */
@@ -81,6 +86,11 @@ static inline uint32_t within(uint32_t index, uint32_t count)
 static inline struct shm_slot *slot_at(const hlock_segment *segment, uint32_t index)
 {
     return &segment->slots[within(index, segment->slot_count)];
+}
+
+static inline struct shm_tenancy *tenancy_at(const hlock_segment *segment, uint32_t index)
+{
+    return &segment->tenancies[within(index, segment->slot_count)];
 }
 
 static inline struct shm_node *node_at(const hlock_segment *segment, uint32_t index)
@@ -142,6 +152,14 @@ static inline uint32_t holds_end(const hlock_segment *segment)
     return first_pooled_hold(segment) + within(peek(&segment->header->holds_used), pooled + 1);
 }
 
+/* The first hold from this one on that may be in use. */
+static inline struct shm_hold *skip_unused_leases(const hlock_segment *segment, uint32_t index)
+{
+    while (index < first_pooled_hold(segment) && !segment->tenancies[index / LEASES].has_leased)
+        index += LEASES - index % LEASES;
+    return &segment->holds[index];
+}
+
 // NOLINTBEGIN(bugprone-macro-parentheses): the first argument is a name to declare
 #define FOR_EACH_SLOT(index, segment) for (uint32_t index = 1; index < (segment)->slot_count; index++)
 
@@ -149,9 +167,10 @@ static inline uint32_t holds_end(const hlock_segment *segment)
     for (struct shm_node *node = (segment)->nodes + 1, *node##_end = (segment)->nodes + nodes_end(segment); \
          node < node##_end; node++)
 
-#define FOR_EACH_HOLD(hold, segment)                                                                             \
-    for (struct shm_hold *hold = (segment)->holds + LEASES, *hold##_end = (segment)->holds + holds_end(segment); \
-         hold < hold##_end; hold++)
+#define FOR_EACH_HOLD(hold, segment)                                          \
+    for (struct shm_hold *hold = skip_unused_leases(segment, LEASES),         \
+                         *hold##_end = (segment)->holds + holds_end(segment); \
+         hold < hold##_end; hold = skip_unused_leases(segment, hold_index(segment, hold) + 1))
 // NOLINTEND(bugprone-macro-parentheses)
 
 #endif

@@ -6,7 +6,7 @@ owner_ref slot_tenant(const hlock_segment *segment, uint32_t slot)
 {
     if (!within(slot, segment->slot_count))
         return 0;
-    uint64_t tenant = atomic_load(&segment->slots[slot].tenant);
+    uint64_t tenant = atomic_load(&segment->tenancies[slot].tenant);
     return tenant_state(tenant) == SLOT_FREE ? 0 : ref_to(slot, tenant >> TENANT_ID_SHIFT);
 }
 
@@ -16,7 +16,7 @@ uint32_t slot_claim(hlock_segment *segment, uint64_t id)
     uint32_t capacity = segment->slot_count - 1;
     for (uint32_t step = 0; step < capacity; step++) {
         uint32_t slot = 1 + (uint32_t)((id - 1 + step) % capacity);
-        _Atomic uint64_t *tenant = &segment->slots[slot].tenant;
+        _Atomic uint64_t *tenant = &segment->tenancies[slot].tenant;
         uint64_t seen = atomic_load(tenant);
         if (tenant_state(seen) == SLOT_FREE &&
             atomic_compare_exchange_strong(tenant, &seen, tenant_word(id, SLOT_OPENING)))
@@ -28,7 +28,7 @@ uint32_t slot_claim(hlock_segment *segment, uint64_t id)
 /* An owner frees its slot before it ends its presence, so one that closed is never declared dead. */
 bool slot_declare_dead(hlock_segment *segment, owner_ref owner)
 {
-    _Atomic uint64_t *tenant = &slot_at(segment, ref_slot(owner))->tenant;
+    _Atomic uint64_t *tenant = &tenancy_at(segment, ref_slot(owner))->tenant;
     uint64_t seen = atomic_load(tenant);
     do {
         if (ref_to(ref_slot(owner), seen >> TENANT_ID_SHIFT) != owner || tenant_state(seen) == SLOT_FREE)
@@ -60,7 +60,7 @@ bool slot_probe_all(hlock_segment *segment)
 bool slot_descends_from(const hlock_segment *segment, uint32_t slot, uint32_t ancestor)
 {
     const struct shm_slot *child = slot_at(segment, slot);
-    for (uint32_t i = slot_ancestor_count(child); i-- > 0;) {
+    for (uint32_t i = slot_ancestor_count(segment, slot); i-- > 0;) {
         owner_ref candidate = peek(&child->ancestors[i]);
         if (ref_slot(candidate) == ancestor && slot_has(segment, candidate))
             return true;

@@ -38,12 +38,12 @@ static inline enum slot_state tenant_state(uint64_t tenant)
 
 static inline enum slot_state slot_state(const hlock_segment *segment, uint32_t slot)
 {
-    return tenant_state(atomic_load(&slot_at(segment, slot)->tenant));
+    return tenant_state(atomic_load(&tenancy_at(segment, slot)->tenant));
 }
 
-static inline uint32_t slot_ancestor_count(const struct shm_slot *slot)
+static inline uint32_t slot_ancestor_count(const hlock_segment *segment, uint32_t slot)
 {
-    return within(peek(&slot->ancestor_count), ANCESTORS + 1);
+    return within(peek(&tenancy_at(segment, slot)->ancestor_count), ANCESTORS + 1);
 }
 
 /* Whoever has the slot now, alive or not; 0 if it is free. */

@@ -168,7 +168,7 @@ static bool may_be_awaited(const struct attempt *attempt)
     const hlock_owner *owner = attempt->owner;
     const struct shm_hold *last = hold_at(owner->segment, attempt->entry->node->line.waiters.last);
     if (owner->entries.locked || attempt->request->holds_more || last->rank > attempt->claim.rank ||
-        slot_ancestor_count(owner->slot))
+        slot_ancestor_count(owner->segment, owner->slot_index))
         return true;
     for (const struct entry *above = attempt->entry->parent; above; above = above->parent) {
         if (above->node->line.waiters.first)

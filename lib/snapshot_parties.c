@@ -23,7 +23,7 @@ static int copy_owner(struct sitting *sitting, uint32_t index, uint64_t pid_name
         return 0;
     char label[LABEL_ROOM];
     slot_read_label(slot, label);
-    uint32_t ancestor_count = slot_ancestor_count(slot);
+    uint32_t ancestor_count = slot_ancestor_count(sitting->segment, index);
     struct snapshot_owner *owner = sitting_array(sitting, 1, struct snapshot_owner);
     owner_ref *ancestors = sitting_array(sitting, ancestor_count, owner_ref);
     const char *label_copy = arena_string(&sitting->snapshot->arena, label);

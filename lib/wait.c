@@ -44,7 +44,7 @@ static bool look_again(struct wait *wait)
 {
     struct latch latch;
     if (!take_latch_briefly(wait, &latch)) {
-        wait->watch.trusted_until = 0;
+        watch_postpone(&wait->watch);
         return false;
     }
     if (is_waiting(wait))
@@ -119,7 +119,7 @@ static int await_answer(struct wait *wait)
         int64_t end =
             earlier(earlier(now + wait->watch.interval, wait->notify_at), request_deadline(wait->request));
         bool woken = sleep_until(&wait->owner->slot->wakeup, end);
-        if (is_waiting(wait) && (woken || !watch_is_current(&wait->watch)))
+        if (is_waiting(wait) && (woken || !watch_is_current(wait->segment, &wait->watch)))
             look_again(wait);
     }
 }

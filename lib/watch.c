@@ -104,16 +104,34 @@ static void serve_and_note_posts(struct latch *latch, struct watch *watch, const
     queue_serve_semaphore(latch, semaphore);
 }
 
-/* Nobody dozes at first: most waits are short, and one who dozes costs an extra wake-up at the head. */
+static void keep_watch_from(const struct latch *latch, struct watch *watch, struct shm_hold *waiter, uint32_t place)
+{
+    waiter->dozing = place != 0;
+    watch->in_front = place == 0;
+    watch->interval = place ? place * INTERVAL_PER_PLACE : CLOSE_INTERVAL;
+    choose_what_to_watch(latch, watch, waiter, place);
+}
+
+static uint32_t waiters_like(const hlock_segment *segment, const struct shm_hold *waiter)
+{
+    if (hold_is_on_node(waiter))
+        return node_at(segment, waiter->target)->wanting[mode_index(waiter->wanted)];
+    return place_behind_its_like(segment, waiter);
+}
+
+/* One who dozes costs an extra wake-up at the head, so in a short queue nobody does until it has waited a while. */
 void watch_begin(struct latch *latch, struct watch *watch, struct shm_hold *waiter)
 {
     bool is_head = !waiter->waiting.previous;
     watch->posts.word = NULL;
     watch->borrowers_seen = 0;
+    keep_watch_from(latch, watch, waiter, is_head ? 0 : FURTHEST_PLACE);
+    bool far_back = !is_head && waiters_like(latch->segment, waiter) >= FURTHEST_PLACE;
+    if (far_back || (is_head && hold_is_on_node(waiter)))
+        return;
+    waiter->dozing = false;
     watch->interval = CLOSE_INTERVAL;
-    choose_what_to_watch(latch, watch, waiter, is_head ? 0 : FURTHEST_PLACE);
-    if (!is_head || !hold_is_on_node(waiter))
-        watch->trusted_until = 0;
+    watch->trusted_until = 0;
 }
 
 void watch_renew(struct latch *latch, struct watch *watch, struct shm_hold *waiter)
@@ -125,18 +143,25 @@ void watch_renew(struct latch *latch, struct watch *watch, struct shm_hold *wait
         serve_and_note_posts(latch, watch, waiter);
     if (hold_state(waiter) != HOLD_WAITING)
         return;
-    uint32_t place = place_behind_its_like(latch->segment, waiter);
-    waiter->dozing = place != 0;
-    watch->interval = place ? place * INTERVAL_PER_PLACE : CLOSE_INTERVAL;
-    choose_what_to_watch(latch, watch, waiter, place);
+    keep_watch_from(latch, watch, waiter, place_behind_its_like(latch->segment, waiter));
 }
 
-/* A party with no amount let go before we looked, and may have died before it told anyone. */
-bool watch_is_current(const struct watch *watch)
+void watch_postpone(struct watch *watch)
+{
+    watch->trusted_until = 0;
+    if (!watch->in_front)
+        watch->interval = earlier(2 * watch->interval, FURTHEST_PLACE * INTERVAL_PER_PLACE);
+}
+
+/*
+ * A party with no amount let go before we looked, and may have died before it told anyone. One that has left its
+ * slot may have a successor there, who looks the same in a node's word.
+ */
+bool watch_is_current(const hlock_segment *segment, const struct watch *watch)
 {
     for (uint32_t i = 0; i < crowd_size(&watch->blockers); i++) {
         const struct party *party = &watch->blockers.parties[i];
-        if (!party->amount || !witness_stands(&party->witness))
+        if (!party->amount || !slot_has(segment, party->owner) || !witness_stands(&party->witness))
             return false;
     }
     return witness_stands(&watch->posts) && clock_now() < watch->trusted_until;

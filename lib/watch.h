@@ -10,6 +10,7 @@
 struct watch {
     struct crowd blockers;
     struct witness posts; /* of a semaphore */
+    bool in_front;
     int64_t interval;
     int64_t trusted_until;
     uint32_t borrowers_seen; /* of a semaphore that has too many to watch at once */
@@ -27,6 +28,9 @@ void watch_begin(struct latch *latch, struct watch *watch, struct shm_hold *wait
 /* Serves the waiter's queue, and then decides again what to watch and how often. */
 void watch_renew(struct latch *latch, struct watch *watch, struct shm_hold *waiter);
 
-bool watch_is_current(const struct watch *watch);
+/* For when the latch could not be had. */
+void watch_postpone(struct watch *watch);
+
+bool watch_is_current(const hlock_segment *segment, const struct watch *watch);
 
 #endif

@@ -1,7 +1,7 @@
 /*
  * The start of a segment. The tables follow it, each at the offset that the header gives:
  *
- *   header | slots | nodes | names | buckets | holds | semaphores | cells | events
+ *   header | tenancies | slots | nodes | names | buckets | holds | semaphores | cells | events
  *
  * Entries refer to each other by index. Index 0 means "none", and entry 0 of each table is a dummy.
  * All zeroes is the empty state of everything after the identity.
@@ -29,6 +29,7 @@
 static_assert(ATOMIC_LLONG_LOCK_FREE == 2, "atomics must work between processes");
 
 enum shm_table_id {
+    TABLE_TENANCIES,
     TABLE_SLOTS,
     TABLE_NODES,
     TABLE_NAMES,
@@ -82,20 +83,22 @@ struct shm_identity {
 #define LATCH_PID_BITS 22
 #define LATCH_ID_SHIFT (LATCH_PID_SHIFT + LATCH_PID_BITS)
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): each group has cache lines of its own
 struct shm_header {
     struct shm_identity identity;
 
     alignas(2 * SHM_LINE) _Atomic uint64_t status; /* truth; read by every lock, so alone on its lines */
 
     alignas(2 * SHM_LINE) _Atomic uint64_t latch;
-    _Atomic uint32_t untidy;     /* someone changed the truth and could not get the latch */
-    _Atomic uint32_t nodes_used; /* truth: no node above this index was ever touched */
-    _Atomic uint32_t holds_used; /* truth: likewise, counted from the first pooled hold */
-    uint32_t free_holds;         /* derived: the head of the free list */
-    uint32_t eviction_hand;      /* hint */
-    uint32_t marked_nodes;       /* derived */
-    uint64_t last_ticket;        /* truth: gives waiters their order, and holds their serial numbers */
-    uint64_t last_search;        /* truth: stamps the scratch fields of the deadlock search */
+    _Atomic uint32_t untidy;      /* someone changed the truth and could not get the latch */
+    _Atomic uint32_t nodes_used;  /* truth: no node above this index was ever touched */
+    _Atomic uint32_t holds_used;  /* truth: likewise, counted from the first pooled hold */
+    uint32_t free_holds;          /* derived: the head of the free list */
+    uint32_t eviction_hand;       /* hint */
+    uint32_t marked_nodes;        /* derived */
+    uint64_t last_ticket;         /* truth: gives waiters their order, and holds their serial numbers */
+    uint64_t last_search;         /* truth: stamps the scratch fields of the deadlock search */
+    _Atomic int64_t latch_probed; /* hint: when someone last asked whether its holder lives */
 
     alignas(2 * SHM_LINE) _Atomic uint64_t last_id;
     _Atomic uint64_t recoveries, rebuilds, marks;

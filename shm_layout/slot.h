@@ -52,32 +52,35 @@ enum family_flag {
     FAMILY_UNSEARCHED = 0x2    /* it was granted a lock that others wait for, which may have closed a cycle */
 };
 
+/* The part of a slot that scans and searches read. It has a table of its own, so that they touch few pages. */
+struct shm_tenancy {
+    alignas(SHM_LINE) _Atomic uint64_t tenant; /* truth */
+    _Atomic uint32_t family;                   /* enum family_flag; a flag may be set in vain */
+    _Atomic uint32_t ancestor_count;           /* truth, written while the slot is opening */
+    uint32_t has_leased;                       /* truth: some tenant has used this slot's lease holds */
+    uint32_t waiting;                          /* derived: the hold by which it last joined a node's queue */
+    struct shm_visit visit;
+};
+
 struct shm_slot {
     alignas(2 * SHM_LINE) _Atomic uint64_t leases; /* truth */
     struct shm_counters counters;
-    _Atomic uint32_t family; /* enum family_flag; a flag may be set in vain */
-
-    alignas(2 * SHM_LINE) _Atomic uint64_t tenant; /* truth */
-    struct shm_visit visit;
-    uint32_t waiting; /* derived: the hold by which it last joined a node's queue */
 
     /* Truth, written while the slot is opening. */
-    _Atomic int32_t pid;
     _Atomic uint64_t pid_namespace;
     _Atomic int64_t opened_ns;
-    _Atomic uint32_t ancestor_count;
-    _Atomic uint32_t unused;
+    _Atomic int32_t pid;
 
     union {
         sem_t wakeup; /* a post is a hint: the sleeper reads its hold to learn what happened */
-        char room_for_wakeup[SHM_LINE];
+        char room_for_wakeup[48];
     };
     _Atomic uint64_t label[LABEL_WORDS];
     _Atomic uint64_t ancestors[ANCESTORS]; /* references, parent first; those that have gone match nobody */
 };
 
-static_assert(offsetof(struct shm_slot, tenant) == 128, "layout");
-static_assert(offsetof(struct shm_slot, wakeup) == 192, "layout");
-static_assert(sizeof(struct shm_slot) == 640, "layout");
+static_assert(sizeof(struct shm_tenancy) == 64, "layout");
+static_assert(offsetof(struct shm_slot, label) == 128, "layout");
+static_assert(sizeof(struct shm_slot) == 512, "layout");
 
 #endif
