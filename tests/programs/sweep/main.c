@@ -122,14 +122,14 @@ static void run_trial(struct tally *tally, int32_t point, enum ending ending)
 
 /*
  * Others cannot tell two points apart unless there is a change between them. A victim that goes on can,
- * by what it has read, and knows most that may go stale just before its next change.
+ * by what it has read, and knows most that may go stale just before its next change; or anywhere, if it only reads.
  */
 static bool is_at_change(int32_t point, enum ending ending)
 {
     const struct point *points = plan->victim.points;
     bool resumes = ending == RESUME_QUEUED || ending == RESUME_CHANGED;
     return point == 0 || point == plan->victim.length - 1 || points[point].changed ||
-           (resumes && points[point + 1].changed);
+           (resumes && (points[point + 1].changed || !plan->victim.changes));
 }
 
 /* Three in four are at a change, since most other points are alike. */

@@ -101,6 +101,7 @@ static void record_turn(const struct tracee *tracee)
         uintptr_t address = position(tracee);
         long code = request(tracee, PTRACE_PEEKTEXT, address, 0);
         trace->points[trace->length++] = (struct point){address, -1, changed, watch_latch_is_held()};
+        trace->changes |= changed;
         step_past(tracee, address);
         if ((code & 0xff) == TRAP_OPCODE)
             return;

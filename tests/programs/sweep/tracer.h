@@ -19,6 +19,7 @@ struct point {
 /* Every instruction of one call. */
 struct trace {
     int32_t length;
+    bool changes;   /* anything at all */
     unsigned wakes; /* how often the call slept */
     struct point points[MAX_POINTS];
 };

@@ -106,6 +106,7 @@ void rehearse_victim(struct plan *plan)
 {
     set_up(plan, scenario->swept);
     plan->victim.length = 0;
+    plan->victim.changes = false;
     tracees[VICTIM].recording = &plan->victim;
     play_swept_call(plan);
     plan->victim.wakes = stage->actors[VICTIM].wakes;
