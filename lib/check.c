@@ -7,6 +7,7 @@
 #include "census.h"
 #include "error.h"
 #include "gate.h"
+#include "inspection.h"
 #include "node.h"
 #include "queue.h"
 
@@ -121,21 +122,17 @@ int check_rules(struct latch *latch)
 
 int hlock_check(hlock_segment *segment)
 {
-    struct presence presence;
+    struct inspection inspection;
     int error = segment_usable(segment);
     if (!error)
-        error = presence_open(segment, &presence);
+        error = inspection_begin(&inspection, segment, LATCH_WAIT_MANAGING);
     if (error)
         return error;
-    slot_probe_all(segment);
-    struct latch latch;
-    error = latch_take(&latch, segment, &presence, LATCH_WAIT_MANAGING);
-    if (!error) {
-        error = check_structure(&latch);
-        if (!error)
-            error = check_rules(&latch);
-        latch_release(&latch);
-    }
-    presence_close(segment, &presence);
+    error = inspection.latch_error;
+    if (!error)
+        error = check_structure(&inspection.latch);
+    if (!error)
+        error = check_rules(&inspection.latch);
+    inspection_end(&inspection);
     return error;
 }

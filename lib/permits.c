@@ -59,18 +59,11 @@ void owner_release_loans(hlock_owner *owner)
         repay(owner, &owner->loans[owner->loan_count - 1], 0);
 }
 
-static void catch_up(struct latch *latch, struct shm_semaphore *semaphore)
-{
-    FOR_EACH_HOLDER(hold, latch->segment, &semaphore->line)
-        hold_refresh(latch, hold);
-    queue_serve_semaphore(latch, semaphore);
-}
-
 void permits_bring_up_to_date(struct latch *latch, struct shm_semaphore *semaphore)
 {
     hlock_segment *segment = latch->segment;
     for (bool found_dead = true; found_dead;) {
-        catch_up(latch, semaphore);
+        queue_recount_semaphore(latch, semaphore);
         found_dead = false;
         FOR_EACH_HOLDER(hold, segment, &semaphore->line)
             found_dead |= slot_probe(segment, slot_tenant(segment, hold->slot)) == OWNER_DEAD;

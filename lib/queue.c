@@ -113,6 +113,13 @@ void queue_serve_semaphore(struct latch *latch, struct shm_semaphore *semaphore)
     hold_rouse_head(latch, &semaphore->line);
 }
 
+void queue_recount_semaphore(struct latch *latch, struct shm_semaphore *semaphore)
+{
+    FOR_EACH_HOLDER(hold, latch->segment, &semaphore->line)
+        hold_refresh(latch, hold);
+    queue_serve_semaphore(latch, semaphore);
+}
+
 struct place place_of(const hlock_segment *segment, struct shm_hold *hold)
 {
     if (hold_is_on_node(hold))

@@ -14,6 +14,9 @@ void queue_serve_node(struct latch *latch, struct shm_node *node, enum urgency u
 
 void queue_serve_semaphore(struct latch *latch, struct shm_semaphore *semaphore);
 
+/* The same, after taking in what borrowers have given back and not reported. */
+void queue_recount_semaphore(struct latch *latch, struct shm_semaphore *semaphore);
+
 /* The permits that exist, and those of them that nobody has. */
 uint32_t semaphore_total(const struct shm_semaphore *semaphore);
 uint32_t semaphore_available(const struct shm_semaphore *semaphore);

@@ -2,7 +2,7 @@
 #include "snapshot.h"
 
 #include "error.h"
-#include "latch.h"
+#include "inspection.h"
 #include "trace.h"
 
 #include <errno.h>
@@ -100,23 +100,17 @@ static int copy_state(struct sitting *sitting)
     return error ? error : snapshot_named(sitting);
 }
 
-/* The dead are declared first, so taking the latch clears them; without it, they are at least known. */
 static int copy_under_latch_if_possible(struct sitting *sitting)
 {
-    hlock_segment *segment = sitting->segment;
-    struct presence presence;
-    int error = presence_open(segment, &presence);
+    struct inspection inspection;
+    int error = inspection_begin(&inspection, sitting->segment, LATCH_WAIT_TRYING);
     if (error)
         return error;
-    slot_probe_all(segment);
-    struct latch latch;
-    sitting->latched = latch_take_until(&latch, segment, &presence, clock_now() + LATCH_WAIT_TRYING, NULL);
+    sitting->latched = !inspection.latch_error;
     if (!sitting->latched)
-        sitting->snapshot->info.latch_pid = latch_holder_pid(segment);
+        sitting->snapshot->info.latch_pid = latch_holder_pid(sitting->segment);
     error = copy_state(sitting);
-    if (sitting->latched)
-        latch_release(&latch);
-    presence_close(segment, &presence);
+    inspection_end(&inspection);
     return error;
 }
 

@@ -99,9 +99,7 @@ static void serve_and_note_posts(struct latch *latch, struct watch *watch, const
 {
     struct shm_semaphore *semaphore = semaphore_at(latch->segment, waiter->target);
     watch->posts = witness_of(&semaphore->posted, UINT64_MAX);
-    FOR_EACH_HOLDER(hold, latch->segment, &semaphore->line)
-        hold_refresh(latch, hold);
-    queue_serve_semaphore(latch, semaphore);
+    queue_recount_semaphore(latch, semaphore);
 }
 
 static void keep_watch_from(const struct latch *latch, struct watch *watch, struct shm_hold *waiter, uint32_t place)
