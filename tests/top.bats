@@ -191,7 +191,8 @@ pester() {
     "$HLOCK" create
     printf '#!/bin/sh\ntrap "" HUP\nexec "%s" "$@"\n' "$HLOCK" >deaf
     chmod +x deaf
-    HLOCK=$PWD/deaf start_top
+    # A hang-up brings a CONT, which can cancel the STOP that LeakSanitizer sends at exit and then waits for.
+    ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0 HLOCK=$PWD/deaf start_top
     expect 'q quit'
     track "$(cat pid)"
     terminal kill-server
