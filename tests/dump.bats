@@ -112,6 +112,40 @@ logs
     refute_output --partial "(ann)"
 }
 
+@test "the mark on the whole segment is shown" {
+    local path
+    hlock create --locks 2
+    for path in a b; do
+        open_shell ann
+        ask ann "lock W $path" ok
+        kill_shell ann
+        hlock check
+    done
+    open_shell bob
+    ask bob 'lock R c' abandoned
+    assert_state .abandoned
+    run -0 hlock dump
+    assert_line --partial "The whole segment is marked abandoned"
+    hlock repaired --all
+    assert_state '.abandoned | not'
+}
+
+@test "a process that is stopped with the latch is named" {
+    spawn hlock worker writer db --hold 0 --count 1000000000
+    wait_for_state '.locks[0].holders | length == 1'
+    local pid
+    pid=$(pgrep -P "$SPAWNED")
+    stops_with_latch() {
+        kill -STOP "$pid"
+        wait_until is_stopped "$pid"
+        state_is '.latch_pid == $pid' --argjson pid "$pid" || ! kill -CONT "$pid"
+    }
+    wait_until stops_with_latch
+    run -0 hlock dump
+    assert_line --partial "pid $pid will not let go of the segment's latch"
+    run -1 hlock check
+}
+
 @test "hostile names stay text, and the JSON stays valid and loses nothing" {
     local name=$'q"\\\e[2J\n\xc2\x9b\xff\xed\xa0\x80\xe2\x80\xae\xc3\xa9'
     local shown='q"\\x1b[2J\n\xc2\x9b\xff\xed\xa0\x80\xe2\x80\xaeé'

@@ -42,6 +42,7 @@ names_path() {
     open_shell ann
     names_path '"my db/a b"' 'my db/a b'
     names_path "'say \"hi\" \\n'" 'say "hi" \n'
+    names_path $'"a\rb"' $'a\rb'
     names_path 'a\ b"c d"e#f' 'a bc de#f'
     names_path '"#a\"\\\t\x41\q"' $'#a"\\\tA\\q'
 }
@@ -69,6 +70,7 @@ lock W "db|quote " is not closed
 lock W db\\|ends in a backslash
 lock W "a\\x00"|NUL
 lock W a\rlock W b|carriage return
+# note\rlock W b|carriage return
 lock W db\0302\0240|no-break space
 lock W \0342\0200\0234db\0342\0200\0235|curly quote
 lock W a/../b|..

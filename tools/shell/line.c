@@ -88,9 +88,17 @@ static bool scan_quoted(struct scanner *scanner, char quote)
     return refuse(scanner->line, "the quote %c is not closed", quote);
 }
 
+/* A script whose lines end in CR alone arrives as one line, which must not pass for a comment or a path. */
+static bool refuse_carriage_return(const struct scanner *scanner)
+{
+    return refuse(scanner->line, "the line has an unquoted carriage return: lines must end in LF or CRLF");
+}
+
 /* Text pasted from a document can look like the right path and name another, which would exclude nobody. */
 static bool check_look_alike(const struct scanner *scanner, bool starts_word)
 {
+    if (*scanner->at == '\r')
+        return refuse_carriage_return(scanner);
     if (comes_next(scanner, NO_BREAK_SPACE))
         return refuse(scanner->line, "the line has a no-break space: use a plain one, or quote it");
     if (starts_word && (comes_next(scanner, "\xe2\x80\x9c") || comes_next(scanner, "\xe2\x80\x98")))
@@ -126,7 +134,8 @@ static bool scan_words(struct scanner *scanner, const char *words[WORDS_MAX])
         while (scanner->at < scanner->end && at_word_end(scanner))
             scanner->at++;
         if (scanner->at == scanner->end || *scanner->at == '#')
-            break;
+            return !memchr(scanner->at, '\r', (size_t)(scanner->end - scanner->at)) ||
+                   refuse_carriage_return(scanner);
         words[count] = scanner->out;
         if (!scan_word(scanner))
             return false;
@@ -174,8 +183,6 @@ bool shell_line_parse(const char *text, size_t size, struct shell_line *line)
         return refuse(line, "the line is too long: the limit is %d bytes", SHELL_LINE_MAX);
     if (memchr(text, '\0', size))
         return refuse(line, "the line has a NUL byte: if the input is UTF-16, convert it to UTF-8");
-    if (memchr(text, '\r', size))
-        return refuse(line, "the line has a carriage return inside it: lines must end in LF or CRLF");
 
     struct scanner scanner = {.at = text, .end = text + size, .out = line->words, .line = line};
     while (comes_next(&scanner, BYTE_ORDER_MARK))
