@@ -23,7 +23,7 @@ all: $(BUILD)/hlock $(BUILD)/libhlock.a $(BUILD)/libhlock.so
 
 include $(wildcard mk/*.mk)
 
-$(LIB_OBJECTS): BASE_FLAGS += -fPIC -fno-semantic-interposition
+$(LIB_OBJECTS): BASE_FLAGS += -fPIC -fno-semantic-interposition -fno-plt
 
 $(BUILD)/%.o: %.c
 	@mkdir -p $(@D)

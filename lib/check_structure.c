@@ -136,7 +136,7 @@ static uint64_t count_hashed_nodes(const struct audit *audit)
     uint64_t count = 0;
     for (uint32_t bucket = 0; bucket < segment->bucket_count; bucket++) {
         for (uint32_t index = peek(&segment->buckets[bucket]); index && count <= audit->nodes_in_use; count++)
-            index = peek(&name_at(segment, index)->next);
+            index = peek(&chain_at(segment, index)->next);
     }
     return count;
 }

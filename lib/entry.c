@@ -161,6 +161,7 @@ static struct entry *create(hlock_owner *owner, struct entry *parent, const char
     entry->node = node_at(owner->segment, 0);
     entry->stamp = UINT64_MAX; /* matches no word */
     entry->parent = parent;
+    entry->depth = parent ? parent->depth + 1 : 1;
     entry->hash = hash;
     entry->length = (uint32_t)length;
     entry->path = is_long ? long_path : entry->short_path;
@@ -181,6 +182,16 @@ static struct entry *obtain_normal(hlock_owner *owner, const char *path, size_t 
     return last && !parent ? NULL : create(owner, parent, path, length, hash);
 }
 
+/* The entry for all but the text's last component, if there is one and the whole is then a normal path. */
+static struct entry *find_parent(const struct entry_cache *cache, const char *text, size_t length)
+{
+    size_t last = path_last_component(text, length);
+    struct entry *parent = last ? find(cache, text, last - 1, (uint32_t)hash_bytes(text, last - 1)) : NULL;
+    bool is_normal = parent && parent->depth < HLOCK_DEPTH_MAX && length <= HLOCK_PATH_MAX &&
+                     path_component_is_normal(text + last, length - last);
+    return is_normal ? parent : NULL;
+}
+
 static __attribute__((noinline)) int parse_and_obtain(hlock_owner *owner, const char *text, struct entry **entry)
 {
     char normal[PATH_ROOM];
@@ -197,7 +208,11 @@ int entry_obtain(hlock_owner *owner, const char *text, struct entry **entry)
     if (!text)
         return fail_null("the path");
     size_t length = strlen(text);
-    *entry = find(&owner->entries, text, length, (uint32_t)hash_bytes(text, length));
+    uint32_t hash = (uint32_t)hash_bytes(text, length);
+    *entry = find(&owner->entries, text, length, hash);
+    struct entry *parent = *entry ? NULL : find_parent(&owner->entries, text, length);
+    if (parent)
+        *entry = create(owner, parent, text, length, hash);
     int error = *entry ? 0 : parse_and_obtain(owner, text, entry);
     owner->entries.recent = *entry;
     return error;

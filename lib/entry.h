@@ -21,6 +21,7 @@ struct entry {
     uint8_t lease_rights; /* what its lease allows, unless that has been revoked; 0 if it has none */
     uint8_t lease_shift;
     uint8_t intents_taken; /* with no lease */
+    uint8_t depth;
     uint8_t planned;       /* scratch for hlock_lock_all() */
     struct shm_hold *hold; /* for HOME_HOLD */
 

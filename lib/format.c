@@ -24,6 +24,7 @@ static const uint32_t ENTRY_SIZES[TABLE_COUNT] = {
     [TABLE_NODES] = sizeof(struct shm_node),
     [TABLE_NAMES] = sizeof(struct shm_node_name),
     [TABLE_BUCKETS] = sizeof(uint32_t),
+    [TABLE_CHAINS] = sizeof(struct shm_chain),
     [TABLE_HOLDS] = sizeof(struct shm_hold),
     [TABLE_SEMAPHORES] = sizeof(struct shm_semaphore),
     [TABLE_CELLS] = sizeof(struct shm_cell),
@@ -91,6 +92,7 @@ static void plan_tables(const hlock_options *options, struct shm_identity *ident
         [TABLE_NODES] = 1 + locks,
         [TABLE_NAMES] = 1 + locks,
         [TABLE_BUCKETS] = buckets,
+        [TABLE_CHAINS] = 1 + locks,
         [TABLE_HOLDS] = (1 + owners) * LEASES + or_default(options->holds, 2 * locks + 16 * owners),
         [TABLE_SEMAPHORES] = 1 + or_default(options->semaphores, DEFAULT_SEMAPHORES) + cells,
         [TABLE_CELLS] = 1 + cells,
@@ -153,7 +155,8 @@ static bool tables_agree(const struct shm_table *tables)
     uint32_t buckets = tables[TABLE_BUCKETS].entries;
     return tables[TABLE_SLOTS].entries <= HLOCK_OWNERS_MAX + 1 &&
            tables[TABLE_TENANCIES].entries == tables[TABLE_SLOTS].entries &&
-           tables[TABLE_NAMES].entries == tables[TABLE_NODES].entries && (buckets & (buckets - 1)) == 0 &&
+           tables[TABLE_NAMES].entries == tables[TABLE_NODES].entries &&
+           tables[TABLE_CHAINS].entries == tables[TABLE_NODES].entries && (buckets & (buckets - 1)) == 0 &&
            tables[TABLE_HOLDS].entries > tables[TABLE_SLOTS].entries * LEASES &&
            tables[TABLE_SEMAPHORES].entries > tables[TABLE_CELLS].entries && tables[TABLE_EVENTS].entries == EVENTS;
 }
@@ -197,6 +200,7 @@ void format_bind(hlock_segment *segment, const struct shm_identity *identity, vo
     segment->nodes = starts[TABLE_NODES];
     segment->names = starts[TABLE_NAMES];
     segment->buckets = starts[TABLE_BUCKETS];
+    segment->chains = starts[TABLE_CHAINS];
     segment->holds = starts[TABLE_HOLDS];
     segment->semaphores = starts[TABLE_SEMAPHORES];
     segment->cells = starts[TABLE_CELLS];

@@ -6,23 +6,20 @@
 /* How far to look for an unmarked node to evict, once a marked one would do. */
 #define MARK_SPARING_STEPS 1024
 
-static _Atomic uint32_t *bucket_of(const hlock_segment *segment, uint32_t parent, uint32_t name_hash)
+static uint32_t key_of(uint32_t parent, uint32_t name_hash)
 {
-    return &segment->buckets[hash_mix(parent, (uint64_t)name_hash << 32) >> 8 & (segment->bucket_count - 1)];
+    return name_hash + parent * UINT32_C(0x9e3779b1);
 }
 
-static _Atomic uint32_t *bucket_of_node(const hlock_segment *segment, uint32_t index)
+static _Atomic uint32_t *bucket_of(const hlock_segment *segment, uint32_t key)
 {
-    const struct shm_node_name *named = name_at(segment, index);
-    return bucket_of(segment, peek(&named->parent), peek(&named->name.hash));
+    return &segment->buckets[key & (segment->bucket_count - 1)];
 }
 
 static bool is_named(const hlock_segment *segment, uint32_t index, uint32_t parent, const struct name *name,
                      struct node_ref *found)
 {
     const struct shm_node_name *named = &segment->names[index];
-    if (peek(&named->name.hash) != name->hash)
-        return false;
     struct shm_node *node = &segment->nodes[index];
     uint64_t stamp = atomic_load(&node->word) & WORD_STAMP;
     bool matches = stamp & WORD_IN_USE && peek(&named->parent) == parent && name_matches(&named->name, name);
@@ -36,11 +33,12 @@ static bool is_named(const hlock_segment *segment, uint32_t index, uint32_t pare
 
 bool node_find(const hlock_segment *segment, uint32_t parent, const struct name *name, struct node_ref *found)
 {
-    uint32_t index = peek(bucket_of(segment, parent, name->hash));
+    uint32_t key = key_of(parent, name->hash);
+    uint32_t index = peek(bucket_of(segment, key));
     for (uint32_t steps = segment->node_count; within(index, segment->node_count) && steps; steps--) {
-        if (is_named(segment, index, parent, name, found))
+        if (peek(&segment->chains[index].key) == key && is_named(segment, index, parent, name, found))
             return true;
-        index = peek(&segment->names[index].next);
+        index = peek(&segment->chains[index].next);
     }
     return false;
 }
@@ -48,8 +46,10 @@ bool node_find(const hlock_segment *segment, uint32_t parent, const struct name 
 static void link_in(const hlock_segment *segment, struct shm_node *node)
 {
     uint32_t index = node_index(segment, node);
-    _Atomic uint32_t *bucket = bucket_of_node(segment, index);
-    poke(&segment->names[index].next, peek(bucket));
+    uint32_t key = key_of(peek(&segment->names[index].parent), peek(&segment->names[index].name.hash));
+    _Atomic uint32_t *bucket = bucket_of(segment, key);
+    poke(&segment->chains[index].key, key);
+    poke(&segment->chains[index].next, peek(bucket));
     poke(bucket, index);
     struct shm_node *parent = node_parent(segment, node);
     if (parent)
@@ -59,10 +59,10 @@ static void link_in(const hlock_segment *segment, struct shm_node *node)
 static void link_out(const hlock_segment *segment, struct shm_node *node)
 {
     uint32_t index = node_index(segment, node);
-    _Atomic uint32_t *link = bucket_of_node(segment, index);
+    _Atomic uint32_t *link = bucket_of(segment, peek(&segment->chains[index].key));
     for (uint32_t steps = segment->node_count; peek(link) && peek(link) != index && steps; steps--)
-        link = &name_at(segment, peek(link))->next;
-    poke(link, peek(&segment->names[index].next));
+        link = &chain_at(segment, peek(link))->next;
+    poke(link, peek(&segment->chains[index].next));
     struct shm_node *parent = node_parent(segment, node);
     if (parent)
         parent->children--;

@@ -12,6 +12,8 @@ int path_normalize(const char *text, char normal[PATH_ROOM]);
 /* Where the last component of a normal path starts. */
 size_t path_last_component(const char *path, size_t length);
 
+bool path_component_is_normal(const char *component, size_t length);
+
 /* Orders normal paths depth first: a parent, then all that is below it, then its next sibling. */
 int path_compare(const char *a, const char *b);
 

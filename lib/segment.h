@@ -26,6 +26,7 @@ struct hlock_segment {
     struct shm_node *nodes;
     struct shm_node_name *names;
     _Atomic uint32_t *buckets;
+    struct shm_chain *chains;
     struct shm_hold *holds;
     struct shm_semaphore *semaphores;
     struct shm_cell *cells;
@@ -98,9 +99,9 @@ static inline struct shm_node *node_at(const hlock_segment *segment, uint32_t in
     return &segment->nodes[within(index, segment->node_count)];
 }
 
-static inline struct shm_node_name *name_at(const hlock_segment *segment, uint32_t index)
+static inline struct shm_chain *chain_at(const hlock_segment *segment, uint32_t index)
 {
-    return &segment->names[within(index, segment->node_count)];
+    return &segment->chains[within(index, segment->node_count)];
 }
 
 static inline struct shm_hold *hold_at(const hlock_segment *segment, uint32_t index)

@@ -1,7 +1,7 @@
 /*
  * The start of a segment. The tables follow it, each at the offset that the header gives:
  *
- *   header | tenancies | slots | nodes | names | buckets | holds | semaphores | cells | events
+ *   header | tenancies | slots | nodes | names | buckets | chains | holds | semaphores | cells | events
  *
  * Entries refer to each other by index. Index 0 means "none", and entry 0 of each table is a dummy.
  * All zeroes is the empty state of everything after the identity.
@@ -34,6 +34,7 @@ enum shm_table_id {
     TABLE_NODES,
     TABLE_NAMES,
     TABLE_BUCKETS,
+    TABLE_CHAINS,
     TABLE_HOLDS,
     TABLE_SEMAPHORES, /* the named ones, then one for each cell */
     TABLE_CELLS,

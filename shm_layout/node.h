@@ -72,8 +72,13 @@ struct shm_name {
 /* Apart from the node, so that looking a name up does not touch a line that lockers write. */
 struct shm_node_name {
     alignas(SHM_LINE) _Atomic uint32_t parent; /* truth */
-    _Atomic uint32_t next;                     /* derived: the hash chain */
     struct shm_name name;                      /* truth: the last component of its path */
+};
+
+/* A node's place in a hash chain. Derived, and small, so that a lookup touches no name but the one it finds. */
+struct shm_chain {
+    _Atomic uint32_t key; /* the hash of its parent and its name */
+    _Atomic uint32_t next;
 };
 
 static_assert(offsetof(struct shm_node, holding) == 64, "layout");
