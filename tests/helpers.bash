@@ -22,6 +22,7 @@ load "$ROOT/tests/helpers/processes"
 load "$ROOT/tests/helpers/state"
 load "$ROOT/tests/helpers/shells"
 load "$ROOT/tests/helpers/models"
+load "$ROOT/tests/helpers/tallies"
 
 common_setup() {
     TEST_SEGMENT=test-$$-$SRANDOM
@@ -31,6 +32,9 @@ common_setup() {
     export HELPER_FILES
     cd "$BATS_TEST_TMPDIR" || return
     start_watchdog
+    # bats records a stack trace at every command. That is slow, so it is kept to the test's own lines.
+    declare -ft "$BATS_TEST_NAME"
+    set +o functrace
 }
 
 common_teardown() {

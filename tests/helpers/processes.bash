@@ -61,28 +61,23 @@ kill_and_reap() {
     wait "$1" 2>/dev/null || true
 }
 
-descendants_of() {
-    local child
-    for child in $(pgrep -P "$1"); do
-        echo "$child"
-        descendants_of "$child"
-    done
-}
-
-# A PID that the test recorded may since have gone to a stranger, hence the session and the start time.
+# The test's descendants, the groups that it spawned and the processes that it tracked, with theirs. A PID that it
+# recorded may since have gone to a stranger, hence the session and the start time.
 started_processes() {
-    local pid started
-    descendants_of $$
-    if [[ -f $HELPER_FILES/groups ]]; then
-        pgrep -s 0 -g "$(paste -sd, "$HELPER_FILES/groups")" || true
+    local roots=$$ groups=() pid started
+    [[ ! -f $HELPER_FILES/groups ]] || mapfile -t groups <"$HELPER_FILES/groups"
+    if [[ -f $HELPER_FILES/tracked ]]; then
+        while read -r pid started; do
+            [[ -z $started || $(process_field "$pid" 22) != "$started" ]] || roots+=" $pid"
+        done <"$HELPER_FILES/tracked"
     fi
-    [[ -f $HELPER_FILES/tracked ]] || return 0
-    while read -r pid started; do
-        if [[ -n $started && $(process_field "$pid" 22) == "$started" ]]; then
-            echo "$pid"
-            descendants_of "$pid"
-        fi
-    done <"$HELPER_FILES/tracked"
+    ps -e -o pid= -o ppid= -o pgid= -o sid= | awk -v test=$$ -v roots=" $roots " -v groups=" ${groups[*]} " '
+        function is_ours(pid) {
+            return pid > 1 && (index(roots, " " pid " ") || is_ours(parent[pid]) ||
+                (session[pid] == session[test] && index(groups, " " group[pid] " ")))
+        }
+        { parent[$1] = $2; group[$1] = $3; session[$1] = $4; pids[NR] = $1 }
+        END { for (i = 1; i <= NR; i++) if (pids[i] != test && is_ours(pids[i])) print pids[i] }'
 }
 
 end_started_processes() {
@@ -94,7 +89,7 @@ end_started_processes() {
     kill -KILL "${pids[@]}" 2>/dev/null || true
     # One that is still running could make a segment again after it has been removed.
     for pid in "${pids[@]}"; do
-        wait_until has_ended "$pid"
+        [[ ! -e /proc/$pid ]] || wait_until has_ended "$pid"
     done
 }
 

@@ -45,13 +45,23 @@ send() {
     printf '%s\n' "$2" >&"${SHELL_INPUT[$1]}"
 }
 
-# expect_reply NAME WORD: waits for its next reply, asserts the first word, and leaves the whole line in $REPLY.
+# next_reply NAME: waits for it, and leaves it in $REPLY.
+next_reply() {
+    IFS= read -r -t "$WAIT_TIMEOUT" -u "${SHELL_OUTPUT[$1]}" REPLY || fail_with_dump "$1 gave no reply in $WAIT_TIMEOUT s"
+}
+
+# expect_reply NAME WORD: the same, asserting its first word.
 expect_reply() {
-    if ! IFS= read -r -t "$WAIT_TIMEOUT" -u "${SHELL_OUTPUT[$1]}" REPLY; then
-        fail_with_dump "$1 gave no reply in $WAIT_TIMEOUT s; expected '$2'"
-    elif [[ ${REPLY%% *} != "$2" ]]; then
-        fail_with_dump "$1 replied '$REPLY'; expected '$2'"
-    fi
+    next_reply "$1" || return
+    [[ ${REPLY%% *} == "$2" ]] || fail_with_dump "$1 replied '$REPLY'; expected '$2'"
+}
+
+# assert_reply_names NAME...: the last reply gives the PID of each.
+assert_reply_names() {
+    local name
+    for name; do
+        assert_regex "$REPLY" "(^|[^0-9])${SHELL_PID[$name]}([^0-9]|\$)" || return
+    done
 }
 
 # ask NAME LINE WORD
