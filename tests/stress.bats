@@ -1,0 +1,48 @@
+#!/usr/bin/env bats
+# A dozen processes against an oracle: no violation, no hang, no false deadlock and no leak.
+
+load helpers
+
+# under_each_policy "TALLY ..." OPTION...
+under_each_policy() {
+    local policy tallies
+    read -ra tallies <<<"$1"
+    for policy in batch fifo readers writers; do
+        echo "stress --policy $policy --seed $TEST_SEED ${*:2}"
+        run -0 stress --policy "$policy" --seed "$TEST_SEED" "${@:2}"
+        assert_some grants waits checks "${tallies[@]}"
+    done
+}
+
+@test "workers that cannot deadlock are never told that they have" {
+    under_each_policy 'refusals timeouts updates' --rounds $((500 * TEST_EFFORT))
+}
+
+@test "workers that lock in any order are refused rather than left hanging" {
+    under_each_policy deadlocks --rounds $((300 * TEST_EFFORT)) --wild
+}
+
+@test "full tables refuse requests and lose nothing" {
+    under_each_policy full --rounds $((300 * TEST_EFFORT)) --wild --tiny
+}
+
+@test "siblings exclude one another under their parent's W" {
+    under_each_policy deadlocks --rounds $((200 * TEST_EFFORT)) --wild --family
+}
+
+@test "kill storm: survivors go on, torn data is always marked, and no deadlock is invented" {
+    under_each_policy 'recoveries abandoned' --kills $((150 * TEST_EFFORT))
+}
+
+@test "kill storm: the same with deadlocks and full tables" {
+    under_each_policy 'recoveries full' --kills $((100 * TEST_EFFORT)) --wild --tiny
+}
+
+@test "kill storm: the same among siblings" {
+    under_each_policy recoveries --kills $((60 * TEST_EFFORT)) --wild --family
+}
+
+@test "the oracle catches a worker whose locks exclude nobody" {
+    run -1 stress --rogue --rounds 100000
+    assert_output --partial violation
+}
