@@ -1,0 +1,225 @@
+/* Plays a random script on the library and on the model, and compares replies, holders, queues and marks. */
+#include "actors.h"
+#include "tests/support/dice.h"
+#include "view.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+#define USAGE "usage: reference POLICY SEED STEPS strangers|families [POLICY_OF_THE_MODEL]"
+
+enum { COMMANDS_SHOWN = 12, MOST_HOLDS = 3 };
+
+static hlock_segment *segment;
+static struct dice dice;
+static bool with_families;
+static int64_t time_to_settle = RIG_HANG_NS;
+
+/* The worlds that agree with all that has been seen. They differ only in what cannot be. */
+static struct worlds candidates;
+
+static struct command recent[COMMANDS_SHOWN];
+static int steps_played;
+
+static struct {
+    int waits, deadlocks, timeouts, cancels, refusals, abandoned, choices;
+} seen;
+
+static int held_node(const struct party *party)
+{
+    int node = dice_below(&dice, NODES);
+    for (int tries = 0; tries < 2 * NODES && party->counts[node] == 0; tries++)
+        node = dice_below(&dice, NODES);
+    return node;
+}
+
+static enum verb idle_verb(const struct party *party)
+{
+    static const struct {
+        enum verb verb;
+        int weight;
+    } odds[] = {{LOCK, 46},    {CONVERT, 14}, {UNLOCK, 20}, {UNLOCK_ALL, 9},
+                {REPAIRED, 6}, {CANCEL, 1},   {CLOSE, 3},   {KILL, 1}};
+    int roll = dice_below(&dice, 100);
+    int i = 0;
+    while ((roll -= odds[i].weight) >= 0)
+        i++;
+    bool holds_nothing = memcmp(party->counts, (uint8_t[NODES]){0}, NODES) == 0;
+    return holds_nothing && odds[i].verb <= UNLOCK_ALL ? LOCK : odds[i].verb;
+}
+
+static int any_parent(const struct world *world)
+{
+    int parent = dice_below(&dice, OWNERS);
+    return with_families && world->parties[parent].phase != ABSENT && dice_one_in(&dice, 2) ? parent : NOBODY;
+}
+
+static struct command invent_command(const struct world *world)
+{
+    struct command command = {.parent = NOBODY};
+    /* Waiters are mostly left alone, so that queues grow. */
+    do
+        command.owner = dice_below(&dice, OWNERS);
+    while (world->parties[command.owner].phase == QUEUED && !dice_one_in(&dice, 25));
+    const struct party *party = &world->parties[command.owner];
+
+    if (party->phase == ABSENT) {
+        command.verb = OPEN;
+        command.parent = any_parent(world);
+    } else if (party->phase == QUEUED) {
+        command.verb = dice_one_in(&dice, 6) ? KILL : CANCEL;
+    } else {
+        command.verb = idle_verb(party);
+    }
+    command.node = command.verb == LOCK ? dice_below(&dice, NODES) : held_node(party);
+    if (command.verb == LOCK && party->counts[command.node] == MOST_HOLDS)
+        command.verb = UNLOCK;
+    command.mode = dice_mode(&dice);
+    command.by_key = dice_one_in(&dice, 3);
+    if (dice_one_in(&dice, 5))
+        command.patience = dice_one_in(&dice, 4) ? BRIEFLY : TRY;
+    return command;
+}
+
+_Noreturn static void report_mismatch(const struct worlds *outcomes, const struct view *actual)
+{
+    fprintf(stderr, "the last commands:\n");
+    for (int step = steps_played > COMMANDS_SHOWN ? steps_played - COMMANDS_SHOWN : 0; step < steps_played; step++)
+        command_print(&recent[step % COMMANDS_SHOWN]);
+    for (int owner = 0; owner < OWNERS; owner++)
+        if (candidates.items[0].parties[owner].parent != NOBODY)
+            fprintf(stderr, "%c is a child of %c\n", 'A' + owner, 'A' + candidates.items[0].parties[owner].parent);
+    struct view view = view_of_world(&candidates.items[0]);
+    view_print("before the last one", &view);
+    view_print("the library", actual);
+    for (int i = 0; i < outcomes->count; i++) {
+        view = view_of_world(&outcomes->items[i]);
+        view_print("the model allows", &view);
+    }
+    rig_fail("mismatch at step %d", steps_played);
+}
+
+/* Moves the worlds that look like `actual` to the front, and counts them. */
+static int keep_matching(struct worlds *outcomes, const struct view *actual)
+{
+    int kept = 0;
+    for (int i = 0; i < outcomes->count; i++) {
+        struct view allowed = view_of_world(&outcomes->items[i]);
+        if (memcmp(&allowed, actual, sizeof allowed) == 0)
+            outcomes->items[kept++] = outcomes->items[i];
+    }
+    return kept;
+}
+
+static bool is_sure_to_reply(const struct worlds *outcomes, int owner)
+{
+    for (int i = 0; i < outcomes->count; i++)
+        if (outcomes->items[i].parties[owner].reply == NO_REPLY)
+            return false;
+    return true;
+}
+
+/* A snapshot would clear the dead and compete for the latch, so none is taken until these have come unaided. */
+static bool await_sure_replies(const struct worlds *outcomes, int64_t deadline)
+{
+    for (int owner = 0; owner < OWNERS; owner++)
+        while (is_sure_to_reply(outcomes, owner) && actor_reply(owner) == NO_REPLY && rig_now() < deadline)
+            actors_await_news();
+    return rig_now() < deadline;
+}
+
+static void await_agreement(struct worlds *outcomes)
+{
+    int64_t deadline = rig_now() + time_to_settle;
+    bool replied_in_time = await_sure_replies(outcomes, deadline);
+    for (;;) {
+        struct view actual;
+        bool late = rig_now() > deadline;
+        int kept = view_of_library(segment, &actual) && replied_in_time ? keep_matching(outcomes, &actual) : 0;
+        if (kept > 0) {
+            seen.choices += kept < outcomes->count;
+            outcomes->count = kept;
+            return;
+        }
+        if (late)
+            report_mismatch(outcomes, &actual);
+        actors_await_news();
+    }
+}
+
+static void tally(const struct world *world, const struct command *command)
+{
+    seen.waits += world->parties[command->owner].phase == QUEUED;
+    for (int owner = 0; owner < OWNERS; owner++) {
+        int reply = world->parties[owner].reply;
+        seen.deadlocks += reply == -EDEADLK;
+        seen.timeouts += reply == -ETIMEDOUT;
+        seen.cancels += reply == -ECANCELED;
+        seen.refusals += reply == -EBUSY;
+        seen.abandoned += reply == HLOCK_ABANDONED;
+    }
+}
+
+static bool has_waiters(const struct world *world)
+{
+    for (int owner = 0; owner < OWNERS; owner++)
+        if (world->parties[owner].phase == QUEUED)
+            return true;
+    return false;
+}
+
+static void play(const struct command *command)
+{
+    recent[steps_played++ % COMMANDS_SHOWN] = *command;
+    struct worlds outcomes = {0};
+    for (int i = 0; i < candidates.count; i++)
+        outcomes_add(&outcomes, &candidates.items[i], command);
+    actors_order(command);
+
+    /* A death that nobody waits on is left unobserved, for the next request to come upon. */
+    if (command->verb != KILL || has_waiters(&candidates.items[0]))
+        await_agreement(&outcomes);
+    if (command->verb != KILL && dice_one_in(&dice, 20))
+        RIG_MUST(hlock_check(segment));
+
+    tally(&outcomes.items[0], command);
+    worlds_free(&candidates);
+    candidates = outcomes;
+}
+
+int main(int argc, char **argv)
+{
+    if (argc < 5 || argc > 6 || (strcmp(argv[4], "strangers") != 0 && strcmp(argv[4], "families") != 0))
+        rig_fail(USAGE);
+    hlock_options options = {
+        .size = sizeof options,
+        .flags = HLOCK_CREATE | HLOCK_EXCLUSIVE,
+        .policy = rig_policy(argv[1]),
+        .patience_ns = HLOCK_NO_PATIENCE,
+        .owners = OWNERS,
+        .locks = 64,
+    };
+    dice = dice_from((uint64_t)rig_number(argv[2]), options.policy);
+    int steps = rig_number(argv[3]);
+    with_families = strcmp(argv[4], "families") == 0;
+    /* A model of another policy is meant to disagree, which shows that the comparison can fail. */
+    struct world start = world_at_start(rig_policy(argv[argc == 6 ? 5 : 1]));
+    if (argc == 6)
+        time_to_settle = 1000 * RIG_MS;
+
+    RIG_MUST(hlock_open(NULL, &options, &segment));
+    actors_start();
+    outcomes_add(&candidates, &start, &(struct command){.verb = KILL});
+    while (steps_played < steps) {
+        struct command command = invent_command(&candidates.items[0]);
+        play(&command);
+    }
+    actors_stop();
+
+    printf("waits=%d deadlocks=%d timeouts=%d cancels=%d refusals=%d abandoned=%d choices=%d\n", seen.waits,
+           seen.deadlocks, seen.timeouts, seen.cancels, seen.refusals, seen.abandoned, seen.choices);
+    worlds_free(&candidates);
+    hlock_close(segment);
+    return RIG_MUST(hlock_destroy(NULL, 0));
+}

@@ -1,0 +1,26 @@
+#!/usr/bin/env bats
+# Random scripts, played on the library and on a model of the rules.
+
+load helpers
+
+agrees_with_the_model() {
+    local policy
+    for policy in batch fifo readers writers; do
+        echo "reference $policy $TEST_SEED $((2500 * TEST_EFFORT)) $1"
+        run -0 reference "$policy" "$TEST_SEED" $((2500 * TEST_EFFORT)) "$1"
+        assert_some waits deadlocks timeouts cancels refusals abandoned
+    done
+}
+
+@test "every reply, holder, queue and mark is one that the rules allow" {
+    agrees_with_the_model strangers
+}
+
+@test "the same holds in families" {
+    agrees_with_the_model families
+}
+
+@test "the comparison tells one policy from another" {
+    run -1 reference writers 1 100000 strangers fifo
+    assert_output --partial 'mismatch at step'
+}
