@@ -76,6 +76,15 @@ lib/libhlock.so.$version lib/pkgconfig/hlock.pc share/bash-completion/completion
     done
 }
 
+@test "the README's example builds with pkg-config and runs, shared and static" {
+    build_example "$ROOT/README.md"
+    assert_regex "$(ldd example)" "$INSTALLED/lib/libhlock"
+    env -u LD_LIBRARY_PATH ./example
+    build_example "$ROOT/README.md" -static
+    ./example
+    assert_idle
+}
+
 @test "the tour of docs/library.md builds, runs and repairs" {
     build_example "$ROOT/docs/library.md"
     run -137 hlock run db/orders/17 sh -c 'kill -KILL $$'
