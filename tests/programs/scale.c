@@ -1,4 +1,7 @@
-/* Measures how the cost of an operation, of `dump` and of `check` grows with the locks and owners in use. */
+/*
+ * Measures how the cost of an operation, of `dump` and of `check` grows with the locks and owners in use.
+ * None of them sleeps, so it counts processor time, which other work on the machine disturbs less.
+ */
 #include "hlock.h"
 
 #include <err.h>
@@ -6,13 +9,14 @@
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
-enum { ROUNDS = 5, DEFAULT_OWNERS = 1024, DEFAULT_LOCKS = 16384, SPARE = 64 };
+enum { ROUNDS = 3, DEFAULT_OWNERS = 1024, DEFAULT_LOCKS = 16384 };
 
-/* A segment that is full but for SPARE owners and locks. Each owner holds its share of the rows of one table. */
+/* A segment with an eighth more room than it uses. Each owner holds its share of the rows of one table. */
 struct crowd {
     hlock_segment *segment;
     hlock_owner **owners;
@@ -32,7 +36,7 @@ static void must(int result)
 static double seconds(void)
 {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &now);
     return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
 }
 
@@ -49,17 +53,19 @@ static double median(double samples[ROUNDS])
 
 static void gather(struct crowd *crowd, uint32_t owners, uint32_t locks)
 {
-    hlock_options options = {.size = sizeof options, .flags = HLOCK_CREATE, .owners = owners, .locks = locks};
+    hlock_options options = {.size = sizeof options, .flags = HLOCK_CREATE};
+    options.owners = owners + owners / 8;
+    options.locks = locks + locks / 8;
     snprintf(crowd->name, sizeof crowd->name, "scale-%d-%u", getpid(), owners);
     must(hlock_open(crowd->name, &options, &crowd->segment));
-    crowd->owner_count = owners - SPARE;
+    crowd->owner_count = owners;
     crowd->owners = calloc(crowd->owner_count, sizeof(hlock_owner *));
     if (!crowd->owners)
         err(1, "calloc");
     for (uint32_t i = 0; i < crowd->owner_count; i++)
         must(hlock_owner_open(crowd->segment, "crowd", &crowd->owners[i]));
     char path[32];
-    for (uint32_t i = 0; i < locks - SPARE; i++) {
+    for (uint32_t i = 0; i < locks; i++) {
         snprintf(path, sizeof path, "db/%u", i);
         must(hlock_lock(crowd->owners[i % crowd->owner_count], path, HLOCK_W, HLOCK_NO_WAIT));
     }
@@ -151,6 +157,11 @@ static void compare_operations(void)
     disperse(&large);
 }
 
+static double seconds_in(struct timeval span)
+{
+    return (double)span.tv_sec + (double)span.tv_usec / 1e6;
+}
+
 static double time_command(struct crowd *crowd, char *verb)
 {
     posix_spawn_file_actions_t quiet;
@@ -159,12 +170,13 @@ static double time_command(struct crowd *crowd, char *verb)
     char *arguments[] = {command, "-S", crowd->name, verb, NULL};
     double samples[ROUNDS];
     for (int round = 0; round < ROUNDS; round++) {
-        double start = seconds();
         pid_t child;
         int status;
-        if (posix_spawn(&child, command, &quiet, NULL, arguments, environ) != 0 || wait(&status) < 0 || status != 0)
+        struct rusage usage;
+        if (posix_spawn(&child, command, &quiet, NULL, arguments, environ) != 0 || wait3(&status, 0, &usage) < 0 ||
+            status != 0)
             errx(1, "%s %s failed", command, verb);
-        samples[round] = seconds() - start;
+        samples[round] = seconds_in(usage.ru_utime) + seconds_in(usage.ru_stime);
     }
     posix_spawn_file_actions_destroy(&quiet);
     return median(samples);
@@ -187,7 +199,7 @@ int main(int argc, char **argv)
     setvbuf(stdout, NULL, _IOLBF, 0);
     compare_operations();
     printf("\n%8s %8s %10s %10s\n", "owners", "locks", "dump, ms", "check, ms");
-    for (uint32_t locks = 10000; locks <= 1000000; locks *= 10)
+    for (uint32_t locks = 4000; locks <= 400000; locks *= 10)
         time_inspection(100, locks);
     static const uint32_t owner_counts[] = {DEFAULT_OWNERS, 5000, 10000, 15000};
     for (size_t i = 0; i < sizeof owner_counts / sizeof *owner_counts; i++)
