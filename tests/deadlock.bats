@@ -74,7 +74,7 @@ load helpers
 
 @test "a request that would close a cycle of queue order is let past, a try-lock too" {
     for policy in batch fifo writers; do
-        HLOCK_SEGMENT=$TEST_SEGMENT-$policy
+        export HLOCK_SEGMENT=$TEST_SEGMENT-$policy
         hlock create --policy "$policy"
         open_shells ann bob cat
         ask ann 'lock R a' ok

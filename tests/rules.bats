@@ -125,7 +125,7 @@ load helpers
 
 @test "under every policy a conversion stands ahead of plain waiters, and holds back plain requests" {
     for policy in batch fifo readers writers; do
-        HLOCK_SEGMENT=$TEST_SEGMENT-$policy
+        export HLOCK_SEGMENT=$TEST_SEGMENT-$policy
         hlock create --policy "$policy"
         open_shells ann bob cat dan
         ask ann 'lock R db' ok

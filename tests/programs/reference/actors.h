@@ -10,7 +10,7 @@ void actors_stop(void);
 /* Forgets the replies so far and passes the command on. A cancel or a kill has happened on return. */
 void actors_order(const struct command *command);
 
-int actor_reply(int owner); /* or NO_REPLY */
+int actor_reply(int index); /* or NO_REPLY */
 
 /* Sleeps until an actor replies or joins a queue, or for a millisecond. */
 void actors_await_news(void);

@@ -152,7 +152,7 @@ static void tally(const struct world *world, const struct command *command)
 {
     seen.waits += world->parties[command->owner].phase == QUEUED;
     for (int owner = 0; owner < OWNERS; owner++) {
-        int reply = world->parties[owner].reply;
+        int reply = (int)world->parties[owner].reply;
         seen.deadlocks += reply == -EDEADLK;
         seen.timeouts += reply == -ETIMEDOUT;
         seen.cancels += reply == -ECANCELED;

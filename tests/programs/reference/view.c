@@ -9,7 +9,7 @@ struct view view_of_world(const struct world *world)
 {
     struct view view = {0};
     for (int owner = 0; owner < OWNERS; owner++)
-        view.replies[owner] = world->parties[owner].reply;
+        view.replies[owner] = (int)world->parties[owner].reply;
     for (int node = 0; node < NODES; node++) {
         view.nodes[node].marked = world->marks[node] != 0;
         for (int owner = 0; owner < OWNERS; owner++)

@@ -19,8 +19,8 @@ struct settings settings = {.seed = 1, .rounds = 500};
 struct board *board;
 
 static struct member {
-    pid_t pid;
     pthread_t thread;
+    pid_t pid;
     int deaths;
 } crew[WORKERS];
 

@@ -92,7 +92,7 @@ void locker_borrow(struct locker *locker);
 /* ---- worker.c ---- */
 
 /* `life` counts the worker's earlier deaths. */
-void worker_run(hlock_segment *segment, int worker, int life);
+void worker_run(hlock_segment *segment, int index, int life);
 
 /* Fails if the value is torn, or if its count and its version differ. */
 uint64_t counter_in(const hlock_value *value);
