@@ -13,7 +13,7 @@ setup() {
 
 # sample PREFIX...
 sample() {
-    sweep --sample 8 --seed "${SEED:-1}" "$ROOT/tests/sweep.scenarios" "$@"
+    sweep --sample $((8 * ${TEST_EFFORT:-1})) --seed "${TEST_SEED:-1}" "$ROOT/tests/sweep.scenarios" "$@"
 }
 
 @test "killed or stopped while locking" {

@@ -85,6 +85,7 @@ static int play_apart(void (*rehearse)(struct plan *))
 {
     pid_t child = fork();
     if (child == 0) {
+        setpgid(0, 0); /* out of reach of the terminal, whose signals would spoil the trial */
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         alarm(WATCHDOG_SECONDS);
         if (rehearse)
@@ -175,6 +176,8 @@ static void sweep_scenario(void)
     if (tally.failures == 0)
         (wanted.sample ? run_sample : run_in_order)(&tally);
     verbose = false;
+    if (interrupted)
+        return;
     int32_t latched = 0;
     for (int32_t i = 0; i < plan->victim.length; i++)
         latched += plan->victim.points[i].latched;
