@@ -16,7 +16,7 @@ suite() {
 
 # The inner bats must not take the outer one's variables and private commands for its own.
 run_suites() {
-    run env -i PATH="${PATH//$BATS_LIBEXEC:/}" TESTS="$PWD/suites" BUILD="$PWD" OUTER="$PWD" "$@" "$ROOT/tests/run.sh" 3>&-
+    run env -i PATH="${PATH//$BATS_LIBEXEC:/}" TESTS="$PWD/suites" BUILD="$PWD" OUTER="$PWD" "$ROOT/tests/run.sh" 3>&-
 }
 
 @test "the runner counts passes and failures, and lists skips above its last line" {
@@ -45,12 +45,13 @@ run_suites() {
         wait_for_exit "$SPAWNED" 0
         echo "/dev/shm/hlock.$HLOCK_SEGMENT-other" >"$OUTER/segment"
         touch "$(<"$OUTER/segment")"
-        touch "$OUTER/ready"
+        stop_watchdog
+        TEST_TIMEOUT=1
+        start_watchdog
         run sh -c "sleep 600; true"'
-    run_suites TEST_TIMEOUT=3
+    run_suites
     assert_failure
-    assert_output --partial 'timed out after 3 s'
-    assert [ -e ready ]
+    assert_output --partial 'timed out after 1 s'
     assert has_ended "$(<orphan)"
     assert [ ! -e "$(<segment)" ]
 }

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Usage: [BUILD=DIR] tests/run.sh [NAME...]
+# Usage: [BUILD=DIR] [JOBS=N] tests/run.sh [NAME...]
 # Runs the named suites (NAME.bats, or unit/NAME.c), or all of them, and ends with "N passed, N failed".
+# As many run at once as there are cores, unless JOBS says otherwise.
 # A test that was planned and did not report counts as failed, and so does a suite that reports nothing.
 set -uo pipefail
 shopt -s nullglob
@@ -68,16 +69,38 @@ tally() {
     fi
 }
 
-log=$(mktemp)
-trap 'rm -f "$log"' EXIT
+# A suite's output is shown whole, when it ends.
+record_suite() {
+    local log=$LOGS/${1//\//_}
+    echo "== $1" >"$log"
+    run_suite "$1" </dev/null >>"$log" 2>&1
+    echo "$?" >"$log.status"
+    flock "$LOGS" cat "$log"
+}
+
+if [[ ${1:-} == --record ]]; then
+    LOGS=$2
+    record_suite "$3"
+    exit
+fi
+
+LOGS=$(mktemp -d)
+trap 'rm -rf "$LOGS"' EXIT
 trap 'exit 130' INT
 
 suites=("$@")
 (($# > 0)) || mapfile -t suites < <(all_suites)
+
+# By xargs and not by `&`, which would have every test ignore INT and QUIT.
+printf '%s\n' "${suites[@]}" | xargs -r -d '\n' -n 1 -P "${JOBS:-$(nproc)}" "$0" --record "$LOGS"
+
 for suite in "${suites[@]}"; do
-    echo "== $suite"
-    run_suite "$suite" </dev/null 2>&1 | tee "$log"
-    tally "$suite" "${PIPESTATUS[0]}" <"$log"
+    log=$LOGS/${suite//\//_}
+    if [[ -f $log.status ]]; then
+        tally "$suite" "$(<"$log.status")" <"$log"
+    else
+        failures+=("$suite: did not finish")
+    fi
 done
 
 echo

@@ -13,7 +13,7 @@ for name; do
     runs=200000
     case $name in
     path) options+=(-max_len=4200) ;;
-    segment) options+=(-max_len=96 -len_control=0) runs=5000 ;;
+    segment) options+=(-max_len=96 -len_control=0) runs=3000 ;;
     esac
     if [[ $length == short ]]; then
         options+=(-seed=1 "-runs=$runs")

@@ -95,8 +95,9 @@ end_started_processes() {
 
 # BATS_TEST_TIMEOUT ends only the test's own children, which leaves `run` waiting on a grandchild that hangs.
 start_watchdog() {
-    mkfifo "$HELPER_FILES/watchdog"
-    exec {WATCHDOG}<>"$HELPER_FILES/watchdog"
+    local fifo=$HELPER_FILES/watchdog.$SRANDOM
+    mkfifo "$fifo"
+    exec {WATCHDOG}<>"$fifo"
     trap 'echo "timed out after $TEST_TIMEOUT s" >&2; exit 1' ALRM
     (
         trap - DEBUG ERR
