@@ -8,6 +8,7 @@ load helpers
 # make_in FOLDER ARGUMENT...: with none of the settings of the make that runs the tests.
 make_in() {
     env -u MAKEFLAGS -u MAKELEVEL -u BUILD -u CC -u CFLAGS -u CPPFLAGS -u LDFLAGS -u PREFIX -u DESTDIR \
+        -u BINDIR -u INCLUDEDIR -u LIBDIR -u DATADIR -u MANDIR \
         make --silent --no-print-directory -j 2 -C "$1" CFLAGS=-O0 "${@:2}"
 }
 

@@ -29,13 +29,12 @@ is_running() {
 @test "Ctrl-C and Ctrl-\\ reach the command once" {
     open_terminal hlock run db signal_log
     wait_until test -s pid
-    wrapper=$(holder_pid)
     press C-c
     assert_signals INT:kernel
     press "C-\\"
     assert_signals "INT:kernel QUIT:kernel"
     # Pending signals are taken lowest first, so a second INT or QUIT would come before this.
-    kill -USR1 "$wrapper"
+    kill -USR1 "$(holder_pid)"
     assert_signals "INT:kernel QUIT:kernel USR1:process"
 }
 
@@ -69,13 +68,12 @@ is_running() {
     open_terminal_shell
     type_line 'hlock run db signal_log'
     wait_until test -s pid
-    wrapper=$(holder_pid)
     press C-z
     assert_signals TSTP:kernel
-    kill -XCPU "$wrapper"
+    kill -XCPU "$(holder_pid)"
     assert_signals "TSTP:kernel XCPU:process"
-    refute is_stopped "$wrapper"
-    kill -USR2 "$wrapper"
+    refute is_stopped "$(holder_pid)"
+    kill -USR2 "$(holder_pid)"
 
     type_line "hlock run db sh -c 'kill -STOP \$\$; echo went \$0' on"
     wait_for_screen 'Stopped'
@@ -107,7 +105,7 @@ is_running() {
     wait_for_waiter db "$SPAWNED"
     open_terminal_shell
     type_line 'hlock run db touch ran'
-    wait_for_screen "hlock: waiting.*$WRAPPER"
+    wait_for_screen "hlock: waiting.*$(holder_pid)"
     wait_for_state '.locks[0].waiters[1].waiting_ms > 2100'
     assert_equal "$(screen_text | grep -c 'hlock: waiting')" 1
     assert_equal "$(<messages)" ''
