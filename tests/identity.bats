@@ -108,9 +108,12 @@ END
 @test "children do not keep a dead parent alive, even those forked while a thread was opening an owner" {
     start_holder promises hold-with-children
     assert_equal "$(try_locks)" "busy busy busy"
+    local child
+    child=$(pgrep -n -P "$HOLDER")
     kill_and_reap "$HOLDER"
     assert_holder_died
     assert_state '[.locks[].holders[]] == []'
+    run ! has_ended "$child"
 }
 
 @test "threads with an owner each exclude each other from locks, a family's lock, a permit and a cell" {

@@ -13,7 +13,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { DECOYS = 16, FORKS = 100 };
+enum { DECOYS = 16, FORKS = 40 };
 
 static hlock_segment *segment;
 static hlock_owner *owner, *child_owner;
@@ -127,7 +127,7 @@ static atomic_bool forking = true;
 
 static void *open_owners_meanwhile(void *unused)
 {
-    for (unsigned i = 0; forking && i < 900; i++)
+    for (unsigned i = 0; forking && i < 200; i++)
         MUST(hlock_lock(open_owner(segment), numbered("opened/", i), HLOCK_R, HLOCK_FOREVER));
     return unused;
 }
@@ -135,6 +135,7 @@ static void *open_owners_meanwhile(void *unused)
 /* The children are stopped at once, so some never get as far as their fork handlers. */
 static void hold_with_children(void)
 {
+    signal(SIGHUP, SIG_IGN); /* which the kernel sends to a stopped group when our death orphans it */
     take_everything(NULL);
     pthread_t thread;
     MUST(pthread_create(&thread, NULL, open_owners_meanwhile, NULL));

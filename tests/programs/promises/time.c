@@ -4,10 +4,10 @@
  */
 #include "promises.h"
 
+#include <dlfcn.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
-#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -17,11 +17,18 @@ enum { YEAR = 365 * 24 * 3600, SIGNALS = 100 };
 
 static atomic_long wall_clock_step, wall_clock_readings;
 
+static int (*real_gettime)(clockid_t, struct timespec *);
+
+__attribute__((constructor)) static void find_real_gettime(void)
+{
+    *(void **)&real_gettime = dlsym(RTLD_NEXT, "clock_gettime");
+}
+
 /* Stands in front of the C library's, for libhlock.so too. Each reading of the wall clock steps it again. */
 int stepping_gettime(clockid_t clock, struct timespec *time) __asm__("clock_gettime");
 int stepping_gettime(clockid_t clock, struct timespec *time)
 {
-    int result = (int)syscall(SYS_clock_gettime, clock, time);
+    int result = real_gettime(clock, time);
     if (wall_clock_step && (clock == CLOCK_REALTIME || clock == CLOCK_REALTIME_COARSE || clock == CLOCK_TAI))
         time->tv_sec += wall_clock_step * ++wall_clock_readings;
     return result;
