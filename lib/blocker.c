@@ -3,23 +3,26 @@
 #include "gate.h"
 #include "policy.h"
 
-bool crowd_has_dead(hlock_segment *segment, const struct crowd *crowd)
+bool crowd_drop_dead(hlock_segment *segment, struct crowd *crowd)
 {
     bool found = false;
-    for (uint32_t i = 0; i < crowd_size(crowd); i++)
-        found |= slot_probe(segment, crowd->parties[i].owner) == OWNER_DEAD;
+    for (uint32_t i = 0; i < crowd_size(crowd); i++) {
+        enum owner_fate fate = slot_probe(segment, crowd->parties[i].owner);
+        found |= fate == OWNER_DEAD;
+        if (fate != OWNER_ALIVE)
+            crowd->parties[i].owner = 0;
+    }
     return found;
 }
 
 /* The witness is read first: if the hold changes in between, the witness fails rather than the party. */
 struct party party_holding(const hlock_segment *segment, const struct shm_hold *hold)
 {
-    struct party party = {.owner = slot_tenant(segment, hold->slot)};
+    struct party party = {.owner = slot_tenant(segment, hold->slot),
+                          .witness = witness_of(&hold->word, UINT64_MAX)};
     if (hold->kind == KIND_LEASE)
-        party.witness =
+        party.lease =
             witness_of(&slot_at(segment, hold->slot)->leases, LEASE_RIGHTS << lease_shift_of(segment, hold));
-    else
-        party.witness = witness_of(&hold->word, UINT64_MAX);
     party.amount = hold_stance(segment, hold).held;
     return party;
 }
@@ -28,14 +31,16 @@ struct party party_waiting(const hlock_segment *segment, const struct shm_hold *
 {
     struct witness witness = witness_of(&hold->word, UINT64_MAX);
     uint32_t wanted = word_state(witness.seen) == HOLD_WAITING ? hold->wanted : 0;
-    return (struct party){slot_tenant(segment, hold->slot), wanted, true, witness};
+    return (struct party){
+        .owner = slot_tenant(segment, hold->slot), .amount = wanted, .waiting = true, .witness = witness};
 }
 
 static struct party party_resident(const hlock_segment *segment, const struct shm_node *node)
 {
     struct witness witness = witness_of(&node->word, WORD_RESIDENT | WORD_RIGHTS);
-    return (struct party){slot_tenant(segment, word_resident(witness.seen)), word_rights(witness.seen), false,
-                          witness};
+    return (struct party){.owner = slot_tenant(segment, word_resident(witness.seen)),
+                          .amount = word_rights(witness.seen),
+                          .witness = witness};
 }
 
 struct claim claim_of(const hlock_segment *segment, const struct shm_hold *waiter)

@@ -26,6 +26,7 @@ struct party {
     uint32_t amount; /* rights or permits; held, or if `waiting` asked for */
     bool waiting;
     struct witness witness;
+    struct witness lease; /* its bits in the lease word, which alone do not say what node they are for */
 };
 
 #define CROWD_ROOM 32
@@ -47,8 +48,8 @@ static inline void crowd_add(struct crowd *crowd, struct party party)
     crowd->total++;
 }
 
-/* Probes each of them, and says whether any was dead. */
-bool crowd_has_dead(hlock_segment *segment, const struct crowd *crowd);
+/* Probes each of them, and says whether any was dead. The owner of each that is dead or gone becomes 0. */
+bool crowd_drop_dead(hlock_segment *segment, struct crowd *crowd);
 
 /* A party for what the hold has, or for its wait. Its amount is 0 if there is no such thing. */
 struct party party_holding(const hlock_segment *segment, const struct shm_hold *hold);

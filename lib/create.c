@@ -10,7 +10,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/file.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
@@ -20,9 +19,6 @@
 #define RESERVE_STEP ((off_t)64 * 1024)
 
 #define TURN_PATIENCE (500 * MILLISECOND)
-
-/* A name that changes hands this often while we look is not going to settle. */
-#define ATTEMPTS 100
 
 struct draft {
     int file;
@@ -103,40 +99,18 @@ static int fill_and_publish(const struct draft *draft, const char *name, const h
     return errno == EEXIST ? fail_exists(name) : fail_system(errno, "publish segment", name);
 }
 
-static bool name_is_taken(const char *name)
-{
-    struct stat status;
-    return lstat(directory_file_of(name).path, &status) == 0;
-}
-
-/*
- * Creators take turns, so that a crowd of them does not fill the tmpfs with drafts. Nothing else depends on
- * it, so one that is stopped in its turn is not waited for long.
- */
-static void await_turn(int directory, const char *name)
-{
-    int64_t deadline = clock_now() + TURN_PATIENCE;
-    const struct timespec nap = timespec_of(MILLISECOND);
-    while (flock(directory, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK && !name_is_taken(name) &&
-           clock_now() < deadline)
-        nanosleep(&nap, NULL);
-}
-
+/* The turn keeps a crowd of creators from filling the tmpfs with drafts. */
 static int create(const char *name, const hlock_options *options, const struct shm_identity *identity)
 {
-    int directory = directory_open();
-    if (directory < 0)
-        return fail_system(errno, "open", SHM_DIRECTORY);
-    await_turn(directory, name);
+    int turn = directory_take_turn(TURN_PATIENCE, name);
     struct draft draft;
-    int error = name_is_taken(name) ? fail_exists(name) : draft_open(&draft, name);
+    int error = directory_has(name) ? fail_exists(name) : draft_open(&draft, name);
     if (!error) {
         error = fill_and_publish(&draft, name, options, identity);
         draft_close(&draft);
     }
-    flock(directory, LOCK_UN);
-    close(directory);
-    return error == -ENOSPC && name_is_taken(name) ? fail_exists(name) : error;
+    directory_end_turn(turn);
+    return error == -ENOSPC && directory_has(name) ? fail_exists(name) : error;
 }
 
 /* -ENOENT if the name is free for a new segment. */
@@ -160,7 +134,7 @@ static int open_or_create(const char *name, const hlock_options *options, hlock_
     int error = format_plan(options, &identity);
     if (error)
         return error;
-    for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
+    for (int attempt = 0; attempt < DIRECTORY_ATTEMPTS; attempt++) {
         error = find_existing(name, options->flags, segment);
         if (error != -ENOENT || !(options->flags & HLOCK_CREATE))
             return error;

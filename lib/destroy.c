@@ -7,6 +7,8 @@
 #include <errno.h>
 #include <sys/mman.h>
 
+#define TURN_PATIENCE (50 * MILLISECOND)
+
 static int refuse_if_in_use(hlock_segment *segment)
 {
     struct crowd users = {0};
@@ -24,18 +26,32 @@ static int refuse_if_in_use(hlock_segment *segment)
     return -EBUSY;
 }
 
-static int unlink_name(const char *name)
+static bool name_leads_to(const char *name, const hlock_segment *segment)
 {
-    if (shm_unlink(directory_file_of(name).path + strlen(SHM_DIRECTORY)) == 0)
-        return 0;
-    return errno == ENOENT ? directory_explain_absence(name) : fail_system(errno, "remove segment", name);
+    struct stat status;
+    return stat(directory_file_of(name).path, &status) == 0 && status.st_ino == segment->file.inode;
 }
 
+/* -EAGAIN if the name has passed to a segment other than the one examined, which may be NULL. */
+static int unlink_name(const char *name, const hlock_segment *examined)
+{
+    int turn = directory_take_turn(TURN_PATIENCE, NULL);
+    int error =
+        examined && !name_leads_to(name, examined) ? fail(-EAGAIN, "segment '%s' keeps being replaced", name) : 0;
+    if (!error && shm_unlink(directory_file_of(name).path + strlen(SHM_DIRECTORY)) != 0)
+        error = errno == ENOENT ? directory_explain_absence(name) : fail_system(errno, "remove segment", name);
+    directory_end_turn(turn);
+    return error;
+}
+
+/* Only the living are woken: posting to what a damaged segment passes off as a semaphore can abort us. */
 static void turn_everyone_out(hlock_segment *segment)
 {
     atomic_fetch_or(&segment->header->status, STATUS_DESTROYED);
-    FOR_EACH_SLOT(slot, segment)
-        slot_wake(segment, slot);
+    FOR_EACH_SLOT(slot, segment) {
+        if (slot_probe(segment, slot_tenant(segment, slot)) == OWNER_ALIVE)
+            slot_wake(segment, slot);
+    }
 }
 
 /* The name goes first: dying in between then leaves what `rm` would, and never a name that is of no use. */
@@ -43,12 +59,14 @@ static int destroy(const char *name, bool forced)
 {
     hlock_segment *segment = NULL;
     int error = segment_attach(name, &segment);
-    if (error)
-        return forced && (error == -EPROTO || error == -EIDRM || error == -EACCES) ? unlink_name(name) : error;
+    if (error) {
+        bool is_debris = error == -EPROTO || error == -EACCES || (error == -EIDRM && directory_has(name));
+        return forced && is_debris ? unlink_name(name, NULL) : error;
+    }
     if (!forced)
         error = refuse_if_in_use(segment);
     if (!error)
-        error = unlink_name(name);
+        error = unlink_name(name, segment);
     if (!error)
         turn_everyone_out(segment);
     hlock_close(segment);
@@ -64,7 +82,10 @@ int hlock_destroy(const char *name, uint32_t flags)
     if (error)
         return error;
     int cancellation = cancellation_off();
-    error = destroy(checked, flags != 0);
+    int attempts = DIRECTORY_ATTEMPTS;
+    do
+        error = destroy(checked, flags != 0);
+    while (error == -EAGAIN && --attempts);
     cancellation_restore(cancellation);
     return error;
 }

@@ -1,5 +1,6 @@
 #include "directory.h"
 
+#include "clock.h"
 #include "error.h"
 #include "hash.h"
 #include "process.h"
@@ -9,7 +10,9 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define NAME_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-"
@@ -62,7 +65,7 @@ struct file_name directory_file_of(const char *name)
     return file;
 }
 
-int directory_open(void)
+static int directory_open(void)
 {
     return descriptor_lift(open(SHM_DIRECTORY, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
 }
@@ -72,6 +75,32 @@ int directory_open_file(const char *name)
 {
     struct file_name file = directory_file_of(name);
     return descriptor_lift(shm_open(file.path + strlen(SHM_DIRECTORY), O_RDWR, 0));
+}
+
+bool directory_has(const char *name)
+{
+    struct stat status;
+    return lstat(directory_file_of(name).path, &status) == 0;
+}
+
+int directory_take_turn(int64_t patience_ns, const char *unless_made)
+{
+    int directory = directory_open();
+    int64_t deadline = clock_now() + patience_ns;
+    const struct timespec nap = timespec_of(MILLISECOND);
+    while (flock(directory, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK &&
+           !(unless_made && directory_has(unless_made)) && clock_now() < deadline)
+        nanosleep(&nap, NULL);
+    return directory;
+}
+
+/* A child forked meanwhile shares the lock, so closing would not be enough. */
+void directory_end_turn(int turn)
+{
+    if (turn < 0)
+        return;
+    flock(turn, LOCK_UN);
+    close(turn);
 }
 
 static off_t guard_range_of(const char *name)
@@ -101,7 +130,7 @@ int directory_explain_absence(const char *name)
     if (directory >= 0)
         close(directory);
     /* If the file is there after all, the guard is that of a segment made a moment ago. */
-    if (guarded && access(directory_file_of(name).path, F_OK) != 0)
+    if (guarded && !directory_has(name))
         return fail_haunted(name);
     return fail(-ENOENT, "there is no segment '%s'; `hlock create` makes one, and `hlock list` shows them", name);
 }
@@ -123,7 +152,7 @@ static int guard_take(hlock_segment *segment)
 
 int guard_enter(hlock_segment *segment)
 {
-    if (!descriptor_matches(&segment->guard, segment->guard.number)) {
+    if (!descriptor_is_intact(&segment->guard)) {
         int error = guard_take(segment);
         if (error) {
             descriptor_close(&segment->guard);

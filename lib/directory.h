@@ -24,9 +24,20 @@ int directory_choose_name(const char *given, char name[SEGMENT_NAME_ROOM]);
 bool directory_is_personal(const char *name);
 struct file_name directory_file_of(const char *name);
 
-/* These return a descriptor, or -1 with errno set. */
-int directory_open(void);
+bool directory_has(const char *name);
+
+/* Returns a descriptor, or -1 with errno set. */
 int directory_open_file(const char *name);
+
+/* A name that changes hands this often while we look is not going to settle. */
+#define DIRECTORY_ATTEMPTS 100
+
+/*
+ * Those who link and unlink names take turns, but do not wait long for one that may be stopped in its turn. The
+ * wait also ends when `unless_made`, which may be NULL, appears. Pass the result to directory_end_turn().
+ */
+int directory_take_turn(int64_t patience_ns, const char *unless_made);
+void directory_end_turn(int turn);
 
 /* For a name that has no file: -EIDRM if its last segment still has owners, else -ENOENT. */
 int directory_explain_absence(const char *name);

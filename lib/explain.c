@@ -36,13 +36,13 @@ static void add_amount(struct sentence *sentence, const struct party *party, enu
         sentence_add(sentence, party->waiting ? " is waiting to write" : " is writing");
 }
 
-void explain_blockers(struct sentence *sentence, hlock_segment *segment, const struct crowd *crowd,
+void explain_blockers(struct sentence *sentence, const hlock_segment *segment, const struct crowd *crowd,
                       enum amount_kind kind)
 {
     uint32_t named = 0;
     for (uint32_t i = 0; i < crowd_size(crowd); i++) {
         const struct party *party = &crowd->parties[i];
-        if (slot_probe(segment, party->owner) != OWNER_ALIVE)
+        if (!slot_has(segment, party->owner))
             continue;
         sentence_add(sentence, named++ ? ", " : ": ");
         add_owner(sentence, segment, ref_slot(party->owner));

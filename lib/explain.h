@@ -10,8 +10,8 @@ void explain_owners(struct sentence *sentence, const hlock_segment *segment, con
 
 enum amount_kind { AMOUNT_RIGHTS, AMOUNT_PERMITS, AMOUNT_TURN };
 
-/* ": pid 41 (backup) holds R, pid 57 is waiting for W", leaving out the dead. */
-void explain_blockers(struct sentence *sentence, hlock_segment *segment, const struct crowd *crowd,
+/* ": pid 41 (backup) holds R, pid 57 is waiting for W". To leave out the dead, drop them first. */
+void explain_blockers(struct sentence *sentence, const hlock_segment *segment, const struct crowd *crowd,
                       enum amount_kind kind);
 
 /* The cycle for which a waiter was refused. */

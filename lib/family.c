@@ -86,3 +86,23 @@ bool family_has_dead_ancestor(hlock_owner *owner)
         found |= slot_probe(owner->segment, peek(&owner->slot->ancestors[i])) == OWNER_DEAD;
     return found;
 }
+
+static bool has_dead_descendant(hlock_owner *owner)
+{
+    hlock_segment *segment = owner->segment;
+    bool found = false;
+    FOR_EACH_SLOT(slot, segment) {
+        if (slot_state(segment, slot) != SLOT_FREE && slot_descends_from(segment, slot, owner->slot_index))
+            found |= slot_probe(segment, slot_tenant(segment, slot)) == OWNER_DEAD;
+    }
+    return found;
+}
+
+void family_clear_the_dead(hlock_owner *owner)
+{
+    bool found = owner->sheltered && family_has_dead_ancestor(owner);
+    found |= owner_has_children(owner) && has_dead_descendant(owner);
+    struct latch latch;
+    if (found && !latch_take(&latch, owner->segment, &owner->presence, LATCH_WAIT_TRYING))
+        latch_release(&latch);
+}

@@ -22,4 +22,7 @@ void family_search_after_grant(hlock_owner *owner);
 /* A child is never blocked by a dead ancestor, so it has to ask, or it would miss the mark. */
 bool family_has_dead_ancestor(hlock_owner *owner);
 
+/* Before an owner relies on a W that it holds already: a relative may have died writing beside it. */
+void family_clear_the_dead(hlock_owner *owner);
+
 #endif

@@ -11,7 +11,7 @@
  *  - No call prints, exits, forks, starts a thread, installs a handler or is a cancellation point.
  *
  * Structs that the library fills are reached through pointers, and may gain fields at the end. Structs
- * that you fill begin with their size, and zero means "the default" in every other field.
+ * of options begin with their size, and zero means "the default" in every other field.
  */
 #ifndef HLOCK_H
 #define HLOCK_H

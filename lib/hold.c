@@ -212,16 +212,20 @@ static struct shm_hold *take_from_pool(const hlock_segment *segment)
     return &segment->holds[fresh];
 }
 
-struct shm_hold *hold_allocate(struct latch *latch, enum hold_kind kind, uint32_t slot, uint32_t target)
+void hold_prepare(struct latch *latch, struct shm_hold *hold, enum hold_kind kind, uint32_t slot, uint32_t target)
 {
-    struct shm_hold *hold = take_from_pool(latch->segment);
-    if (!hold)
-        return NULL;
     hold->kind = (uint8_t)kind;
     hold->slot = (uint16_t)slot;
     hold->target = target;
     poke(&hold->word, ++latch->segment->header->last_ticket << HOLD_SERIAL_SHIFT & HOLD_SERIAL_MASK);
     poke(&hold->held_since, clock_coarse());
+}
+
+struct shm_hold *hold_allocate(struct latch *latch, enum hold_kind kind, uint32_t slot, uint32_t target)
+{
+    struct shm_hold *hold = take_from_pool(latch->segment);
+    if (hold)
+        hold_prepare(latch, hold, kind, slot, target);
     return hold;
 }
 

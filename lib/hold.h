@@ -45,7 +45,10 @@ struct stance hold_stance(const hlock_segment *segment, const struct shm_hold *h
 struct shm_line *hold_line(const hlock_segment *segment, const struct shm_hold *hold);
 bool hold_stands_before(const struct shm_hold *a, const struct shm_hold *b);
 
-/* It is still HOLD_FREE, so follow this with hold_store(). NULL if the table is full. */
+/* Gives a free hold a new use and a new serial number. It is still HOLD_FREE, until hold_store(). */
+void hold_prepare(struct latch *latch, struct shm_hold *hold, enum hold_kind kind, uint32_t slot, uint32_t target);
+
+/* The same for one from the pool. NULL if that is empty. */
 struct shm_hold *hold_allocate(struct latch *latch, enum hold_kind kind, uint32_t slot, uint32_t target);
 int hold_fail_full(const hlock_segment *segment);
 

@@ -70,10 +70,7 @@ static bool assign_lease(struct latch *latch, hlock_owner *owner, struct entry *
     struct shm_hold *hold = &owner->lease_holds[lease];
     owner->tenancy->has_leased = true;
     hold_refresh(latch, hold);
-    hold->kind = KIND_LEASE;
-    hold->slot = (uint16_t)owner->slot_index;
-    hold->target = node_index(owner->segment, entry->node);
-    poke(&hold->held_since, clock_coarse());
+    hold_prepare(latch, hold, KIND_LEASE, owner->slot_index, node_index(owner->segment, entry->node));
     hold_store(hold, HOLD_SETTLED, 0);
     owner->leased[lease] = entry;
     entry->lease_shift = (uint8_t)(lease * LEASE_BITS);

@@ -94,24 +94,27 @@ static void replace_descriptor(hlock_segment *segment)
 {
     process_lock();
     if (!descriptor_matches(&segment->file, segment->file.number))
-        segment->file.number = reopen(segment);
+        descriptor_replace(&segment->file, reopen(segment));
     process_unlock();
+}
+
+static bool ask_about(int file, uint64_t id, struct flock *answer)
+{
+    *answer = lock_on(id);
+    return fcntl(file, F_OFD_GETLK, answer) == 0;
 }
 
 bool presence_is_alive(hlock_segment *segment, uint64_t id)
 {
-    for (int attempt = 0; attempt < 2; attempt++) {
-        int file = segment->file.number;
-        struct flock probe = lock_on(id);
-        bool answered = fcntl(file, F_OFD_GETLK, &probe) == 0;
-        /* Nobody else locks exactly this byte of a file, so this answer needs no second look. */
-        if (answered && probe.l_type != F_UNLCK && probe.l_len == 1 && (uint64_t)probe.l_start == id)
-            return true;
-        if (descriptor_matches(&segment->file, file))
-            return !answered || probe.l_type != F_UNLCK;
-        replace_descriptor(segment);
-    }
-    return true;
+    /* Nobody else locks exactly this byte of a file, so that answer needs no second look. */
+    struct flock answer;
+    if (ask_about(segment->file.number, id, &answer) && answer.l_type != F_UNLCK && answer.l_len == 1 &&
+        (uint64_t)answer.l_start == id)
+        return true;
+    /* Any other counts only from a descriptor that was the segment's both before and after. */
+    replace_descriptor(segment);
+    int file = segment->file.number;
+    return !ask_about(file, id, &answer) || answer.l_type != F_UNLCK || !descriptor_matches(&segment->file, file);
 }
 
 bool segment_stat(hlock_segment *segment, struct stat *status)

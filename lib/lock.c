@@ -1,5 +1,6 @@
 /* Lock, convert and unlock, by name and by key. */
 #include "acquire.h"
+#include "family.h"
 #include "fast_path.h"
 #include "trace.h"
 
@@ -44,10 +45,13 @@ static int convert(hlock_owner *owner, struct entry *entry, hlock_mode mode, int
 {
     if (!entry->count)
         return fail_not_locked(entry);
-    bool only_weakens = rights_cover(entry->own, rights_of(mode));
-    int error = only_weakens ? 0 : acquire_path(owner, entry, mode, timeout_ns);
-    if (error)
-        return error;
+    if (!rights_cover(entry->own, rights_of(mode))) {
+        int error = acquire_path(owner, entry, mode, timeout_ns);
+        if (error)
+            return error;
+    } else if (owner->sheltered || owner_has_children(owner)) {
+        family_clear_the_dead(owner);
+    }
     entry_set_own(entry, rights_of(mode));
     int result = acquire_result(owner, entry, mode);
     fast_path_trim(owner, entry);

@@ -18,7 +18,7 @@ struct hlock_owner {
     struct shm_hold *lease_holds; /* its LEASES entries of the holds table */
     uint64_t as_resident;         /* its slot's index, placed for a node's word */
     uint32_t slot_index;
-    bool sheltered; /* it has been let in under an ancestor's W, so that ancestor's death concerns it */
+    bool sheltered; /* it may have been let in under an ancestor's W, so that ancestor's death concerns it */
     uint8_t overtakings;
     uint8_t lease_hand;
     struct entry_cache entries;

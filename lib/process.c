@@ -8,6 +8,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+/* Far from any position that a program would reach by reading. */
+#define FIRST_TAG (UINT32_C(1) << 29)
+
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_once_t handlers_once = PTHREAD_ONCE_INIT;
 static int handlers_error;
@@ -91,8 +94,15 @@ bool descriptor_adopt(struct descriptor *descriptor, int number)
     }
     descriptor->device = status.st_dev;
     descriptor->inode = status.st_ino;
-    descriptor->number = number;
+    descriptor_replace(descriptor, number);
     return true;
+}
+
+void descriptor_replace(struct descriptor *descriptor, int number)
+{
+    static _Atomic uint32_t tags;
+    descriptor->tag = lseek(number, FIRST_TAG + (off_t)(tags++ % FIRST_TAG), SEEK_SET);
+    descriptor->number = number;
 }
 
 bool descriptor_matches(const struct descriptor *descriptor, int number)
@@ -102,11 +112,17 @@ bool descriptor_matches(const struct descriptor *descriptor, int number)
            status.st_ino == descriptor->inode;
 }
 
+bool descriptor_is_intact(const struct descriptor *descriptor)
+{
+    return descriptor_matches(descriptor, descriptor->number) &&
+           (descriptor->tag < 0 || lseek(descriptor->number, 0, SEEK_CUR) == descriptor->tag);
+}
+
 void descriptor_close(struct descriptor *descriptor)
 {
-    int number = atomic_exchange(&descriptor->number, -1);
-    if (descriptor_matches(descriptor, number))
-        close(number);
+    if (descriptor_is_intact(descriptor))
+        close(descriptor->number);
+    descriptor->number = -1;
 }
 
 int descriptor_lift(int number)

@@ -19,8 +19,14 @@ void process_unregister(hlock_segment *segment);
 /* Takes charge of an open descriptor. Closes it and returns false if it cannot be examined. */
 bool descriptor_adopt(struct descriptor *descriptor, int number);
 
+/* Puts another descriptor of the same file, or -1, in the place of one that was lost. */
+void descriptor_replace(struct descriptor *descriptor, int number);
+
 /* Whether that number is open on the descriptor's file. */
 bool descriptor_matches(const struct descriptor *descriptor, int number);
+
+/* Whether its number is still the very descriptor that we opened. */
+bool descriptor_is_intact(const struct descriptor *descriptor);
 
 /* Leaves the number alone if it now belongs to the host program. */
 void descriptor_close(struct descriptor *descriptor);

@@ -61,17 +61,17 @@ bool request_make_room(struct request *request)
     return true;
 }
 
-int request_conclude_try(struct request *request, const struct crowd *blockers)
+int request_conclude_try(struct request *request, struct crowd *blockers)
 {
     hlock_segment *segment = request->owner->segment;
-    for (uint32_t i = 0; i < crowd_size(blockers); i++) {
-        if (slot_probe(segment, blockers->parties[i].owner) == OWNER_ALIVE)
-            return request_fail(request, -EBUSY, blockers);
-    }
-    if (blockers->total > CROWD_ROOM)
+    bool any_dead = crowd_drop_dead(segment, blockers);
+    bool any_alive = false;
+    for (uint32_t i = 0; i < crowd_size(blockers); i++)
+        any_alive |= blockers->parties[i].owner != 0;
+    if (any_dead && blockers->total > CROWD_ROOM)
         slot_probe_all(segment);
-    bool stuck = !atomic_load(&segment->header->untidy) && clock_now() >= request_deadline(request);
-    return stuck ? request_fail(request, -EBUSY, blockers) : -EAGAIN;
+    bool all_have_gone = !any_alive && clock_now() < request_deadline(request);
+    return any_dead || all_have_gone ? -EAGAIN : request_fail(request, -EBUSY, blockers);
 }
 
 static const char *opening_words(int outcome)

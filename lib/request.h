@@ -42,7 +42,7 @@ int request_take_latch(struct request *request, struct latch *latch);
 bool request_make_room(struct request *request);
 
 /* For a try that met these blockers: -EBUSY, or -EAGAIN if one was dead or all have gone. */
-int request_conclude_try(struct request *request, const struct crowd *blockers);
+int request_conclude_try(struct request *request, struct crowd *blockers);
 
 /* Starts a sentence on how it ended, or with 0 on what it is waiting for. */
 void request_describe(const struct request *request, struct sentence *sentence, int outcome);

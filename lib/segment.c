@@ -9,6 +9,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -63,6 +64,9 @@ static int read_identity(const hlock_segment *segment, struct shm_identity *iden
                     "segment '%s' is your default, but user %u owns it; name another with -S or "
                     "HLOCK_SEGMENT",
                     segment->name, (unsigned)status.st_uid);
+    /* The mapping keeps this lock, so a later format's migration can tell whether anyone is attached. */
+    if (flock(segment->file.number, LOCK_SH | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+        return fail_unusable(segment->name, "another program has an exclusive flock on its file");
     if (pread(segment->file.number, identity, sizeof *identity, 0) < 0)
         return fail_system(errno, "read segment", segment->name);
     char room[128];

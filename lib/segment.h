@@ -16,6 +16,7 @@ struct descriptor {
     _Atomic int number;
     dev_t device;
     ino_t inode;
+    off_t tag; /* the file position, which tells it from other descriptors of the same file */
 };
 
 struct hlock_segment {

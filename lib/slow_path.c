@@ -186,6 +186,7 @@ static int wait_for_turn(struct attempt *attempt)
         latch_release(&attempt->latch);
         return hold_fail_full(owner->segment);
     }
+    owner->sheltered |= slot_ancestor_count(owner->segment, owner->slot_index) != 0; /* one may get W meanwhile */
     while (searches && !deadlock_resolve(&attempt->latch, owner->slot_index))
         recovery_tidy(&attempt->latch);
     int error = wait_in_queue(attempt->request, &attempt->latch, hold);

@@ -55,7 +55,7 @@ static bool look_again(struct wait *wait)
 
 static void clear_dead_blockers(struct wait *wait)
 {
-    for (unsigned deaths = 1; is_waiting(wait) && crowd_has_dead(wait->segment, &wait->watch.blockers); deaths++) {
+    for (unsigned deaths = 1; is_waiting(wait) && crowd_drop_dead(wait->segment, &wait->watch.blockers); deaths++) {
         if (deaths % DEATHS_BEFORE_SWEEP == 0)
             slot_probe_all(wait->segment);
         if (!look_again(wait))
@@ -79,6 +79,7 @@ static __attribute__((noinline)) void notify(struct wait *wait)
     struct crowd blockers;
     if (take_latch_and_find_blockers(wait, &latch, &blockers))
         latch_release(&latch);
+    crowd_drop_dead(wait->segment, &blockers);
     wait->notify_at = NEVER;
     wait->request->notified = true;
     struct sentence sentence;
@@ -140,8 +141,10 @@ static int withdraw(struct wait *wait, int error)
     bool latched = take_latch_and_find_blockers(wait, &latch, &blockers);
     bool withdrawn = hold_move(wait->hold, HOLD_WAITING, HOLD_SETTLED);
     serve_and_release(wait, &latch, latched);
-    if (withdrawn)
+    if (withdrawn) {
+        crowd_drop_dead(wait->segment, &blockers);
         return request_fail(wait->request, error, latched || blockers.total ? &blockers : NULL);
+    }
     if (error == -ECANCELED)
         atomic_store(&wait->owner->cancelled, true);
     return 0;

@@ -73,7 +73,7 @@ static void watch_semaphore(const struct latch *latch, struct watch *watch, cons
     bool near_head = place < PLACES_WATCHING_BORROWERS;
     semaphore_blockers(latch, semaphore, waiter, near_head ? watch->borrowers_seen : 0, &watch->blockers);
     if (!near_head) {
-        watch->blockers.total = 1;
+        watch->blockers.total = watch->blockers.total != 0;
         return;
     }
     bool more = watch->blockers.total > CROWD_ROOM;
@@ -159,7 +159,8 @@ bool watch_is_current(const hlock_segment *segment, const struct watch *watch)
 {
     for (uint32_t i = 0; i < crowd_size(&watch->blockers); i++) {
         const struct party *party = &watch->blockers.parties[i];
-        if (!party->amount || !slot_has(segment, party->owner) || !witness_stands(&party->witness))
+        if (!party->amount || !slot_has(segment, party->owner) || !witness_stands(&party->witness) ||
+            !witness_stands(&party->lease))
             return false;
     }
     return witness_stands(&watch->posts) && clock_now() < watch->trusted_until;
