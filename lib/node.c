@@ -6,6 +6,10 @@
 /* How far to look for an unmarked node to evict, once a marked one would do. */
 #define MARK_SPARING_STEPS 1024
 
+/* In a full table, one new node in so many displaces an old one, if that is found in so many steps. */
+#define NODES_PER_KEEPER 16
+#define KEEPER_STEPS 16
+
 static uint32_t key_of(uint32_t parent, uint32_t name_hash)
 {
     return name_hash + parent * UINT32_C(0x9e3779b1);
@@ -103,19 +107,36 @@ static struct shm_node *advance_hand(const hlock_segment *segment)
     return &segment->nodes[segment->header->eviction_hand];
 }
 
+static bool evict_if_unmarked(struct latch *latch, struct shm_node *node)
+{
+    return !node_in_use(node) || (!peek(&node->marks) && is_idle(latch, node) && evict(latch, node));
+}
+
+/*
+ * A stream of names that never come back should not flush the table, nor drag all of it through the caches. So an
+ * owner mostly reuses the node that it made last. A name that does keep coming back soon gets a place.
+ */
+static struct shm_node *evict_cheaply(struct latch *latch, struct node_maker *maker)
+{
+    for (unsigned step = 0; maker->made % NODES_PER_KEEPER == 0 && step < KEEPER_STEPS; step++) {
+        struct shm_node *node = advance_hand(latch->segment);
+        if (evict_if_unmarked(latch, node))
+            return node;
+    }
+    struct shm_node *last = maker->last.node;
+    bool unchanged = last && (peek(&last->word) & WORD_STAMP) == maker->last.stamp && !peek(&last->waits);
+    return unchanged && evict_if_unmarked(latch, last) ? last : NULL;
+}
+
 static struct shm_node *evict_in_one_lap(struct latch *latch)
 {
     struct shm_node *marked = NULL;
     for (uint32_t step = 1; step < latch->segment->node_count && !(marked && step > MARK_SPARING_STEPS); step++) {
         struct shm_node *node = advance_hand(latch->segment);
-        if (!node_in_use(node))
+        if (evict_if_unmarked(latch, node))
             return node;
-        if (!is_idle(latch, node))
-            continue;
-        if (peek(&node->marks))
+        if (peek(&node->marks) && is_idle(latch, node))
             marked = node;
-        else if (evict(latch, node))
-            return node;
     }
     return marked && evict(latch, marked) ? marked : NULL;
 }
@@ -133,7 +154,7 @@ static struct shm_node *evict_with_gates_closed(struct latch *latch)
     return evict_in_one_lap(latch);
 }
 
-static struct shm_node *find_room(struct latch *latch)
+static struct shm_node *find_room(struct latch *latch, struct node_maker *maker)
 {
     const hlock_segment *segment = latch->segment;
     uint32_t fresh = nodes_end(segment);
@@ -141,7 +162,8 @@ static struct shm_node *find_room(struct latch *latch)
         poke(&segment->header->nodes_used, fresh);
         return &segment->nodes[fresh];
     }
-    struct shm_node *node = evict_in_one_lap(latch);
+    struct shm_node *node = evict_cheaply(latch, maker);
+    node = node ? node : evict_in_one_lap(latch);
     return node ? node : evict_with_gates_closed(latch);
 }
 
@@ -163,15 +185,17 @@ static struct node_ref christen(const hlock_segment *segment, struct shm_node *n
     return (struct node_ref){node, stamp};
 }
 
-int node_obtain(struct latch *latch, uint32_t parent, const struct name *name, struct node_ref *obtained)
+int node_obtain(struct latch *latch, struct node_maker *maker, uint32_t parent, const struct name *name,
+                struct node_ref *obtained)
 {
     const hlock_segment *segment = latch->segment;
     if (node_find(segment, parent, name, obtained))
         return 0;
-    struct shm_node *node = find_room(latch);
+    struct shm_node *node = find_room(latch, maker);
     if (!node)
         return segment_fail_full(segment, "locks", segment->node_count - 1);
-    *obtained = christen(segment, node, parent, name);
+    *obtained = maker->last = christen(segment, node, parent, name);
+    maker->made++;
     return 0;
 }
 

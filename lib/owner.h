@@ -4,6 +4,7 @@
 
 #include "entry.h"
 #include "liveness.h"
+#include "node.h"
 
 /* Permits that it has borrowed from one semaphore. */
 struct loan {
@@ -23,6 +24,7 @@ struct hlock_owner {
     uint8_t lease_hand;
     struct entry_cache entries;
     struct entry *leased[LEASES];
+    struct node_maker maker;
 
     struct presence presence;
     atomic_bool cancelled;

@@ -49,7 +49,8 @@ static int obtain_node(struct attempt *attempt)
 {
     struct name name;
     struct node_ref found;
-    int error = node_obtain(&attempt->latch, describe_node(attempt->owner, attempt->entry, &name), &name, &found);
+    int error = node_obtain(&attempt->latch, &attempt->owner->maker,
+                            describe_node(attempt->owner, attempt->entry, &name), &name, &found);
     if (!error)
         adopt_node(attempt->entry, found);
     return error;

@@ -1,4 +1,5 @@
-/* Deaths of owners that are not the first thing in anybody's way. No snapshot follows a kill: it would clear them. */
+/* Deaths of owners that are not the first thing in anybody's way. No snapshot follows a kill: it would clear them.
+ */
 #include "tests/support/fixture.h"
 
 #include <stdatomic.h>
@@ -31,7 +32,8 @@ static pid_t start_doomed(const hlock_owner *parent, const char *path, hlock_mod
     pid_t process = rig_fork();
     if (process)
         return process;
-    const hlock_owner_options options = {.size = sizeof options, .parent = parent ? hlock_owner_token(parent) : NULL};
+    const hlock_owner_options options = {.size = sizeof options,
+                                         .parent = parent ? hlock_owner_token(parent) : NULL};
     RIG_MUST(hlock_open(NULL, NULL, &segment));
     RIG_MUST(hlock_owner_open_with(segment, &options, &ann));
     memcpy(doomed->token, hlock_owner_token(ann), strlen(hlock_owner_token(ann)));
