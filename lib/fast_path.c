@@ -8,16 +8,6 @@
 #define FIRST_BACKOFF (1 * MICROSECOND)
 #define LAST_BACKOFF (8 * MICROSECOND)
 
-/* The coarse clock is too slow to see a patience end, and the fine one too costly to read each time. */
-#define OVERTAKINGS_PER_FINE_CHECK 16
-
-static bool may_overtake(hlock_owner *owner, const struct shm_node *node, uint64_t word, int64_t coarse_now)
-{
-    bool head_is_waking = !(word & WORD_WAKE);
-    bool fine = !head_is_waking || ++owner->overtakings % OVERTAKINGS_PER_FINE_CHECK == 0;
-    return (fine ? clock_now() : coarse_now) < peek(&node->patient_until);
-}
-
 /* Owners that want to share a node are better off with leases, unless writers keep revoking them. */
 static bool should_share(const struct shm_node *node, uint64_t word, rights_set rights, int64_t now)
 {
@@ -40,7 +30,7 @@ static bool enter_gate(hlock_owner *owner, struct entry *entry, rights_set right
         uint64_t word = atomic_load(&node->word);
         if (word_admits(owner, entry, word, rights)) {
             int64_t now = entry->held && !(word & WORD_QUEUED) ? 0 : clock_coarse();
-            if (word & WORD_QUEUED && !may_overtake(owner, node, word, now))
+            if (!may_overtake(owner, node, word, now))
                 return false;
             if (word_raise(owner, entry, word, rights, now))
                 return true;

@@ -28,6 +28,19 @@ static inline bool word_raise(hlock_owner *owner, struct entry *entry, uint64_t 
     return true;
 }
 
+/* The coarse clock is too slow to see a patience end, and the fine one too costly to read each time. */
+#define OVERTAKINGS_PER_FINE_CHECK 32
+
+/* Whether going through an open gate is fair to the queue, if there is one. */
+static inline bool may_overtake(hlock_owner *owner, const struct shm_node *node, uint64_t word, int64_t coarse_now)
+{
+    if (likely(!(word & WORD_QUEUED)))
+        return true;
+    bool head_is_waking = !(word & WORD_WAKE);
+    bool fine = !head_is_waking || ++owner->overtakings % OVERTAKINGS_PER_FINE_CHECK == 0;
+    return (fine ? clock_now() : coarse_now) < peek(&node->patient_until);
+}
+
 static inline bool lease_could_give(const struct entry *entry, rights_set rights)
 {
     return rights_cover(entry->lease_rights, rights) && (entry->home == HOME_NONE || entry->home == HOME_LEASE);
@@ -57,7 +70,7 @@ static inline bool plan_intents(const struct entry *entry, rights_set intent, st
 
 /*
  * The usual lock: of a path on which the owner holds nothing yet, with nobody in the way. If this fails it may
- * have taken the intents, which the slow path then finds held.
+ * have taken some of the rights, which the slow path then finds held.
  */
 static ALWAYS_INLINE bool fast_path_acquire(hlock_owner *owner, struct entry *entry, rights_set rights)
 {
@@ -81,8 +94,11 @@ static ALWAYS_INLINE bool fast_path_acquire(hlock_owner *owner, struct entry *en
         return true;
     }
     uint64_t word = peek(&entry->node->word);
-    return word_admits(owner, entry, word, rights) && !(word & WORD_QUEUED) &&
-           word_raise(owner, entry, word, rights, now);
+    if (!word_admits(owner, entry, word, rights) || !may_overtake(owner, entry->node, word, now) ||
+        !word_raise(owner, entry, word, rights, now))
+        return false;
+    /* A parent that has passed a queue must search for cycles. */
+    return !(word & WORD_QUEUED && atomic_load(&owner->tenancy->family));
 }
 
 /* One node, less usual: it finds the node, passes patient sleepers, and spins while a resident is brief. */
