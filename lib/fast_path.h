@@ -37,8 +37,11 @@ static inline bool may_overtake(hlock_owner *owner, const struct shm_node *node,
     if (likely(!(word & WORD_QUEUED)))
         return true;
     bool head_is_waking = !(word & WORD_WAKE);
-    bool fine = !head_is_waking || ++owner->overtakings % OVERTAKINGS_PER_FINE_CHECK == 0;
-    return (fine ? clock_now() : coarse_now) < peek(&node->patient_until);
+    bool fine = !head_is_waking || owner->overtakings % OVERTAKINGS_PER_FINE_CHECK == 0;
+    if ((fine ? clock_now() : coarse_now) >= peek(&node->patient_until))
+        return false; /* not counted, so that a second try is not judged by the coarse clock */
+    owner->overtakings++;
+    return true;
 }
 
 static inline bool lease_could_give(const struct entry *entry, rights_set rights)
