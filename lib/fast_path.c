@@ -4,15 +4,18 @@
 #include "queue.h"
 #include "slow_path.h"
 
-/* The pauses are long, so that whoever has the lock's cache line gets some work done with it. */
-#define FIRST_BACKOFF (1 * MICROSECOND)
-#define LAST_BACKOFF (8 * MICROSECOND)
+/* How long to watch a resident before joining the queue: about what sleeping and being woken would cost. */
+#define SPIN (10 * MICROSECOND)
+
+/* An owner that keeps colliding stands back first, so that the other gets some work done with the cache line. */
+#define COLLISION_MEMORY (30 * MICROSECOND)
+#define STAND_BACK (4 * MICROSECOND)
 
 /* Owners that want to share a node are better off with leases, unless writers keep revoking them. */
-static bool should_share(const struct shm_node *node, uint64_t word, rights_set rights, int64_t now)
+static bool should_share(const struct shm_node *node, uint64_t word, rights_set rights)
 {
     return rights_are_shared(rights) && word_resident(word) && !(word & WORD_QUEUED) &&
-           !rights_conflict(rights, word_rights(word)) && now >= peek(&node->unleased_until);
+           !rights_conflict(rights, word_rights(word)) && clock_now() >= peek(&node->unleased_until);
 }
 
 /* Whether all that keeps us out is a resident, or a latch holder at work. */
@@ -23,26 +26,37 @@ static bool obstacle_may_be_brief(const struct entry *entry, uint64_t word, righ
     return rights_cover(word_gate(word), rights) || (word & (WORD_GATE | WORD_QUEUED | WORD_WAKE)) == WORD_WAKE;
 }
 
-static bool enter_gate(hlock_owner *owner, struct entry *entry, rights_set rights, bool may_spin)
+enum entering { ENTERED, KEPT_OUT_BRIEFLY, KEPT_OUT };
+
+static enum entering try_gate(hlock_owner *owner, struct entry *entry, rights_set rights)
 {
     struct shm_node *node = entry->node;
-    for (int64_t backoff = FIRST_BACKOFF;; backoff *= 2) {
-        uint64_t word = atomic_load(&node->word);
-        if (word_admits(owner, entry, word, rights)) {
-            int64_t now = entry->held && !(word & WORD_QUEUED) ? 0 : clock_coarse();
-            if (!may_overtake(owner, node, word, now))
-                return false;
-            if (word_raise(owner, entry, word, rights, now))
-                return true;
-            word = atomic_load(&node->word);
-        }
-        if (!may_spin || backoff > LAST_BACKOFF || !obstacle_may_be_brief(entry, word, rights))
-            return false;
-        int64_t now = clock_now();
-        if (should_share(node, word, rights, now))
-            return false;
-        spin_until(now + backoff);
-    }
+    uint64_t word = atomic_load(&node->word);
+    if (!word_admits(owner, entry, word, rights))
+        return obstacle_may_be_brief(entry, word, rights) && !should_share(node, word, rights) ? KEPT_OUT_BRIEFLY : KEPT_OUT;
+    int64_t now = entry->held && !(word & WORD_QUEUED) ? 0 : clock_coarse();
+    if (!may_overtake(owner, node, word, now))
+        return KEPT_OUT;
+    return word_raise(owner, entry, word, rights, now) ? ENTERED : KEPT_OUT_BRIEFLY;
+}
+
+static bool spin_at_gate(hlock_owner *owner, struct entry *entry, rights_set rights)
+{
+    int64_t now = clock_now();
+    bool keeps_colliding = now - owner->last_collision < COLLISION_MEMORY;
+    owner->last_collision = now;
+    if (keeps_colliding)
+        now = spin_until(now + STAND_BACK);
+    enum entering entering;
+    for (int64_t end = now + SPIN; (entering = try_gate(owner, entry, rights)) == KEPT_OUT_BRIEFLY && now < end;)
+        now = spin_until(now);
+    return entering == ENTERED;
+}
+
+static bool enter_gate(hlock_owner *owner, struct entry *entry, rights_set rights, bool may_spin)
+{
+    enum entering entering = try_gate(owner, entry, rights);
+    return entering == ENTERED || (entering == KEPT_OUT_BRIEFLY && may_spin && spin_at_gate(owner, entry, rights));
 }
 
 static bool raise_under_lease(hlock_owner *owner, struct entry *entry, rights_set rights)

@@ -11,12 +11,27 @@ rights_set node_counted_rights(const struct shm_node *node)
     return rights;
 }
 
-static int64_t patience_end(const hlock_segment *segment, const struct shm_hold *waiter)
+static uint32_t count_waiters(const struct shm_node *node)
 {
-    return time_after(peek(&waiter->waiting_since), segment->patience_ns);
+    uint32_t waiters = 0;
+    for (unsigned mode = 0; mode < MODES; mode++)
+        waiters += node->wanting[mode];
+    return waiters ? waiters : 1;
 }
 
-struct shm_hold *gate_patient_head(const struct latch *latch, const struct shm_node *node)
+/*
+ * Each head is passed for at most its share of the patience. Otherwise one runner would use up the patience of the
+ * whole queue, and everyone in it would get a single grant before the next runner did the same.
+ */
+static int64_t patience_end(const hlock_segment *segment, const struct shm_node *node, int64_t since, int64_t now)
+{
+    /* A head from a time namespace whose clock is ahead of ours would seem patient for ever. */
+    if (since > now)
+        return now;
+    return earlier(time_after(since, segment->patience_ns), time_after(now, segment->patience_ns / count_waiters(node)));
+}
+
+struct shm_hold *gate_patient_head(struct latch *latch, struct shm_node *node)
 {
     const hlock_segment *segment = latch->segment;
     if (!node->line.waiters.first || node->line.holders.first || segment->policy != HLOCK_POLICY_BATCH)
@@ -24,9 +39,10 @@ struct shm_hold *gate_patient_head(const struct latch *latch, const struct shm_n
     struct shm_hold *head = hold_at(segment, node->line.waiters.first);
     if (head->rank == RANK_CONVERSION || hold_state(head) != HOLD_WAITING)
         return NULL;
-    /* A head from a time namespace whose clock is ahead of ours would seem patient for ever. */
     int64_t now = clock_now();
-    return now >= peek(&head->waiting_since) && now < patience_end(segment, head) ? head : NULL;
+    if (!peek(&node->patient_until))
+        poke(&node->patient_until, patience_end(segment, node, peek(&head->waiting_since), now));
+    return now < peek(&node->patient_until) ? head : NULL;
 }
 
 static uint64_t set_flags(struct shm_node *node, uint64_t flags)
@@ -51,12 +67,10 @@ void gate_publish(struct latch *latch, struct shm_node *node)
         set_flags(node, (uint64_t)(RIGHTS_ALL & ~excluded_by(node_counted_rights(node))) << WORD_GATE_SHIFT);
         return;
     }
-    const struct shm_hold *head = gate_patient_head(latch, node);
-    if (!head) {
+    if (!gate_patient_head(latch, node)) {
         set_flags(node, WORD_QUEUED | WORD_WAKE);
         return;
     }
-    poke(&node->patient_until, patience_end(latch->segment, head));
     set_flags(node, WORD_GATE | WORD_QUEUED | (node->nudged == node->line.waiters.first ? 0 : WORD_WAKE));
 }
 

@@ -29,7 +29,7 @@ static inline bool word_is_wide_open(uint64_t word)
 rights_set node_counted_rights(const struct shm_node *node);
 
 /* The head of the queue, if a running process may still take the lock ahead of it. */
-struct shm_hold *gate_patient_head(const struct latch *latch, const struct shm_node *node);
+struct shm_hold *gate_patient_head(struct latch *latch, struct shm_node *node);
 
 /* Returns the new word. */
 uint64_t gate_close(struct latch *latch, struct shm_node *node);

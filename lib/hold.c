@@ -106,6 +106,8 @@ static void set_queued(const hlock_segment *segment, struct shm_hold *hold, bool
     uint16_t *wanting = &node->wanting[mode_index(hold->wanted)];
     *wanting = (uint16_t)(queued ? *wanting + 1 : *wanting - 1);
     set_unusual(segment, hold);
+    if (!hold->waiting.previous)
+        poke(&node->patient_until, 0);
     if (queued)
         tenancy_at(segment, hold->slot)->waiting = hold_index(segment, hold);
     else if (node->nudged == hold_index(segment, hold))

@@ -22,6 +22,7 @@ struct hlock_owner {
     bool sheltered; /* it may have been let in under an ancestor's W, so that ancestor's death concerns it */
     uint8_t overtakings;
     uint8_t lease_hand;
+    int64_t last_collision; /* with another resident */
     struct entry_cache entries;
     struct entry *leased[LEASES];
     struct node_maker maker;

@@ -39,7 +39,7 @@ enum mark { MARK_HERE = 0x1 /* truth */, MARK_BELOW = 0x2 /* derived, and never 
 struct shm_node {
     alignas(2 * SHM_LINE) _Atomic uint64_t word;
     _Atomic int64_t resident_since; /* hint */
-    _Atomic int64_t patient_until;  /* hint */
+    _Atomic int64_t patient_until;  /* hint: 0 until it is worked out for the present head */
     _Atomic int64_t unleased_until; /* hint: a lease was revoked lately, so another would not last */
     _Atomic uint32_t marks;
 
