@@ -35,7 +35,7 @@ static enum entering try_gate(hlock_owner *owner, struct entry *entry, rights_se
     if (!word_admits(owner, entry, word, rights))
         return obstacle_may_be_brief(entry, word, rights) && !should_share(node, word, rights) ? KEPT_OUT_BRIEFLY : KEPT_OUT;
     int64_t now = entry->held && !(word & WORD_QUEUED) ? 0 : clock_coarse();
-    if (!may_overtake(owner, node, word, now))
+    if (!may_overtake(node, word, now))
         return KEPT_OUT;
     return word_raise(owner, entry, word, rights, now) ? ENTERED : KEPT_OUT_BRIEFLY;
 }

@@ -32,15 +32,16 @@ static inline bool word_raise(hlock_owner *owner, struct entry *entry, uint64_t 
 #define OVERTAKINGS_PER_FINE_CHECK 32
 
 /* Whether going through an open gate is fair to the queue, if there is one. */
-static inline bool may_overtake(hlock_owner *owner, const struct shm_node *node, uint64_t word, int64_t coarse_now)
+static inline bool may_overtake(struct shm_node *node, uint64_t word, int64_t coarse_now)
 {
     if (likely(!(word & WORD_QUEUED)))
         return true;
+    uint16_t overtakings = peek(&node->overtakings);
     bool head_is_waking = !(word & WORD_WAKE);
-    bool fine = !head_is_waking || owner->overtakings % OVERTAKINGS_PER_FINE_CHECK == 0;
+    bool fine = !head_is_waking || overtakings % OVERTAKINGS_PER_FINE_CHECK == 0;
     if ((fine ? clock_now() : coarse_now) >= peek(&node->patient_until))
         return false; /* not counted, so that a second try is not judged by the coarse clock */
-    owner->overtakings++;
+    poke(&node->overtakings, (uint16_t)(overtakings + 1));
     return true;
 }
 
@@ -97,7 +98,7 @@ static ALWAYS_INLINE bool fast_path_acquire(hlock_owner *owner, struct entry *en
         return true;
     }
     uint64_t word = peek(&entry->node->word);
-    if (!word_admits(owner, entry, word, rights) || !may_overtake(owner, entry->node, word, now) ||
+    if (!word_admits(owner, entry, word, rights) || !may_overtake(entry->node, word, now) ||
         !word_raise(owner, entry, word, rights, now))
         return false;
     /* A parent that has passed a queue must search for cycles. */

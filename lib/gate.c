@@ -3,6 +3,9 @@
 /* Opening and revoking a lease each cost a trip through the latch, so a mixed load is better off with none. */
 #define UNLEASED_SPELL (2 * MILLISECOND)
 
+/* About how many readers go in together, when writers keep splitting them up. */
+#define BATCH_SIZE 8
+
 rights_set node_counted_rights(const struct shm_node *node)
 {
     rights_set rights = 0;
@@ -11,12 +14,13 @@ rights_set node_counted_rights(const struct shm_node *node)
     return rights;
 }
 
-static uint32_t count_waiters(const struct shm_node *node)
+/* About how many batches the queue will go in as; at least 1. */
+static uint32_t count_batches(const struct shm_node *node)
 {
-    uint32_t waiters = 0;
+    uint32_t batches = 0;
     for (unsigned mode = 0; mode < MODES; mode++)
-        waiters += node->wanting[mode];
-    return waiters ? waiters : 1;
+        batches += rights_are_shared(rights_at(mode)) ? (node->wanting[mode] + BATCH_SIZE - 1U) / BATCH_SIZE : node->wanting[mode];
+    return batches ? batches : 1;
 }
 
 /*
@@ -28,7 +32,7 @@ static int64_t patience_end(const hlock_segment *segment, const struct shm_node 
     /* A head from a time namespace whose clock is ahead of ours would seem patient for ever. */
     if (since > now)
         return now;
-    return earlier(time_after(since, segment->patience_ns), time_after(now, segment->patience_ns / count_waiters(node)));
+    return earlier(time_after(since, segment->patience_ns), time_after(now, segment->patience_ns / count_batches(node)));
 }
 
 struct shm_hold *gate_patient_head(struct latch *latch, struct shm_node *node)

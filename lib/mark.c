@@ -12,7 +12,7 @@ static void publish_below(struct shm_node *node)
     if (node->marks_below)
         atomic_fetch_or(&node->marks, MARK_BELOW);
     else if (peek(&node->marks) & MARK_BELOW)
-        atomic_fetch_and(&node->marks, ~(uint32_t)MARK_BELOW);
+        atomic_fetch_and(&node->marks, (uint16_t)~MARK_BELOW);
 }
 
 static void publish_any(struct shm_header *header)
@@ -48,7 +48,7 @@ static void mark_clear(struct latch *latch, struct shm_node *node)
 {
     if (!is_marked(node))
         return;
-    atomic_fetch_and(&node->marks, ~(uint32_t)MARK_HERE);
+    atomic_fetch_and(&node->marks, (uint16_t)~MARK_HERE);
     count_above(latch->segment, node, -1);
 }
 

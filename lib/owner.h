@@ -20,7 +20,6 @@ struct hlock_owner {
     uint64_t as_resident;         /* its slot's index, placed for a node's word */
     uint32_t slot_index;
     bool sheltered; /* it may have been let in under an ancestor's W, so that ancestor's death concerns it */
-    uint8_t overtakings;
     uint8_t lease_hand;
     int64_t last_collision; /* with another resident */
     struct entry_cache entries;

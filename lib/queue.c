@@ -70,6 +70,7 @@ static bool nudge_head(struct latch *latch, struct shm_node *node)
     struct shm_hold *head = gate_patient_head(latch, node);
     if (head && node->nudged != node->line.waiters.first) {
         node->nudged = node->line.waiters.first;
+        poke(&node->overtakings, 0);
         head->dozing = false;
         latch_wake(latch, head->slot);
     }

@@ -159,7 +159,10 @@ static struct shm_hold *join_queue(struct attempt *attempt)
     struct shm_hold *hold = gather_in_hold(attempt);
     if (hold)
         hold_enqueue(&attempt->latch, hold, attempt->entry->held, attempt->rights, attempt->claim.rank);
-    gate_publish(&attempt->latch, attempt->entry->node);
+    if (attempt->entry->node->nudged)
+        queue_serve_node(&attempt->latch, attempt->entry->node, SERVE_WHEN_AWAKE);
+    else
+        gate_publish(&attempt->latch, attempt->entry->node);
     return hold;
 }
 

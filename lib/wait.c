@@ -10,6 +10,11 @@
 /* After so many dead blockers in a row, a whole group has died, and one sweep is cheaper than many. */
 #define DEATHS_BEFORE_SWEEP 4
 
+/* So many overtakings between two looks make a runner. The looks are this far apart, and end in good time. */
+#define RUNNER_OVERTAKINGS 4
+#define RUNNER_CHECK (150 * MICROSECOND)
+#define WAKE_UP_TIME (60 * MICROSECOND)
+
 struct wait {
     struct request *request;
     hlock_owner *owner;
@@ -102,6 +107,24 @@ static bool sleep_until(sem_t *wakeup, int64_t end)
     return true;
 }
 
+/*
+ * A head that is nudged, and finds the lock being taken over and over, lets the runner have its turn: breaking in
+ * would only swap them, at the cost of a wake-up each. It comes as soon as the runner slows down.
+ */
+static void let_runner_finish(struct wait *wait)
+{
+    const struct shm_node *node = wait->place.node;
+    for (uint16_t seen = 0; node && is_waiting(wait) && !wait->owner->cancelled;) {
+        uint16_t overtakings = peek(&node->overtakings);
+        int64_t now = clock_now();
+        int64_t end = earlier(peek(&node->patient_until) - WAKE_UP_TIME, request_deadline(wait->request));
+        if ((uint16_t)(overtakings - seen) < RUNNER_OVERTAKINGS || end <= now ||
+            sleep_until(&wait->owner->slot->wakeup, earlier(end, now + RUNNER_CHECK)))
+            return;
+        seen = overtakings;
+    }
+}
+
 /* 0 once there is an answer, or why it must stop waiting without one. */
 static int await_answer(struct wait *wait)
 {
@@ -120,6 +143,8 @@ static int await_answer(struct wait *wait)
         int64_t end =
             earlier(earlier(now + wait->watch.interval, wait->notify_at), request_deadline(wait->request));
         bool woken = sleep_until(&wait->owner->slot->wakeup, end);
+        if (woken)
+            let_runner_finish(wait);
         if (is_waiting(wait) && (woken || !watch_is_current(wait->segment, &wait->watch)))
             look_again(wait);
     }

@@ -41,7 +41,8 @@ struct shm_node {
     _Atomic int64_t resident_since; /* hint */
     _Atomic int64_t patient_until;  /* hint: 0 until it is worked out for the present head */
     _Atomic int64_t unleased_until; /* hint: a lease was revoked lately, so another would not last */
-    _Atomic uint32_t marks;
+    _Atomic uint16_t marks;
+    _Atomic uint16_t overtakings; /* hint: how often the head has been passed since it was nudged */
 
     /* Derived. */
     uint32_t marks_below;
