@@ -54,7 +54,7 @@ static uint64_t find_and_read(hlock_cell *cell, hlock_value *value)
     return cell_read(cell->found, cell->stamp, value);
 }
 
-static __attribute__((noinline)) int get_slowly(hlock_cell *cell, hlock_value *value)
+static NEVER_INLINE int get_slowly(hlock_cell *cell, hlock_value *value)
 {
     int error = segment_usable(cell ? cell->segment : NULL);
     if (error)

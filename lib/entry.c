@@ -192,7 +192,7 @@ static struct entry *find_parent(const struct entry_cache *cache, const char *te
     return is_normal ? parent : NULL;
 }
 
-static __attribute__((noinline)) int parse_and_obtain(hlock_owner *owner, const char *text, struct entry **entry)
+static NEVER_INLINE int parse_and_obtain(hlock_owner *owner, const char *text, struct entry **entry)
 {
     char normal[PATH_ROOM];
     int length = path_normalize(text, normal);

@@ -51,15 +51,20 @@ static inline rights_set entry_needs(const struct entry *entry)
     return entry->below[false] ? entry->own | rights_of(HLOCK_IR) : entry->own;
 }
 
+/* Counts a lock with these rights in, or out, at an entry and above it. */
+static inline void entry_count_below(struct entry *above, rights_set rights, int change)
+{
+    for (bool writes = rights_may_write(rights); above; above = above->parent)
+        above->below[writes] += (uint64_t)change;
+}
+
 /* Changes the rights of a path's own lock, and with them what its ancestors need. */
 static inline void entry_set_own(struct entry *entry, rights_set own)
 {
-    for (struct entry *above = entry->parent; above; above = above->parent) {
-        if (entry->own)
-            above->below[rights_may_write(entry->own)]--;
-        if (own)
-            above->below[rights_may_write(own)]++;
-    }
+    if (entry->own)
+        entry_count_below(entry->parent, entry->own, -1);
+    if (own)
+        entry_count_below(entry->parent, own, +1);
     entry->own = (uint8_t)own;
 }
 

@@ -33,7 +33,8 @@ static enum entering try_gate(hlock_owner *owner, struct entry *entry, rights_se
     struct shm_node *node = entry->node;
     uint64_t word = atomic_load(&node->word);
     if (!word_admits(owner, entry, word, rights))
-        return obstacle_may_be_brief(entry, word, rights) && !should_share(node, word, rights) ? KEPT_OUT_BRIEFLY : KEPT_OUT;
+        return obstacle_may_be_brief(entry, word, rights) && !should_share(node, word, rights) ? KEPT_OUT_BRIEFLY
+                                                                                               : KEPT_OUT;
     int64_t now = entry->held && !(word & WORD_QUEUED) ? 0 : clock_coarse();
     if (!may_overtake(node, word, now))
         return KEPT_OUT;

@@ -28,6 +28,12 @@ static inline bool word_raise(hlock_owner *owner, struct entry *entry, uint64_t 
     return true;
 }
 
+/* Says whether fast_path_report() must follow. */
+static inline bool word_lower(hlock_owner *owner, struct entry *entry, rights_set drop, rights_set keep)
+{
+    return (atomic_fetch_sub(&entry->node->word, drop | (keep ? 0 : owner->as_resident)) & WORD_WAKE) != 0;
+}
+
 /* The coarse clock is too slow to see a patience end, and the fine one too costly to read each time. */
 #define OVERTAKINGS_PER_FINE_CHECK 32
 
@@ -59,10 +65,21 @@ static inline void note_leased(hlock_owner *owner, struct entry *entry, rights_s
     entry->held |= (uint8_t)rights;
 }
 
-/* Plans the intents of a lock, if each is held already or can be had under a lease. */
-static inline bool plan_intents(const struct entry *entry, rights_set intent, struct lease_change *change)
+/* Goes through the gate, if that needs no spinning. */
+static ALWAYS_INLINE bool word_enter(hlock_owner *owner, struct entry *entry, rights_set rights, int64_t now)
 {
-    for (const struct entry *above = entry->parent; above; above = above->parent) {
+    uint64_t word = peek(&entry->node->word);
+    if (!word_admits(owner, entry, word, rights) || !may_overtake(entry->node, word, now) ||
+        !word_raise(owner, entry, word, rights, now))
+        return false;
+    /* A parent that has passed a queue must go on to search for cycles. */
+    return !(word & WORD_QUEUED && atomic_load(&owner->tenancy->family));
+}
+
+/* Plans the intents of a lock, if each is held already or can be had under a lease. */
+static inline bool plan_intents(const struct entry *parent, rights_set intent, struct lease_change *change)
+{
+    for (const struct entry *above = parent; above; above = above->parent) {
         if (rights_cover(above->held, intent))
             continue;
         if (!lease_could_give(above, intent))
@@ -74,35 +91,38 @@ static inline bool plan_intents(const struct entry *entry, rights_set intent, st
 
 /*
  * The usual lock: of a path on which the owner holds nothing yet, with nobody in the way. If this fails it may
- * have taken some of the rights, which the slow path then finds held.
+ * have taken some of the rights, which the slow path then finds held. `parent` is the entry's, given apart so that
+ * the loops drop out where it is known to be NULL.
  */
-static ALWAYS_INLINE bool fast_path_acquire(hlock_owner *owner, struct entry *entry, rights_set rights)
+static ALWAYS_INLINE bool fast_path_acquire(hlock_owner *owner, struct entry *entry, struct entry *parent,
+                                            rights_set rights)
 {
+    int64_t now = clock_coarse();
     rights_set intent = intent_for(rights);
     struct lease_change change = {0};
-    if (entry->held || (entry->parent && (owner->sheltered || owner_has_children(owner))) ||
-        !plan_intents(entry, intent, &change))
+    if (entry->held || (parent && owner_has_relatives(owner)) || !plan_intents(parent, intent, &change))
         return false;
     bool leased = rights_cover(entry->lease_rights, rights);
     if (leased)
         lease_change_add(&change, entry, rights);
-    int64_t now = clock_coarse();
-    if (change.open) {
+    if (leased || change.open) {
         if (!leases_raise(owner, change))
             return false;
-        for (struct entry *above = entry->parent; above; above = above->parent)
+        for (struct entry *above = parent; above; above = above->parent)
             note_leased(owner, above, intent, now);
     }
-    if (leased) {
+    if (leased)
         note_leased(owner, entry, rights, now);
-        return true;
-    }
+    return leased || word_enter(owner, entry, rights, now);
+}
+
+/* The usual upgrade: by a resident whose intents are strong enough already, with no queue. */
+static inline bool fast_path_strengthen(hlock_owner *owner, struct entry *entry, rights_set rights)
+{
     uint64_t word = peek(&entry->node->word);
-    if (!word_admits(owner, entry, word, rights) || !may_overtake(entry->node, word, now) ||
-        !word_raise(owner, entry, word, rights, now))
-        return false;
-    /* A parent that has passed a queue must search for cycles. */
-    return !(word & WORD_QUEUED && atomic_load(&owner->tenancy->family));
+    return entry->home == HOME_WORD && rights_cover(intent_for(entry->own), intent_for(rights)) &&
+           !owner_has_relatives(owner) && !(word & WORD_QUEUED) && word_admits(owner, entry, word, rights) &&
+           word_raise(owner, entry, word, rights, 0);
 }
 
 /* One node, less usual: it finds the node, passes patient sleepers, and spins while a resident is brief. */
@@ -132,7 +152,7 @@ static ALWAYS_INLINE void fast_path_trim_one(hlock_owner *owner, struct entry *e
         flush_leases(owner, pending);
         if (entry->home == HOME_HOLD)
             fast_path_lower_hold(owner, entry);
-        else if (atomic_fetch_sub(&entry->node->word, drop | (keep ? 0 : owner->as_resident)) & WORD_WAKE)
+        else if (word_lower(owner, entry, drop, keep))
             fast_path_report(owner, entry);
     }
     if (!keep)

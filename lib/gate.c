@@ -19,7 +19,8 @@ static uint32_t count_batches(const struct shm_node *node)
 {
     uint32_t batches = 0;
     for (unsigned mode = 0; mode < MODES; mode++)
-        batches += rights_are_shared(rights_at(mode)) ? (node->wanting[mode] + BATCH_SIZE - 1U) / BATCH_SIZE : node->wanting[mode];
+        batches += rights_are_shared(rights_at(mode)) ? (node->wanting[mode] + BATCH_SIZE - 1U) / BATCH_SIZE
+                                                      : node->wanting[mode];
     return batches ? batches : 1;
 }
 
@@ -32,7 +33,8 @@ static int64_t patience_end(const hlock_segment *segment, const struct shm_node 
     /* A head from a time namespace whose clock is ahead of ours would seem patient for ever. */
     if (since > now)
         return now;
-    return earlier(time_after(since, segment->patience_ns), time_after(now, segment->patience_ns / count_batches(node)));
+    return earlier(time_after(since, segment->patience_ns),
+                   time_after(now, segment->patience_ns / count_batches(node)));
 }
 
 struct shm_hold *gate_patient_head(struct latch *latch, struct shm_node *node)

@@ -30,18 +30,44 @@ static int fail_not_locked(const struct entry *entry)
                 entry->held ? ", and has only an intent there, for a path below it" : "");
 }
 
-static ALWAYS_INLINE int lock(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+/* Each call has its usual case inline, and the rest in a function of its own, to keep its registers few. */
+
+static NEVER_INLINE int lock_in_general(hlock_owner *owner, struct entry *entry, hlock_mode mode,
+                                        int64_t timeout_ns)
 {
-    if (!likely(fast_path_acquire(owner, entry, rights_of(mode)))) {
-        int error = acquire_path(owner, entry, mode, timeout_ns);
-        if (error)
-            return error;
-    }
+    int error = acquire_path(owner, entry, mode, timeout_ns);
+    if (error)
+        return error;
     acquire_commit(owner, entry, rights_of(mode));
     return acquire_result(owner, entry, mode);
 }
 
-static int convert(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+static ALWAYS_INLINE int lock_below(hlock_owner *owner, struct entry *entry, struct entry *parent, hlock_mode mode,
+                                    int64_t timeout_ns)
+{
+    rights_set rights = rights_of(mode);
+    if (!likely(fast_path_acquire(owner, entry, parent, rights)))
+        return lock_in_general(owner, entry, mode, timeout_ns);
+    entry->count = 1;
+    entry->own = (uint8_t)rights;
+    owner->entries.locked++;
+    entry_count_below(parent, rights, +1);
+    return acquire_result(owner, entry, mode);
+}
+
+static NEVER_INLINE int lock_nested(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+{
+    return lock_below(owner, entry, entry->parent, mode, timeout_ns);
+}
+
+static ALWAYS_INLINE int lock(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+{
+    return entry->parent ? lock_nested(owner, entry, mode, timeout_ns)
+                         : lock_below(owner, entry, NULL, mode, timeout_ns);
+}
+
+static NEVER_INLINE int convert_in_general(hlock_owner *owner, struct entry *entry, hlock_mode mode,
+                                           int64_t timeout_ns)
 {
     if (!entry->count)
         return fail_not_locked(entry);
@@ -49,13 +75,22 @@ static int convert(hlock_owner *owner, struct entry *entry, hlock_mode mode, int
         int error = acquire_path(owner, entry, mode, timeout_ns);
         if (error)
             return error;
-    } else if (owner->sheltered || owner_has_children(owner)) {
+    } else if (owner_has_relatives(owner)) {
         family_clear_the_dead(owner);
     }
     entry_set_own(entry, rights_of(mode));
     int result = acquire_result(owner, entry, mode);
     fast_path_trim(owner, entry);
     return result;
+}
+
+static ALWAYS_INLINE int convert(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+{
+    rights_set rights = rights_of(mode);
+    if (!entry->count || !rights_cover(rights, entry->own) || !fast_path_strengthen(owner, entry, rights))
+        return convert_in_general(owner, entry, mode, timeout_ns);
+    entry->own = (uint8_t)rights;
+    return acquire_result(owner, entry, mode);
 }
 
 static ALWAYS_INLINE void release(hlock_owner *owner, struct entry *entry)
@@ -67,15 +102,38 @@ static ALWAYS_INLINE void release(hlock_owner *owner, struct entry *entry)
     fast_path_trim(owner, entry);
 }
 
+static NEVER_INLINE int unlock_in_general(hlock_owner *owner, struct entry *entry)
+{
+    if (!entry->count)
+        return fail_not_locked(entry);
+    if (entry->count == 1)
+        release(owner, entry);
+    else
+        entry->count--;
+    return 0;
+}
+
+static NEVER_INLINE int finish_unlock(hlock_owner *owner, struct entry *entry, rights_set rights, bool must_report)
+{
+    if (must_report)
+        fast_path_report(owner, entry);
+    entry_count_below(entry->parent, rights, -1);
+    fast_path_trim(owner, entry->parent);
+    return 0;
+}
+
 static ALWAYS_INLINE int unlock(hlock_owner *owner, struct entry *entry)
 {
-    if (likely(entry->count == 1))
-        release(owner, entry);
-    else if (entry->count)
-        entry->count--;
-    else
-        return fail_not_locked(entry);
-    return 0;
+    if (!likely(entry->count == 1 && entry->home == HOME_WORD && !(entry->below[false] | entry->below[true]) &&
+                !trace_is_on(owner->segment)))
+        return unlock_in_general(owner, entry);
+    rights_set rights = entry->own;
+    bool must_report = word_lower(owner, entry, rights, 0);
+    entry->count = 0;
+    entry->own = entry->held = 0;
+    entry->home = HOME_NONE;
+    owner->entries.locked--;
+    return must_report || entry->parent ? finish_unlock(owner, entry, rights, must_report) : 0;
 }
 
 int hlock_lock(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns)

@@ -51,6 +51,12 @@ static inline bool owner_has_children(const hlock_owner *owner)
     return peek(&owner->tenancy->family) != 0;
 }
 
+/* Whether what it holds may overlap what a relative holds. */
+static inline bool owner_has_relatives(const hlock_owner *owner)
+{
+    return owner->sheltered || owner_has_children(owner);
+}
+
 void owner_key_closed(hlock_owner *owner);
 
 /* Each gives back all of its kind, and waits for nobody. */

@@ -12,6 +12,7 @@
 #define poke(object, value) atomic_store_explicit(object, value, memory_order_relaxed)
 
 #define likely(condition) __builtin_expect(!!(condition), 1)
+#define NEVER_INLINE __attribute__((noinline))
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 
 /* For a counter that has one writer at a time. */

@@ -78,7 +78,7 @@ static bool take_latch_and_find_blockers(struct wait *wait, struct latch *latch,
     return latched;
 }
 
-static __attribute__((noinline)) void notify(struct wait *wait)
+static NEVER_INLINE void notify(struct wait *wait)
 {
     struct latch latch;
     struct crowd blockers;
