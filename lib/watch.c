@@ -4,8 +4,11 @@
 
 /* The first waiter for each mode checks often. The rest are there in case it is dead or stopped too. */
 #define CLOSE_INTERVAL (8 * MILLISECOND)
-#define INTERVAL_PER_PLACE (32 * MILLISECOND)
-#define FURTHEST_PLACE 64
+#define INTERVAL_PER_PLACE (50 * MILLISECOND)
+#define FURTHEST_PLACE 200
+
+/* A newcomer this far back will not reach the head soon. */
+#define LONG_QUEUE 64
 
 /* This far back in a semaphore's queue, its head is watch enough. */
 #define PLACES_WATCHING_BORROWERS 4
@@ -110,11 +113,12 @@ static void keep_watch_from(const struct latch *latch, struct watch *watch, stru
     choose_what_to_watch(latch, watch, waiter, place);
 }
 
-static uint32_t waiters_like(const hlock_segment *segment, const struct shm_hold *waiter)
+static uint32_t newcomers_place(const hlock_segment *segment, const struct shm_hold *waiter)
 {
-    if (hold_is_on_node(waiter))
-        return node_at(segment, waiter->target)->wanting[mode_index(waiter->wanted)];
-    return place_behind_its_like(segment, waiter);
+    if (!hold_is_on_node(waiter))
+        return place_behind_its_like(segment, waiter);
+    uint32_t alike = node_at(segment, waiter->target)->wanting[mode_index(waiter->wanted)];
+    return alike < FURTHEST_PLACE ? alike : FURTHEST_PLACE;
 }
 
 /* One who dozes costs an extra wake-up at the head, so in a short queue nobody does until it has waited a while. */
@@ -123,9 +127,9 @@ void watch_begin(struct latch *latch, struct watch *watch, struct shm_hold *wait
     bool is_head = !waiter->waiting.previous;
     watch->posts.word = NULL;
     watch->borrowers_seen = 0;
-    keep_watch_from(latch, watch, waiter, is_head ? 0 : FURTHEST_PLACE);
-    bool far_back = !is_head && waiters_like(latch->segment, waiter) >= FURTHEST_PLACE;
-    if (far_back || (is_head && hold_is_on_node(waiter)))
+    uint32_t place = is_head ? 0 : newcomers_place(latch->segment, waiter);
+    keep_watch_from(latch, watch, waiter, place);
+    if (place >= LONG_QUEUE || (is_head && hold_is_on_node(waiter)))
         return;
     waiter->dozing = false;
     watch->interval = CLOSE_INTERVAL;
@@ -147,8 +151,8 @@ void watch_renew(struct latch *latch, struct watch *watch, struct shm_hold *wait
 void watch_postpone(struct watch *watch)
 {
     watch->trusted_until = 0;
-    if (!watch->in_front)
-        watch->interval = earlier(2 * watch->interval, FURTHEST_PLACE * INTERVAL_PER_PLACE);
+    if (!watch->in_front && watch->interval < SECOND)
+        watch->interval *= 2;
 }
 
 /*
