@@ -1,4 +1,5 @@
 /* Cells: small values that are read without a lock. */
+#include "permits.h"
 #include "tests/support/fixture.h"
 
 #include <stdatomic.h>
@@ -127,6 +128,55 @@ TEST(an_update_is_not_fooled_by_a_new_cell_of_the_same_version)
     hlock_cell_close(cell);
 }
 
+static int set_to_name(const struct call *call)
+{
+    return set_text(call->owner, "motd", call->name);
+}
+
+static int add_plus(void *context, hlock_value *value)
+{
+    (void)context;
+    value->bytes[value->size++] = '+';
+    return 0;
+}
+
+static int update_with_plus(const struct call *call)
+{
+    hlock_cell *cell = cell_named("motd");
+    int result = hlock_cell_update(cell, call->owner, add_plus, NULL, HLOCK_FOREVER);
+    hlock_cell_close(cell);
+    return result;
+}
+
+/* No public call stays in its turn, so this takes one as they do. */
+static const struct shm_semaphore *take_turn(hlock_owner *owner, const char *cell)
+{
+    struct name name;
+    assert_ok(named_parse(CELL_NAMES, cell, &name));
+    struct request request = {.owner = owner, .kind = AMOUNT_TURN, .subject = cell, .permits = 1};
+    struct permit_order order = {.space = CELL_NAMES, .name = &name, .kind = KIND_LOAN, .rank = RANK_PLAIN};
+    assert_ok(permits_take(&request, &order));
+    return order.from.semaphore;
+}
+
+TEST(writers_are_served_in_order_and_ahead_of_an_earlier_update)
+{
+    hlock_cell *cell = cell_named("motd");
+    assert_ok(set_text(ann, "motd", "first"));
+    const struct shm_semaphore *turn = take_turn(ann, "motd");
+    begin_call((struct call){.make = update_with_plus, .owner = bob});
+    begin_call((struct call){.make = set_to_name, .owner = cat, .name = "cat"});
+    begin_call((struct call){.make = set_to_name, .owner = dan, .name = "dan"});
+    assert_string_equal(waiters_of("motd"), "cat:1 dan:1 bob:1");
+    assert_holds(cell, "first", 1);
+    permits_return(ann, turn, 1);
+    assert_ok(finish_call(bob));
+    assert_ok(finish_call(cat));
+    assert_ok(finish_call(dan));
+    assert_holds(cell, "dan+", 4);
+    hlock_cell_close(cell);
+}
+
 static int add_one(void *context, hlock_value *value)
 {
     (void)context;
@@ -215,6 +265,7 @@ int main(void)
         FIXTURE(a_write_that_fails_changes_nothing),
         FIXTURE(an_update_gives_way_to_a_plain_writer_and_starts_again),
         FIXTURE(an_update_is_not_fooled_by_a_new_cell_of_the_same_version),
+        FIXTURE(writers_are_served_in_order_and_ahead_of_an_earlier_update),
         FIXTURE(racing_updates_lose_nothing),
         FIXTURE(a_reader_never_sees_a_torn_value_or_an_older_version),
     };
