@@ -34,6 +34,13 @@ assert_offers() {
     assert_offers 'hlock run db ls --re' ''
 }
 
+@test "an experiment is offered only its own workload's options" {
+    assert_offers 'hlock experiment loop --r' '--readers --runs'
+    assert_offers 'hlock experiment table --r' '--record-read --record-write --records --requests'
+    assert_offers 'hlock experiment script wr --r' ''
+    assert_offers 'hlock experiment script wr --ho' '--hold'
+}
+
 @test "the algorithms that it offers are those that experiment runs" {
     local name offered
     offered=$(offers 'hlock experiment table --algorithm ')
