@@ -2,6 +2,7 @@
 
 #include "error.h"
 #include "gate.h"
+#include "node.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -137,6 +138,38 @@ struct census_row *census_find(const struct census *census, bool on_node, uint32
     size_t first = first_from(census, target_key(on_node, target));
     *count = first_from(census, target_key(on_node, target) + 1) - first;
     return *count ? &census->rows[first] : NULL;
+}
+
+static int holder_by_owner(const void *key, const void *element)
+{
+    const struct census_row *row = element;
+    return row->waiting ? -1 : order_of(*(const owner_ref *)key, row->owner);
+}
+
+uint32_t census_rights(const struct census *census, uint32_t node, owner_ref owner)
+{
+    size_t count;
+    const struct census_row *rows = census_find(census, true, node, &count);
+    const struct census_row *row = count ? bsearch(&owner, rows, count, sizeof *rows, holder_by_owner) : NULL;
+    return row ? row->amount : 0;
+}
+
+static void cut_to_intents(const hlock_segment *segment, const struct census *census, struct census_row *row)
+{
+    const struct shm_node *above = node_parent(segment, node_at(segment, row->target));
+    for (unsigned depth = 1; above && depth < HLOCK_DEPTH_MAX; depth++, above = node_parent(segment, above)) {
+        rights_set intents = census_rights(census, node_index(segment, above), row->owner);
+        if (!(intents & RIGHT_IW))
+            row->amount &= intents ? rights_of(HLOCK_R) : 0;
+    }
+}
+
+void census_reconcile(const hlock_segment *segment, struct census *census)
+{
+    for (size_t i = 0; i < census->count; i++) {
+        if (census->rows[i].on_node && !census->rows[i].waiting)
+            cut_to_intents(segment, census, &census->rows[i]);
+    }
 }
 
 void census_free(struct census *census)

@@ -30,6 +30,15 @@ void census_sort(struct census *census);
 /* The rows of one target, in a sorted census. */
 struct census_row *census_find(const struct census *census, bool on_node, uint32_t target, size_t *count);
 
+/* What an owner holds on a node, in a sorted census. */
+uint32_t census_rights(const struct census *census, uint32_t node, owner_ref owner);
+
+/*
+ * Nodes are read one after another, so a lock taken meanwhile can show without its intents, and seem to conflict
+ * with an older one above it. This cuts each hold down to what its intents allow, which may be nothing.
+ */
+void census_reconcile(const hlock_segment *segment, struct census *census);
+
 void census_free(struct census *census);
 
 #endif

@@ -13,7 +13,6 @@
 
 #include <errno.h>
 #include <inttypes.h>
-#include <stdlib.h>
 
 int check_fail(const struct latch *latch, const char *table, uint32_t index, const char *fault)
 {
@@ -69,13 +68,6 @@ static int check_exclusion(struct latch *latch, struct shm_node *node, const str
     return 0;
 }
 
-static int holder_by_owner(const void *key, const void *element)
-{
-    const struct census_row *row = element;
-    owner_ref owner = *(const owner_ref *)key;
-    return row->waiting ? -1 : (owner > row->owner) - (owner < row->owner);
-}
-
 static bool lacks_intent(struct latch *latch, const struct census *census, struct shm_node *node,
                          const struct census_row *holder)
 {
@@ -83,11 +75,7 @@ static bool lacks_intent(struct latch *latch, const struct census *census, struc
     const struct shm_node *parent = node_parent(segment, node);
     if (!parent)
         return false;
-    size_t count;
-    const struct census_row *rows = census_find(census, true, node_index(segment, parent), &count);
-    const struct census_row *above =
-        count ? bsearch(&holder->owner, rows, count, sizeof *rows, holder_by_owner) : NULL;
-    if (above && rights_cover(above->amount, intent_for(holder->amount)))
+    if (rights_cover(census_rights(census, node_index(segment, parent), holder->owner), intent_for(holder->amount)))
         return false;
     freeze(latch, node);
     rights_set intents = rights_now(segment, parent, ref_slot(holder->owner));

@@ -331,7 +331,10 @@ typedef struct hlock_snapshot {
 
 #define HLOCK_SNAPSHOT_CONTENDED 0x1U /* also list idle nodes that have been waited for */
 
-/* Needs no owner, and waits for a stopped process for under 100 ms. -EPROTO if the segment is damaged. */
+/*
+ * Needs no owner, and waits for a stopped process for under 100 ms. -EPROTO if the segment is damaged. Owners go
+ * on meanwhile: a lock taken or dropped during the call may be missing, but none shows without its intents.
+ */
 int hlock_snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **snapshot);
 void hlock_snapshot_free(hlock_snapshot *snapshot);
 

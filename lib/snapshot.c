@@ -93,6 +93,7 @@ static int copy_state(struct sitting *sitting)
     int error = census_take(sitting->segment, &sitting->census);
     sitting->now = clock_now();
     census_sort(&sitting->census);
+    census_reconcile(sitting->segment, &sitting->census);
     if (!error)
         error = snapshot_owners(sitting);
     if (!error)

@@ -120,7 +120,7 @@ int snapshot_parties(struct sitting *sitting, const struct census_row *rows, siz
     size_t holding = 0;
     for (size_t i = 0; i < count; i++) {
         const struct snapshot_owner *owner = sitting_owner(sitting, rows[i].owner);
-        if (!owner)
+        if (!owner || !rows[i].amount)
             continue;
         parties[used] = party_of(sitting, &rows[i], owner);
         list[used] = &parties[used].info;

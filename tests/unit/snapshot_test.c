@@ -1,6 +1,8 @@
 /* What a snapshot says. */
 #include "tests/support/fixture.h"
 
+#include <stdatomic.h>
+#include <stdio.h>
 #include <unistd.h>
 
 static const hlock_table_info *table_named(const hlock_snapshot *snapshot, const char *name)
@@ -168,6 +170,46 @@ TEST(every_option_takes_effect)
     assert_int_equal(table_named(snapshot, "cells")->capacity, 9);
 }
 
+static int lock_table_then_row(const struct call *call)
+{
+    for (const atomic_bool *enough = call->context; !*enough;) {
+        RIG_MUST(hlock_lock(ann, "db", HLOCK_W, HLOCK_FOREVER));
+        RIG_MUST(hlock_unlock(ann, "db"));
+        RIG_MUST(hlock_lock(bob, "db/row", HLOCK_W, HLOCK_FOREVER));
+        RIG_MUST(hlock_unlock(bob, "db/row"));
+    }
+    return 0;
+}
+
+static bool row_has_its_intent(const hlock_snapshot *snapshot)
+{
+    const hlock_node_info *const *nodes = snapshot->nodes;
+    if (!snapshot->node_count || strcmp(nodes[snapshot->node_count - 1]->path, "db/row") != 0)
+        return true;
+    return snapshot->node_count == 2 && nodes[0]->holders.count == 1 &&
+           nodes[0]->holders.items[0]->mode == HLOCK_IW;
+}
+
+TEST(a_lock_taken_during_a_snapshot_never_shows_without_its_intents)
+{
+    /* Idle nodes between the two make the time between reading them long. */
+    assert_ok(hlock_lock(cat, "db", HLOCK_R, HLOCK_NO_WAIT));
+    for (int i = 0; i < 2000; i++) {
+        char path[32];
+        snprintf(path, sizeof path, "filler%d", i);
+        assert_ok(hlock_lock(cat, path, HLOCK_R, HLOCK_NO_WAIT));
+    }
+    assert_ok(hlock_unlock_all(cat));
+    atomic_bool enough = false;
+    launch_call((struct call){.make = lock_table_then_row, .owner = ann, .context = &enough});
+    int torn = 0;
+    for (int i = 0; i < 2000; i++)
+        torn += !row_has_its_intent(fixture_snapshot());
+    enough = true;
+    assert_ok(finish_call(ann));
+    assert_int_equal(torn, 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -175,6 +217,7 @@ int main(void)
         FIXTURE(owners_come_oldest_first_with_their_parents),
         FIXTURE(an_owner_shows_the_pid_it_was_given_and_a_label_cut_to_the_limit),
         FIXTURE(blockers_are_the_holders_and_then_the_earlier_waiters_each_once),
+        FIXTURE(a_lock_taken_during_a_snapshot_never_shows_without_its_intents),
         FIXTURE(a_snapshot_is_a_private_copy),
         FIXTURE(counters_count_each_outcome_and_outlive_their_owners),
         FIXTURE(an_idle_node_that_was_waited_for_is_listed_only_on_request),
