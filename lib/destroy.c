@@ -26,22 +26,21 @@ static int refuse_if_in_use(hlock_segment *segment)
     return -EBUSY;
 }
 
-static bool name_leads_to(const char *name, const hlock_segment *segment)
+/* 0 if there is no such file. */
+static ino_t inode_of(const char *name)
 {
     struct stat status;
-    return stat(directory_file_of(name).path, &status) == 0 && status.st_ino == segment->file.inode;
+    return lstat(directory_file_of(name).path, &status) == 0 ? status.st_ino : 0;
 }
 
-/* -EAGAIN if the name has passed to a segment other than the one examined, which may be NULL. */
-static int unlink_name(const char *name, const hlock_segment *examined)
+/* -EAGAIN if the name has passed to a file other than the one examined. */
+static int unlink_name(const char *name, ino_t examined)
 {
-    int turn = directory_take_turn(TURN_PATIENCE, NULL);
-    int error =
-        examined && !name_leads_to(name, examined) ? fail(-EAGAIN, "segment '%s' keeps being replaced", name) : 0;
-    if (!error && shm_unlink(directory_file_of(name).path + strlen(SHM_DIRECTORY)) != 0)
-        error = errno == ENOENT ? directory_explain_absence(name) : fail_system(errno, "remove segment", name);
-    directory_end_turn(turn);
-    return error;
+    if (inode_of(name) != examined)
+        return fail(-EAGAIN, "segment '%s' keeps being replaced", name);
+    if (shm_unlink(directory_file_of(name).path + strlen(SHM_DIRECTORY)) == 0)
+        return 0;
+    return errno == ENOENT ? directory_explain_absence(name) : fail_system(errno, "remove segment", name);
 }
 
 /* Only the living are woken: posting to what a damaged segment passes off as a semaphore can abort us. */
@@ -58,15 +57,18 @@ static void turn_everyone_out(hlock_segment *segment)
 static int destroy(const char *name, bool forced)
 {
     hlock_segment *segment = NULL;
+    ino_t inode = inode_of(name);
     int error = segment_attach(name, &segment);
     if (error) {
-        bool is_debris = error == -EPROTO || error == -EACCES || (error == -EIDRM && directory_has(name));
-        return forced && is_debris ? unlink_name(name, NULL) : error;
+        bool is_debris = inode && (error == -EPROTO || error == -EACCES || error == -EIDRM);
+        if (is_debris && !forced && error == -EPROTO)
+            sentence_add(error_continue(), "; --force removes it anyway");
+        return forced && is_debris ? unlink_name(name, inode) : error;
     }
     if (!forced)
         error = refuse_if_in_use(segment);
     if (!error)
-        error = unlink_name(name, segment);
+        error = unlink_name(name, segment->file.inode);
     if (!error)
         turn_everyone_out(segment);
     hlock_close(segment);
@@ -82,10 +84,12 @@ int hlock_destroy(const char *name, uint32_t flags)
     if (error)
         return error;
     int cancellation = cancellation_off();
+    int turn = directory_take_turn(TURN_PATIENCE, NULL);
     int attempts = DIRECTORY_ATTEMPTS;
     do
         error = destroy(checked, flags != 0);
     while (error == -EAGAIN && --attempts);
+    directory_end_turn(turn);
     cancellation_restore(cancellation);
     return error;
 }

@@ -72,6 +72,11 @@ struct sentence *error_begin(void)
     return &last_error;
 }
 
+struct sentence *error_continue(void)
+{
+    return &last_error;
+}
+
 void error_set(const char *format, ...)
 {
     va_list arguments;

@@ -23,6 +23,9 @@ void sentence_add(struct sentence *sentence, const char *format, ...) PRINTF_LIK
 /* This thread's sentence, emptied. */
 struct sentence *error_begin(void);
 
+/* The same, as it stands. */
+struct sentence *error_continue(void);
+
 void error_set(const char *format, ...) PRINTF_LIKE(1) __attribute__((cold));
 
 /* Sets the sentence, and evaluates to the error. */
