@@ -30,9 +30,6 @@ static uint32_t count_batches(const struct shm_node *node)
  */
 static int64_t patience_end(const hlock_segment *segment, const struct shm_node *node, int64_t since, int64_t now)
 {
-    /* A head from a time namespace whose clock is ahead of ours would seem patient for ever. */
-    if (since > now)
-        return now;
     return earlier(time_after(since, segment->patience_ns),
                    time_after(now, segment->patience_ns / count_batches(node)));
 }
@@ -46,9 +43,12 @@ struct shm_hold *gate_patient_head(struct latch *latch, struct shm_node *node)
     if (head->rank == RANK_CONVERSION || hold_state(head) != HOLD_WAITING)
         return NULL;
     int64_t now = clock_now();
+    int64_t since = peek(&head->waiting_since);
     if (!peek(&node->patient_until))
-        poke(&node->patient_until, patience_end(segment, node, peek(&head->waiting_since), now));
-    return now < peek(&node->patient_until) ? head : NULL;
+        poke(&node->patient_until, patience_end(segment, node, since, now));
+    /* A head from a time namespace whose clock is ahead of ours would otherwise seem patient for ever. */
+    int64_t end = peek(&node->patient_until);
+    return since <= now && now < end && end - now <= segment->patience_ns ? head : NULL;
 }
 
 static uint64_t set_flags(struct shm_node *node, uint64_t flags)

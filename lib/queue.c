@@ -68,13 +68,16 @@ static void offer_round(struct latch *latch, struct shm_node *node)
 static bool nudge_head(struct latch *latch, struct shm_node *node)
 {
     struct shm_hold *head = gate_patient_head(latch, node);
-    if (head && node->nudged != node->line.waiters.first) {
+    /* A head that is dead would stay the head, and one that dozes behind it would be slow to find out. */
+    if (!head || (head->waiting.next && hold_at(latch->segment, head->waiting.next)->dozing))
+        return false;
+    if (node->nudged != node->line.waiters.first) {
         node->nudged = node->line.waiters.first;
         poke(&node->overtakings, 0);
         head->dozing = false;
         latch_wake(latch, head->slot);
     }
-    return head != NULL;
+    return true;
 }
 
 void queue_serve_node(struct latch *latch, struct shm_node *node, enum urgency urgency)

@@ -44,19 +44,17 @@ void waiter_blockers(const struct latch *latch, const struct shm_hold *waiter, s
     }
 }
 
-/* 0 for the first waiter that wants what it does, and otherwise how many are ahead. */
+/* 0 if no waiter a little way ahead wants what it does, and otherwise how many are ahead. */
 static uint32_t place_behind_its_like(const hlock_segment *segment, const struct shm_hold *waiter)
 {
     uint32_t place = 0;
     bool follows_its_like = false;
-    FOR_EACH_WAITER(ahead, segment, hold_line(segment, waiter)) {
-        if (ahead == waiter)
-            return follows_its_like ? place : 0;
+    for (uint32_t index = waiter->waiting.previous; index && place < FURTHEST_PLACE; place++) {
+        const struct shm_hold *ahead = hold_at(segment, index);
         follows_its_like |= ahead->wanted == waiter->wanted || !hold_is_on_node(waiter);
-        if (++place == FURTHEST_PLACE)
-            break;
+        index = ahead->waiting.previous;
     }
-    return place;
+    return follows_its_like ? place : 0;
 }
 
 /* One live blocker is enough to keep a lock from us, so one is enough to watch. */

@@ -105,6 +105,20 @@ free_lock_with_a_sleeper() {
     expect_reply bob ok
 }
 
+@test "batch lets nobody pass a head whose clock is ahead, and whose patience would seem endless" {
+    skip_unless 'needs a time namespace' unshare --time --monotonic 100000 true
+    hlock create --policy batch
+    open_shells ann
+    open_shell bob unshare --time --monotonic 100000 "$HLOCK" shell
+    ask ann 'lock W db' ok
+    enqueue bob 'lock W db'
+    stop_shell bob
+    ask ann 'unlock db' ok
+    ask ann 'trylock W db' busy
+    continue_shell bob
+    expect_reply bob ok
+}
+
 @test "patience is no licence to join the holders ahead of a waiter" {
     hlock create --policy batch --patience 1h
     open_shells ann bob cat
