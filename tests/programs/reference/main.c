@@ -49,6 +49,13 @@ static enum verb idle_verb(const struct party *party)
     return holds_nothing && odds[i].verb <= UNLOCK_ALL ? LOCK : odds[i].verb;
 }
 
+/* Races steer a script, whatever its seed, so writers are killed on purpose: each one, until a mark has been met.
+ */
+static bool should_die_writing(const struct party *party)
+{
+    return memchr(party->modes, HLOCK_W, NODES) && (!seen.abandoned || dice_one_in(&dice, 25));
+}
+
 static int any_parent(const struct world *world)
 {
     int parent = dice_below(&dice, OWNERS);
@@ -70,7 +77,7 @@ static struct command invent_command(const struct world *world)
     } else if (party->phase == QUEUED) {
         command.verb = dice_one_in(&dice, 6) ? KILL : CANCEL;
     } else {
-        command.verb = idle_verb(party);
+        command.verb = should_die_writing(party) ? KILL : idle_verb(party);
     }
     command.node = command.verb == LOCK ? dice_below(&dice, NODES) : held_node(party);
     if (command.verb == LOCK && party->counts[command.node] == MOST_HOLDS)
