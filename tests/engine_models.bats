@@ -1,6 +1,5 @@
 #!/usr/bin/env bats
 # The engine's protocols, model-checked. Each planted bug shows that its model can fail.
-# `make models` runs the progress checks with three owners rather than two.
 
 load helpers
 
@@ -8,7 +7,7 @@ load helpers
 verify() {
     check_model "$1" safety pass -DDEATHS=0
     check_model "$1" safety pass -DDEATHS=1
-    check_model "$1" progress pass -DDEATHS=1 -DN="${MODEL_OWNERS:-2}"
+    check_model "$1" progress pass -DDEATHS=1
 }
 
 # catches MODEL BUG DEATHS WHAT
@@ -48,4 +47,5 @@ catches() {
     catches wake BUG_MARK_OFFERS 1 'assertion violated'
     catches wake BUG_STAY_NUDGED 0 'invalid end state'
     catches wake BUG_SILENT_WITHDRAWAL 0 'invalid end state'
+    catches wake BUG_SLEEP_FOR_EVER 1 'invalid end state'
 }

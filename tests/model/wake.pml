@@ -3,9 +3,10 @@
  * latch, posts made after the latch is released, and the nudge by which `batch` lets a running process pass.
  *
  * Checked: exclusion; a waiter that dies before it takes up its offer leaves no mark; no wake-up is lost among
- * the living; and after a death, one timed sleep puts things right.
+ * the living; and after a death, one timed sleep for each waiter puts things right. Allowing no more also stands
+ * for the fact that every timer fires: weak fairness would let one waiter's fire for ever and another's never.
  *
- * Planted bugs: BUG_BLIND_WITHDRAWAL, BUG_MARK_OFFERS, BUG_STAY_NUDGED, BUG_SILENT_WITHDRAWAL.
+ * Planted bugs: BUG_BLIND_WITHDRAWAL, BUG_MARK_OFFERS, BUG_STAY_NUDGED, BUG_SILENT_WITHDRAWAL, BUG_SLEEP_FOR_EVER.
  */
 #include "death.inc"
 
@@ -144,7 +145,10 @@ inline wait_in_queue()
     :: !gave_up && state[me] == WAITING ->
         if
         :: atomic { posted[me] -> posted[me] = false }
-        :: TIMER_AFTER_A_DEATH -> atomic { latch == NOBODY || dead[latch] -> clear_the_dead() }
+#ifndef BUG_SLEEP_FOR_EVER
+        :: atomic { !timer_fired && TIMER_AFTER_A_DEATH -> timer_fired = true }
+            atomic { latch == NOBODY || dead[latch] -> clear_the_dead() }
+#endif
         :: me == 1 -> withdraw()
         fi;
         if
@@ -193,7 +197,7 @@ inline unlock()
 proctype owner(byte me) provided MAY_RUN
 {
     byte to_wake = NOBODY, rounds = (me == 0 -> 2 : 1);
-    bool gave_up, must_report;
+    bool gave_up, must_report, timer_fired;
     {
         do
         :: rounds == 0 -> break
@@ -206,7 +210,7 @@ proctype owner(byte me) provided MAY_RUN
         od;
 end:    false
     } unless {
-        DYING(to_wake = NOBODY; rounds = 0; gave_up = false; must_report = false)
+        DYING(to_wake = NOBODY; rounds = 0; gave_up = false; must_report = false; timer_fired = false)
     }
 }
 
