@@ -6,7 +6,6 @@
 #include <linux/futex.h>
 #include <semaphore.h>
 #include <stdarg.h>
-#include <stdatomic.h>
 #include <sys/syscall.h>
 #include <time.h>
 
@@ -64,8 +63,8 @@ static bool has_changed(void *word, uint32_t old)
 int simulated_gettime(clockid_t clock, struct timespec *time)
 {
     require_monotonic(clock);
-    stage->now += TICK;
-    *time = (struct timespec){.tv_sec = stage->now / SECOND, .tv_nsec = stage->now % SECOND};
+    int64_t now = stage->now += TICK;
+    *time = (struct timespec){.tv_sec = now / SECOND, .tv_nsec = now % SECOND};
     return 0;
 }
 

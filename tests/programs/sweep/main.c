@@ -9,6 +9,7 @@
 #include <dlfcn.h>
 #include <err.h>
 #include <getopt.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdatomic.h>
@@ -198,6 +199,18 @@ static void *shared_memory(size_t size)
     return memory;
 }
 
+/* One actor runs at a time, so a worker loses nothing by keeping to one core, and saves waking another. */
+static void keep_to_core(long worker)
+{
+    cpu_set_t cores;
+    if (sched_getaffinity(0, sizeof cores, &cores) != 0 || wanted.jobs != CPU_COUNT(&cores))
+        return;
+    for (size_t core = 0; core < CPU_SETSIZE; core++)
+        if (CPU_ISSET(core, &cores) && worker-- != 0)
+            CPU_CLR(core, &cores);
+    sched_setaffinity(0, sizeof cores, &cores);
+}
+
 static _Noreturn void work(const struct scenario *const *chosen, size_t count)
 {
     const char *prefix = getenv("HLOCK_SEGMENT");
@@ -304,6 +317,7 @@ int main(int argc, char **argv)
         if (fork() == 0) {
             signal(SIGINT, note_interrupt);
             signal(SIGTERM, note_interrupt);
+            keep_to_core(i);
             work(chosen, count);
         }
     }

@@ -3,18 +3,21 @@
  *
  * One actor runs at a time, until its call returns or the library puts it to sleep. Time is simulated
  * (clock.c), so a trial plays the same way every time, a wait costs nothing, and a deadline can be held
- * to the microsecond however busy the machine is.
+ * to the microsecond however busy the machine is. An actor may be halted in this program's own code too, so what
+ * both sides write is atomic.
  */
 #ifndef SWEEP_STAGE_H
 #define SWEEP_STAGE_H
 
 #include "script.h"
 
+#include <stdatomic.h>
+
 enum { ABSENT = -1, TORN = -2 };
 
 struct actor {
     struct step call;
-    bool calling; /* set by the director, and cleared by the actor when the call has returned */
+    atomic_bool calling; /* set by the director, and cleared by the actor once it has stored the result */
     int result;
     int number;             /* what it read from the semaphore or the cell; ABSENT or TORN */
     int64_t wake_at;        /* while it sleeps */
@@ -29,8 +32,8 @@ struct actor {
 };
 
 struct stage {
-    int64_t now;
-    unsigned moves; /* grows whenever an actor does more than sleep on */
+    _Atomic int64_t now;
+    atomic_uint moves; /* grows whenever an actor does more than sleep on */
     struct actor actors[ROLES];
 };
 
