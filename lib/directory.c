@@ -17,7 +17,10 @@
 
 #define NAME_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-"
 
-/* Each name has a range of this many bytes of the directory, and each of its segments one byte in it. */
+/*
+ * Each name has a range of this many bytes of the directory, and each of its segments one byte in it. Guards keep
+ * segments of different formats apart too, so no format may move them, even one that hashes its paths otherwise.
+ */
 #define GUARD_RANGE ((off_t)1 << 24)
 #define GUARD_RANGES (UINT64_C(1) << 38)
 

@@ -4,7 +4,10 @@
 
 #include "segment.h"
 
-/* Copies a caller's size-prefixed struct into ours. Fields that we do not know of must be zero. */
+/*
+ * Copies a caller's size-prefixed struct into ours. Fields that we do not know of must be zero.
+ * No struct has grown yet; once one does, its earlier sizes must be accepted too.
+ */
 int options_copy(void *ours, size_t our_size, const void *theirs);
 
 /* The identity of a new segment. -EINVAL if the options make no sense. */

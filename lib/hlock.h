@@ -10,8 +10,9 @@
  *  - Timeouts are relative nanoseconds on the monotonic clock. Signals do not end a wait.
  *  - No call prints, exits, forks, starts a thread, installs a handler or is a cancellation point.
  *
- * Structs that the library fills are reached through pointers, and may gain fields at the end. Structs
- * of options begin with their size, and zero means "the default" in every other field.
+ * Structs that the library allocates are reached through pointers, and may gain fields at the end. Structs
+ * of options begin with their size, and zero means "the default" in every other field. The others, which
+ * the caller allocates, will never change.
  */
 #ifndef HLOCK_H
 #define HLOCK_H

@@ -279,11 +279,24 @@ void hold_set_let_past(struct latch *latch, struct shm_hold *hold, bool let_past
     set_unusual(latch->segment, hold);
 }
 
+static void rouse(struct latch *latch, struct shm_hold *hold)
+{
+    if (hold->dozing) {
+        hold->dozing = false;
+        latch_wake(latch, hold->slot);
+    }
+}
+
 void hold_rouse_head(struct latch *latch, const struct shm_line *line)
 {
-    struct shm_hold *head = hold_at(latch->segment, line->waiters.first);
-    if (line->waiters.first && head->dozing) {
-        head->dozing = false;
-        latch_wake(latch, head->slot);
+    if (line->waiters.first)
+        rouse(latch, hold_at(latch->segment, line->waiters.first));
+}
+
+void hold_rouse_offered(struct latch *latch, const struct shm_line *line)
+{
+    FOR_EACH_HOLDER(hold, latch->segment, line) {
+        if (hold_state(hold) == HOLD_OFFERED)
+            rouse(latch, hold);
     }
 }

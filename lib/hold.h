@@ -69,6 +69,9 @@ void hold_set_let_past(struct latch *latch, struct shm_hold *hold, bool let_past
 /* Makes sure that the head of a queue is keeping a close watch on its blockers. */
 void hold_rouse_head(struct latch *latch, const struct shm_line *line);
 
+/* Wakes those who were dozing when they got their offers, and have not taken them up. */
+void hold_rouse_offered(struct latch *latch, const struct shm_line *line);
+
 /* The only writer of lists and counts. It may free the hold, and is harmless on any hold at any time. */
 void hold_refresh(struct latch *latch, struct shm_hold *hold);
 

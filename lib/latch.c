@@ -146,9 +146,9 @@ void latch_release(struct latch *latch)
     do {
         if (atomic_exchange(&header->latch, 0) & LATCH_SLEEPERS)
             syscall(SYS_futex, low_half(&header->latch), FUTEX_WAKE, 1, NULL, NULL, 0);
-        for (uint32_t i = 0; i < latch->wake_count; i++)
-            slot_wake(latch->segment, latch->wakes[i]);
-        latch->wake_count = 0;
+        /* The front of a queue last: if we die midway it misses its post too, and soon wakes the rest. */
+        while (latch->wake_count)
+            slot_wake(latch->segment, latch->wakes[--latch->wake_count]);
     } while (atomic_load(&header->untidy) && take_if_free(latch, 0));
 }
 

@@ -98,23 +98,22 @@ static void replace_descriptor(hlock_segment *segment)
     process_unlock();
 }
 
-static bool ask_about(int file, uint64_t id, struct flock *answer)
+static bool is_unlocked(int file, uint64_t id)
 {
-    *answer = lock_on(id);
-    return fcntl(file, F_OFD_GETLK, answer) == 0;
+    struct flock probe = lock_on(id);
+    return fcntl(file, F_OFD_GETLK, &probe) == 0 && probe.l_type == F_UNLCK;
 }
 
+/* The host may have closed our descriptor, and its number may now be another segment's, which has the same ids. */
 bool presence_is_alive(hlock_segment *segment, uint64_t id)
 {
-    /* Nobody else locks exactly this byte of a file, so that answer needs no second look. */
-    struct flock answer;
-    if (ask_about(segment->file.number, id, &answer) && answer.l_type != F_UNLCK && answer.l_len == 1 &&
-        (uint64_t)answer.l_start == id)
-        return true;
-    /* Any other counts only from a descriptor that was the segment's both before and after. */
-    replace_descriptor(segment);
     int file = segment->file.number;
-    return !ask_about(file, id, &answer) || answer.l_type != F_UNLCK || !descriptor_matches(&segment->file, file);
+    if (!is_unlocked(file, id) && descriptor_matches(&segment->file, file))
+        return true;
+    /* A death counts only from a descriptor that was the segment's both before and after. */
+    replace_descriptor(segment);
+    file = segment->file.number;
+    return !is_unlocked(file, id) || !descriptor_matches(&segment->file, file);
 }
 
 bool segment_stat(hlock_segment *segment, struct stat *status)

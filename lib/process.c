@@ -16,6 +16,7 @@ static pthread_once_t handlers_once = PTHREAD_ONCE_INIT;
 static int handlers_error;
 static int holder_cancellation;
 static hlock_segment *segments;
+static _Atomic pid_t forking_pid; /* the parent's, from our first fork handler to our second */
 
 static const _Atomic uint64_t FORKED_STATUS = STATUS_FORKED;
 
@@ -45,8 +46,22 @@ void process_unlock(void)
     cancellation_restore(state);
 }
 
+static void before_fork(void)
+{
+    take_mutex();
+    forking_pid = getpid();
+}
+
+static void after_fork_in_parent(void)
+{
+    forking_pid = 0;
+    process_unlock();
+}
+
 static void after_fork_in_child(void)
 {
+    if (!atomic_exchange(&forking_pid, 0))
+        return;
     int saved_errno = errno;
     for (hlock_segment *segment = segments; segment; segment = segment->next) {
         segment->status = &FORKED_STATUS;
@@ -58,12 +73,36 @@ static void after_fork_in_child(void)
 
 static void install_handlers(void)
 {
-    handlers_error = pthread_atfork(take_mutex, process_unlock, after_fork_in_child);
+    handlers_error = pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+}
+
+/*
+ * Before the host's, so that ours are innermost: its child handlers find the handles poisoned, and its mutexes,
+ * under which it may call us, are taken before ours.
+ */
+__attribute__((constructor(101))) static void install_handlers_once(void)
+{
+    pthread_once(&handlers_once, install_handlers);
+}
+
+/* We may be in a child handler that the host installed before it loaded us, with ours still to come. */
+static void notice_fork(void)
+{
+    pid_t parent = forking_pid;
+    if (parent && parent != getpid())
+        after_fork_in_child();
+}
+
+bool segment_is_inherited(const hlock_segment *segment)
+{
+    notice_fork();
+    return segment->status == &FORKED_STATUS;
 }
 
 void process_lock(void)
 {
-    pthread_once(&handlers_once, install_handlers);
+    install_handlers_once();
+    notice_fork();
     take_mutex();
 }
 

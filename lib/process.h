@@ -12,6 +12,9 @@ void cancellation_restore(int state);
 void process_lock(void);
 void process_unlock(void);
 
+/* Whether the handle came through a fork. */
+bool segment_is_inherited(const hlock_segment *segment);
+
 /* Under the process lock. A registered handle is poisoned in the child of a fork. */
 int process_register(hlock_segment *segment);
 void process_unregister(hlock_segment *segment);

@@ -58,11 +58,6 @@ static inline uint64_t segment_status(const hlock_segment *segment)
     return peek(segment->status);
 }
 
-static inline bool segment_is_inherited(const hlock_segment *segment)
-{
-    return (segment_status(segment) & STATUS_FORKED) && segment->status != &segment->header->status;
-}
-
 int segment_refusal(const hlock_segment *segment);
 
 /* 0, or the error that every call on it gets. */

@@ -4,6 +4,7 @@
 #include "error.h"
 #include "hash.h"
 #include "liveness.h"
+#include "process.h"
 #include "slot.h"
 
 #include <errno.h>

@@ -23,6 +23,7 @@ struct wait {
     struct place place;
     struct watch watch;
     int64_t started, notify_at;
+    bool told; /* its answer came with a post, or it gave that answer itself */
 };
 
 void wait_take_up(const hlock_segment *segment, struct shm_hold *hold)
@@ -52,8 +53,10 @@ static bool look_again(struct wait *wait)
         watch_postpone(&wait->watch);
         return false;
     }
-    if (is_waiting(wait))
+    if (is_waiting(wait)) {
         watch_renew(&latch, &wait->watch, wait->hold);
+        wait->told = !is_waiting(wait);
+    }
     latch_release(&latch);
     return true;
 }
@@ -145,9 +148,20 @@ static int await_answer(struct wait *wait)
         bool woken = sleep_until(&wait->owner->slot->wakeup, end);
         if (woken)
             let_runner_finish(wait);
+        wait->told = woken && !is_waiting(wait);
         if (is_waiting(wait) && (woken || !watch_is_current(wait->segment, &wait->watch)))
             look_again(wait);
     }
+}
+
+/* Whoever answered us may have been killed or stopped before its posts, and those who doze would not know. */
+static void pass_the_news_on(struct wait *wait)
+{
+    struct latch latch;
+    if (!take_latch_briefly(wait, &latch))
+        return;
+    hold_rouse_offered(&latch, hold_line(wait->segment, wait->hold));
+    latch_release(&latch);
 }
 
 static void serve_and_release(struct wait *wait, struct latch *latch, bool latched)
@@ -193,6 +207,7 @@ static void begin(struct wait *wait, struct latch *latch)
     struct request *request = wait->request;
     hlock_owner *owner = wait->owner;
     wait->started = peek(&wait->hold->waiting_since);
+    wait->told = false;
     bool notifies = owner->notify && !request->notified;
     wait->notify_at = notifies ? time_after(wait->started, owner->notify_delay_ns) : NEVER;
     watch_begin(latch, &wait->watch, wait->hold);
@@ -221,6 +236,8 @@ static int sleep_for_answer(struct wait *wait, struct latch *latch)
     begin(wait, latch);
     int cancellation = cancellation_off();
     int error = await_answer(wait);
+    if (!error && !wait->told)
+        pass_the_news_on(wait);
     cancellation_restore(cancellation);
     count_time(wait);
     return error ? withdraw(wait, error) : 0;

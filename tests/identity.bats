@@ -105,6 +105,16 @@ END
     assert_holder_lives_until_killed
 }
 
+@test "the program's own fork handlers may use the library, and in the child they get EBADF" {
+    start_holder promises hold-after-fork-handlers-used-it-all
+    assert_holder_lives_until_killed
+}
+
+@test "closing inherited handles is harmless even in a fork handler from before the library was loaded" {
+    start_holder promises hold-after-an-earlier-handler-closed-it-all
+    assert_holder_lives_until_killed
+}
+
 @test "children do not keep a dead parent alive, even those forked while a thread was opening an owner" {
     start_holder promises hold-with-children
     assert_equal "$(try_locks)" "busy busy busy"
@@ -144,6 +154,16 @@ END
     wait_for_waiter written "$SPAWNED"
     kill_and_reap "$HOLDER"
     wait_for_exit "$SPAWNED" 0
+}
+
+@test "a program that closes every descriptor and then opens the same files has those left open" {
+    promises reopened-files-are-left-open
+}
+
+@test "a dead owner stays dead when the descriptor of its segment goes to another segment" {
+    start_holder promises hold
+    kill_and_reap "$HOLDER"
+    promises other-segments-owner-is-not-ours
 }
 
 @test "two processes that are each PID 1 of a namespace are told apart" {

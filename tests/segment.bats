@@ -225,3 +225,7 @@ race() {
     rm "$FILE"
     assert_unusable_until_forced "unlinked"
 }
+
+@test "destroy spares a segment that took the name while it examined another" {
+    promises destroy-spares-a-successor
+}

@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
-# Clocks, signals, and a process that is stopped inside the library. tests/programs/promises/time.c waits for a lock,
-# a conversion, a sibling, a permit and a post.
+# Clocks, signals, how waiters sleep, and a process that is stopped inside the library. tests/programs/promises/time.c
+# waits for a lock, a conversion, a sibling, a permit and a post.
 
 load helpers
 
@@ -55,6 +55,25 @@ stick_the_latch() {
     kill -KILL "$STUCK"
     expect_reply bob ok
     run -0 hlock check
+}
+
+@test "one that waits for a stuck latch looks at it less and less often" {
+    open_shell ann
+    ask ann 'lock W db' ok
+    stick_the_latch
+    promises latch-sleeper-backs-off
+}
+
+@test "the first waiter for each mode watches closely, however far back it stands, and the rest doze" {
+    promises first-of-each-mode-watches
+}
+
+@test "when the head of a queue does not come for a free lock, the one that dozed behind it takes up the watch" {
+    promises silent-head-is-watched
+}
+
+@test "when a batch's waker makes only some of its posts, the front of the batch wakes those who doze" {
+    promises lost-posts-are-made-up
 }
 
 @test "a forced destroy does not wait for a process that is stopped with the latch, and frees those that do" {

@@ -83,6 +83,15 @@ TEST(options_of_a_later_version_are_accepted_unless_they_ask_for_something_new)
     assert_result(try_open(NULL, &later.known), -EINVAL);
 }
 
+/* The sizes are spelt out, so that they stay those of 1.0 when the structs grow. */
+TEST(options_of_the_first_version_are_accepted)
+{
+    hlock_owner *owner;
+    assert_ok(try_open(NULL, &(hlock_options){.size = 48}));
+    assert_ok(hlock_owner_open_with(segment, &(hlock_owner_options){.size = 8 + 2 * sizeof(char *)}, &owner));
+    hlock_owner_close(owner);
+}
+
 TEST(locks_exclude_only_users_of_the_same_segment)
 {
     hlock_segment *other;
@@ -116,6 +125,7 @@ int main(void)
         FIXTURE(bad_names_are_refused),
         FIXTURE(bad_options_are_refused_and_make_nothing),
         FIXTURE(options_of_a_later_version_are_accepted_unless_they_ask_for_something_new),
+        FIXTURE(options_of_the_first_version_are_accepted),
         FIXTURE(locks_exclude_only_users_of_the_same_segment),
         FIXTURE(the_list_stops_where_its_visitor_says),
     };

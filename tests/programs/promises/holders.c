@@ -110,16 +110,62 @@ static void misuse_inherited_handles(void)
     REFUSED(hlock_lock(open_owner(open_segment((hlock_options){0})), "written", HLOCK_R, 0), -EBUSY, "written");
 }
 
-static void hold_after_a_child_closed_it_all(void)
+static void fork_and_wait(void (*in_child)(void))
 {
-    take_everything(NULL);
     if (fork() == 0) {
-        misuse_inherited_handles();
+        if (in_child)
+            in_child();
         _exit(0);
     }
     int status;
     TRUE(wait(&status) > 0);
     MUST(status);
+}
+
+static void hold_after_a_child_closed_it_all(void)
+{
+    take_everything(NULL);
+    fork_and_wait(misuse_inherited_handles);
+    be_ready();
+}
+
+static void open_an_owner(void)
+{
+    hlock_owner_close(open_owner(segment));
+}
+
+static void hold_after_fork_handlers_used_it_all(void)
+{
+    MUST(pthread_atfork(open_an_owner, open_an_owner, misuse_inherited_handles));
+    take_everything(NULL);
+    fork_and_wait(NULL);
+    be_ready();
+}
+
+static bool closes_in_child;
+
+static void close_in_child(void)
+{
+    if (!closes_in_child)
+        return;
+    hlock_owner_close(owner);
+    hlock_owner_abandon(child_owner);
+    hlock_close(segment);
+}
+
+static void install_before_the_library(void)
+{
+    pthread_atfork(NULL, NULL, close_in_child);
+}
+
+/* Ahead of every constructor, as in a host that has its handlers before it calls dlopen(). */
+__attribute__((used, section(".preinit_array"))) static void (*const preinit)(void) = install_before_the_library;
+
+static void hold_after_an_earlier_handler_closed_it_all(void)
+{
+    closes_in_child = true;
+    take_everything(NULL);
+    fork_and_wait(NULL);
     be_ready();
 }
 
@@ -219,6 +265,8 @@ const struct test_case holder_cases[] = {
     {"hold-from-a-finished-thread", hold_from_a_finished_thread},
     {"hold-without-main-thread", hold_without_main_thread},
     {"hold-after-a-child-closed-it-all", hold_after_a_child_closed_it_all},
+    {"hold-after-fork-handlers-used-it-all", hold_after_fork_handlers_used_it_all},
+    {"hold-after-an-earlier-handler-closed-it-all", hold_after_an_earlier_handler_closed_it_all},
     {"hold-with-children", hold_with_children},
     {"hold-without-descriptors", hold_without_descriptors},
     {"wait-without-descriptors", wait_without_descriptors},

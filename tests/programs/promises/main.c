@@ -62,8 +62,7 @@ static size_t count_waiters(hlock_segment *segment)
 
 void await_waiters(hlock_segment *segment, size_t count)
 {
-    for (int64_t limit = now() + 30000 * MILLISECOND; count_waiters(segment) != count; usleep(1000))
-        TRUE(now() < limit);
+    AWAIT(count_waiters(segment) == count);
 }
 
 const char *numbered(const char *prefix, unsigned number)
@@ -75,7 +74,8 @@ const char *numbered(const char *prefix, unsigned number)
 
 int main(int argc, char **argv)
 {
-    const struct test_case *const tables[] = {holder_cases, thread_cases, time_cases, limit_cases};
+    const struct test_case *const tables[] = {holder_cases, thread_cases,   time_cases,
+                                              limit_cases,  watching_cases, name_cases};
     setvbuf(stdout, NULL, _IOLBF, 0);
     for (size_t i = 0; argc == 2 && i < sizeof tables / sizeof tables[0]; i++) {
         for (const struct test_case *test = tables[i]; test->name; test++) {

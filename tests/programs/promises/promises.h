@@ -1,16 +1,22 @@
-/* The C side of identity.bats, time.bats and limits.bats. Each case exits 0, or says what went wrong. */
+/* The C side of the bats files that docs/guarantees.md names. Each case exits 0, or says what went wrong. */
 #ifndef PROMISES_H
 #define PROMISES_H
 
 #include "hlock.h"
 
 #include <errno.h>
+#include <unistd.h>
 
 #define MILLISECOND INT64_C(1000000)
 
 #define EXPECT(value, wanted) expect((long)(value), (long)(wanted), #value, __FILE__, __LINE__)
 #define MUST(call) EXPECT(call, 0)
 #define TRUE(condition) EXPECT(!!(condition), 1)
+
+/* The limit only bounds a failure. */
+#define AWAIT(condition)                                                          \
+    for (int64_t limit = now() + 30000 * MILLISECOND; !(condition); usleep(1000)) \
+    expect(now() < limit, 1, #condition, __FILE__, __LINE__)
 
 /* A refusal, and a word that its message must have. */
 #define REFUSED(call, error, word) (EXPECT(call, error), expect_message(word, __FILE__, __LINE__))
@@ -48,6 +54,7 @@ struct test_case {
 };
 
 /* Each ends with an empty case. */
-extern const struct test_case holder_cases[], thread_cases[], time_cases[], limit_cases[];
+extern const struct test_case holder_cases[], thread_cases[], time_cases[], limit_cases[], watching_cases[],
+    name_cases[];
 
 #endif
