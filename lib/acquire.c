@@ -55,15 +55,28 @@ static int acquire_from_the_top(struct request *request, struct entry *entry, ri
     return error ? error : acquire_node(request, entry, rights);
 }
 
-int acquire_heed_ancestors(struct request *request)
+/* Taking the latch is enough to have the marks of the dead set. */
+static int clear_the_dead(struct request *request)
 {
-    if (!request->owner->sheltered || !family_has_dead_ancestor(request->owner))
-        return 0;
     struct latch latch;
     int error = request_take_latch(request, &latch);
     if (!error)
         latch_release(&latch);
     return error;
+}
+
+int acquire_heed_ancestors(struct request *request)
+{
+    return request->owner->sheltered && family_has_dead_ancestor(request->owner) ? clear_the_dead(request) : 0;
+}
+
+int acquire_heed_relatives(hlock_owner *owner, const struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+{
+    if (!owner_has_relatives(owner) || !family_has_dead_relative(owner))
+        return 0;
+    struct request request = {.owner = owner, .subject = entry->path, .mode = mode, .timeout_ns = timeout_ns};
+    int error = clear_the_dead(&request);
+    return error ? acquire_failed(&request, error) : 0;
 }
 
 int acquire_path(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)

@@ -35,4 +35,7 @@ static inline int acquire_result(hlock_owner *owner, const struct entry *entry, 
 /* Has the marks of dead ancestors left, for a child that is not blocked by them. */
 int acquire_heed_ancestors(struct request *request);
 
+/* For a conversion that needs no new rights: has the marks of the owner's dead relatives set first. */
+int acquire_heed_relatives(hlock_owner *owner, const struct entry *entry, hlock_mode mode, int64_t timeout_ns);
+
 #endif

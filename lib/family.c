@@ -98,11 +98,8 @@ static bool has_dead_descendant(hlock_owner *owner)
     return found;
 }
 
-void family_clear_the_dead(hlock_owner *owner)
+bool family_has_dead_relative(hlock_owner *owner)
 {
     bool found = owner->sheltered && family_has_dead_ancestor(owner);
-    found |= owner_has_children(owner) && has_dead_descendant(owner);
-    struct latch latch;
-    if (found && !latch_take(&latch, owner->segment, &owner->presence, LATCH_WAIT_TRYING))
-        latch_release(&latch);
+    return (owner_has_children(owner) && has_dead_descendant(owner)) || found;
 }

@@ -23,6 +23,6 @@ void family_search_after_grant(hlock_owner *owner);
 bool family_has_dead_ancestor(hlock_owner *owner);
 
 /* Before an owner relies on a W that it holds already: a relative may have died writing beside it. */
-void family_clear_the_dead(hlock_owner *owner);
+bool family_has_dead_relative(hlock_owner *owner);
 
 #endif

@@ -71,13 +71,10 @@ static NEVER_INLINE int convert_in_general(hlock_owner *owner, struct entry *ent
 {
     if (!entry->count)
         return fail_not_locked(entry);
-    if (!rights_cover(entry->own, rights_of(mode))) {
-        int error = acquire_path(owner, entry, mode, timeout_ns);
-        if (error)
-            return error;
-    } else if (owner_has_relatives(owner)) {
-        family_clear_the_dead(owner);
-    }
+    int error = rights_cover(entry->own, rights_of(mode)) ? acquire_heed_relatives(owner, entry, mode, timeout_ns)
+                                                          : acquire_path(owner, entry, mode, timeout_ns);
+    if (error)
+        return error;
     entry_set_own(entry, rights_of(mode));
     int result = acquire_result(owner, entry, mode);
     fast_path_trim(owner, entry);

@@ -8,7 +8,10 @@
 int cancellation_off(void);
 void cancellation_restore(int state);
 
-/* Keeps fork() and this process's other threads out, with cancellation off. */
+/*
+ * Keeps fork() and this process's other threads out, with cancellation off. Allocate and free nothing under it:
+ * a fork may have locked the host's allocator already.
+ */
 void process_lock(void);
 void process_unlock(void);
 

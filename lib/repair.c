@@ -24,11 +24,9 @@ static bool find_from_the_top(const hlock_owner *owner, struct entry *entry)
 static int clear(hlock_owner *owner, struct entry *entry)
 {
     /* A mark is left when a death is noticed. Only a relative can have died unnoticed under our own W. */
-    if (entry)
-        family_clear_the_dead(owner);
-    else
+    if (!entry)
         slot_probe_all(owner->segment);
-    if (entry && !(segment_status(owner->segment) & STATUS_MARKED))
+    else if (!family_has_dead_relative(owner) && !(segment_status(owner->segment) & STATUS_MARKED))
         return 0;
     struct latch latch;
     int error = latch_take(&latch, owner->segment, &owner->presence, LATCH_WAIT_MANAGING);

@@ -120,14 +120,16 @@ void hlock_close(hlock_segment *segment)
     if (!segment)
         return;
     process_lock();
-    if (--segment->references == 0) {
+    bool is_last = --segment->references == 0;
+    if (is_last) {
         process_unregister(segment);
         descriptor_close(&segment->file);
         if (segment->header)
             munmap(segment->header, (size_t)segment->bytes);
-        free(segment);
     }
     process_unlock();
+    if (is_last)
+        free(segment);
 }
 
 const char *hlock_segment_name(const hlock_segment *segment)

@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# A live owner never looks dead, nor a dead one alive. The holders are in tests/programs/promises/holders.c: each has
+# A live owner never looks dead, nor a dead one alive. The holders are in tests/programs/promises: each has
 # W on `written`, R on `read`, the one permit of `gpu`, the cell `config`, and a child owner with W on `family`.
 
 load helpers
@@ -113,6 +113,10 @@ END
 @test "closing inherited handles is harmless even in a fork handler from before the library was loaded" {
     start_holder promises hold-after-an-earlier-handler-closed-it-all
     assert_holder_lives_until_killed
+}
+
+@test "a fork does not wait for a thread that the library has sent into the allocator" {
+    promises fork-while-freeing
 }
 
 @test "children do not keep a dead parent alive, even those forked while a thread was opening an owner" {

@@ -57,6 +57,10 @@ stick_the_latch() {
     run -0 hlock check
 }
 
+@test "while a stuck latch keeps a dead child's mark from being set, its parent is not told that all is well" {
+    promises convert-before-a-childs-mark-is-set
+}
+
 @test "one that waits for a stuck latch looks at it less and less often" {
     open_shell ann
     ask ann 'lock W db' ok

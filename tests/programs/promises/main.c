@@ -74,7 +74,7 @@ const char *numbered(const char *prefix, unsigned number)
 
 int main(int argc, char **argv)
 {
-    const struct test_case *const tables[] = {holder_cases, thread_cases,   time_cases,
+    const struct test_case *const tables[] = {holder_cases, fork_cases,     thread_cases, time_cases,
                                               limit_cases,  watching_cases, name_cases};
     setvbuf(stdout, NULL, _IOLBF, 0);
     for (size_t i = 0; argc == 2 && i < sizeof tables / sizeof tables[0]; i++) {

@@ -54,7 +54,7 @@ struct test_case {
 };
 
 /* Each ends with an empty case. */
-extern const struct test_case holder_cases[], thread_cases[], time_cases[], limit_cases[], watching_cases[],
-    name_cases[];
+extern const struct test_case holder_cases[], fork_cases[], thread_cases[], time_cases[], limit_cases[],
+    watching_cases[], name_cases[];
 
 #endif
