@@ -19,6 +19,14 @@ leave_mark() {
     assert_equal "$(stat -c '%a %g' "/dev/shm/hlock.$HLOCK_SEGMENT")" "660 $(id -g)"
 }
 
+@test "a duration may have an exponent, and is rounded up to a nanosecond" {
+    local pair
+    for pair in 1e-05=10000 2.5E+2ms=250000000 .125e1us=1250 1250e-3ns=2 1e-999=1; do
+        hlock create --force --locks 8 --patience "${pair%=*}"
+        assert_state ".patience_ns == ${pair#*=}"
+    done
+}
+
 @test "create takes a patience of 0 as none, not as the default" {
     hlock create --patience 0
     assert_state '.patience_ns == 0'

@@ -50,6 +50,9 @@ refused() {
 @test "bad values are refused with the cause and what is accepted" {
     refused "bad policy 'lifo' for --policy: expected batch, fifo" create --policy lifo
     refused "bad duration '1,5s' for --patience: expected seconds" create --patience 1,5s
+    refused "bad duration '1e'" repaired -w 1e db
+    refused "bad duration 'e1'" repaired -w e1 db
+    refused "bad duration '1e10'" repaired -w 1e10 db
     refused "bad duration '-1'" repaired -w -1 db
     refused "bad duration '9999999999'" sem wait -w 9999999999 gpu
     refused "bad number '0' for --owners: expected a whole number from 1 to 60000" create --owners 0

@@ -34,7 +34,7 @@ hold_both() {
 @test "against an exclusive holder" {
     hold_both -x
     local flag
-    for flag in -n --nb --nonblock -sn -xn -w0 -w0.01 --wait=0.01 --timeout=0.01; do
+    for flag in -n --nb --nonblock -sn -xn -w0 -w0.01 -w1e-02 --wait=0.01 --timeout=0.01; do
         both 1 "$flag" lock echo ran
     done
     both 1 -n -w 1000 lock echo ran

@@ -8,6 +8,7 @@
 #include "tools/cli.h"
 
 #define DIGITS "0123456789"
+#define EXPONENT_DIGITS 3
 
 struct word {
     const char *text;
@@ -34,31 +35,73 @@ static bool parse_unit(const char *text, int64_t *ns)
     return look_up(units, COUNT_OF(units), text, ns);
 }
 
-/* unit x 0.DIGITS, rounded up. Working from the last digit keeps it exact, however many there are. */
-static int64_t fraction_of(int64_t unit, const char *digits, size_t count)
+/* A decimal number as it was typed, so that no digit is lost to rounding. */
+struct numeral {
+    const char *whole, *fraction;
+    long whole_digits, fraction_digits;
+    long point; /* how many digits stand before it, once the exponent has moved it */
+};
+
+/* awk and Python print small numbers as 1e-05. Returns the text that follows. */
+static const char *read_exponent(const char *text, long *exponent)
+{
+    *exponent = 0;
+    if (*text != 'e' && *text != 'E')
+        return text;
+    const char *digits = text + 1 + (text[1] == '-' || text[1] == '+');
+    size_t count = strspn(digits, DIGITS);
+    if (count == 0 || count > EXPONENT_DIGITS)
+        return text;
+    *exponent = strtol(text + 1, NULL, 10);
+    return digits + count;
+}
+
+/* Returns the text that follows. */
+static const char *read_numeral(const char *text, struct numeral *numeral)
+{
+    numeral->whole = text;
+    numeral->whole_digits = (long)strspn(text, DIGITS);
+    numeral->fraction = text + numeral->whole_digits + (text[numeral->whole_digits] == '.');
+    numeral->fraction_digits = (long)strspn(numeral->fraction, DIGITS);
+    long exponent;
+    const char *rest = read_exponent(numeral->fraction + numeral->fraction_digits, &exponent);
+    numeral->point = numeral->whole_digits + exponent;
+    return rest;
+}
+
+/* There are zeroes on both sides of those that were typed. */
+static int digit_at(const struct numeral *numeral, long place)
+{
+    if (place < 0 || place >= numeral->whole_digits + numeral->fraction_digits)
+        return 0;
+    return (place < numeral->whole_digits ? numeral->whole[place]
+                                          : numeral->fraction[place - numeral->whole_digits]) -
+           '0';
+}
+
+/* Rounded up. Working from the last digit keeps it exact, however many there are. */
+static int64_t fraction_of(int64_t unit, const struct numeral *numeral)
 {
     int64_t part = 0;
-    while (count--)
-        part = (part + (digits[count] - '0') * unit + 9) / 10;
+    for (long place = numeral->whole_digits + numeral->fraction_digits - 1; place >= numeral->point; place--)
+        part = (part + digit_at(numeral, place) * unit + 9) / 10;
     return part;
 }
 
 bool parse_duration(const char *text, int64_t *ns)
 {
-    size_t whole_digits = strspn(text, DIGITS);
-    const char *fraction = text + whole_digits + (text[whole_digits] == '.');
-    size_t fraction_digits = strspn(fraction, DIGITS);
+    struct numeral numeral;
     int64_t unit;
-    if (whole_digits + fraction_digits == 0 || !parse_unit(fraction + fraction_digits, &unit))
+    if (!parse_unit(read_numeral(text, &numeral), &unit) || numeral.whole_digits + numeral.fraction_digits == 0)
         return false;
 
     int64_t total = 0;
-    for (size_t i = 0; i < whole_digits; i++) {
+    for (long place = 0; place < numeral.point; place++) {
         if (__builtin_mul_overflow(total, 10, &total) ||
-            __builtin_add_overflow(total, (text[i] - '0') * unit, &total))
+            __builtin_add_overflow(total, digit_at(&numeral, place) * unit, &total))
             return false;
     }
-    if (__builtin_add_overflow(total, fraction_of(unit, fraction, fraction_digits), &total))
+    if (__builtin_add_overflow(total, fraction_of(unit, &numeral), &total))
         return false;
     *ns = total;
     return true;
