@@ -149,6 +149,17 @@ int cli_open_owner(uint32_t flags, const char *label, hlock_owner **owner)
     return code;
 }
 
+int cli_take_snapshot(hlock_snapshot **snapshot)
+{
+    hlock_segment *segment;
+    int code = cli_open_segment(0, &segment);
+    if (code)
+        return code;
+    code = cli_report(hlock_snapshot_take(segment, 0, snapshot));
+    hlock_close(segment);
+    return code;
+}
+
 static void announce_wait(void *context, const char *sentence)
 {
     (void)context;

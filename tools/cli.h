@@ -57,6 +57,7 @@ void cli_set_segment_name(const char *name);
  */
 int cli_open_segment(uint32_t flags, hlock_segment **segment);
 int cli_open_owner(uint32_t flags, const char *label, hlock_owner **owner);
+int cli_take_snapshot(hlock_snapshot **snapshot);
 
 /* If stderr is a terminal, has each of the owner's waits of over a second say whom it is waiting for. */
 void cli_announce_waits(hlock_owner *owner);

@@ -128,18 +128,13 @@ static int metrics_main(int argc, char **argv)
     option_none(argc, argv);
     operand_end(argc, argv);
 
-    hlock_segment *segment;
-    int code = cli_open_segment(0, &segment);
+    hlock_snapshot *snapshot;
+    int code = cli_take_snapshot(&snapshot);
     if (code)
         return code;
-    hlock_snapshot *snapshot;
-    code = cli_report(hlock_snapshot_take(segment, 0, &snapshot));
-    if (!code) {
-        print_all(snapshot);
-        hlock_snapshot_free(snapshot);
-    }
-    hlock_close(segment);
-    return code;
+    print_all(snapshot);
+    hlock_snapshot_free(snapshot);
+    return EXIT_OK;
 }
 
 const struct command metrics_command = {

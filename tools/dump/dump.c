@@ -3,17 +3,6 @@
 #include "tools/dump/view.h"
 #include "tools/options.h"
 
-static int take_snapshot(hlock_snapshot **snapshot)
-{
-    hlock_segment *segment;
-    int code = cli_open_segment(0, &segment);
-    if (code)
-        return code;
-    code = cli_report(hlock_snapshot_take(segment, 0, snapshot));
-    hlock_close(segment);
-    return code;
-}
-
 static int dump_main(int argc, char **argv)
 {
     static const struct option options[] = {{"json", no_argument, NULL, 'j'}, {0}};
@@ -27,7 +16,7 @@ static int dump_main(int argc, char **argv)
         option_path(typed_path, path);
 
     hlock_snapshot *snapshot;
-    int code = take_snapshot(&snapshot);
+    int code = cli_take_snapshot(&snapshot);
     if (code)
         return code;
     struct view view;
