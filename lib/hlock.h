@@ -8,7 +8,7 @@
  *  - After fork(), calls on inherited handles give -EBADF in the child. Closing them is harmless.
  *  - Failures are negative errno values, and hlock_errmsg() says more. A call that fails changes nothing.
  *  - Timeouts are relative nanoseconds on the monotonic clock. Signals do not end a wait.
- *  - No call prints, exits, forks, starts a thread, installs a handler or is a cancellation point.
+ *  - No call prints, exits, forks, starts a thread, installs a signal handler or is a cancellation point.
  *
  * Structs that the library allocates are reached through pointers, and may gain fields at the end. Structs
  * of options begin with their size, and zero means "the default" in every other field. The others, which
