@@ -20,10 +20,10 @@ enum { BATCH = 8, LONG_QUEUE = 100, MOST_NAPS_IN_A_SECOND = 100 };
 struct waiter {
     pthread_t thread;
     hlock_owner *owner;
-    hlock_mode mode;
     sem_t *wakeup;
     atomic_long close_sleeps, long_sleeps;
     _Atomic int64_t longest_sleep;
+    hlock_mode mode;
     atomic_bool to_freeze, frozen; /* one that is frozen never returns from its sleep, as if it had died there */
 };
 
