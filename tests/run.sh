@@ -36,7 +36,8 @@ run_unit() {
 
 run_suite() {
     if [[ -f $TESTS/$1.bats ]]; then
-        bats --tap --print-output-on-failure "$TESTS/$1.bats"
+        # Started with & or nohup, we inherit ignored signals, and a shell cannot stop ignoring those.
+        env --default-signal bats --tap --print-output-on-failure "$TESTS/$1.bats"
     elif [[ -f $TESTS/unit/$1.c ]]; then
         run_unit "$1"
     else
