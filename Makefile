@@ -10,9 +10,9 @@ WARNINGS := -Wall -Wextra
 COMPILE = $(CC) $(BASE_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
 
-LIB_SOURCES := $(wildcard lib/*.c)
+LIB_SOURCES := $(sort $(shell find lib -name "*.c"))
 LIB_OBJECTS := $(LIB_SOURCES:%.c=$(BUILD)/%.o)
-TOOL_SOURCES := $(wildcard tools/*.c tools/*/*.c)
+TOOL_SOURCES := $(sort $(shell find tools -name "*.c"))
 TOOL_OBJECTS := $(TOOL_SOURCES:%.c=$(BUILD)/%.o)
 TOOL_LIBS := -lrt
 

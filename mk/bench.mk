@@ -1,6 +1,6 @@
 # make bench [BENCH='OPTIONS']: hlock beside its peers. BENCH=--help lists the filters.
 # Needs g++, libboost-dev and libdb5.3-dev; gnuplot for the plots; jq for bench-check.
-BENCH_SOURCES := $(wildcard tests/bench/*.c tests/bench/*.cpp)
+BENCH_SOURCES := $(wildcard bench/*.c bench/*.cpp)
 BENCH_OBJECTS := $(patsubst %,$(BUILD)/%.o,$(basename $(BENCH_SOURCES)))
 BENCH_PROGRAM := $(BUILD)/bench/bench
 CXXFLAGS ?= -O2 -g
@@ -11,7 +11,7 @@ bench: $(BENCH_PROGRAM) $(BUILD)/hlock
 	$(BENCH_PROGRAM) --command $(BUILD)/hlock --output $(BUILD)/bench $(BENCH)
 
 bench-check: $(BENCH_PROGRAM) $(BUILD)/hlock
-	tests/bench/check.sh $(BUILD)
+	bench/check.sh $(BUILD)
 
 bench-peers:
 	@$(CXX) $(CPPFLAGS) -E -x c++ -include db.h -include boost/version.hpp /dev/null >/dev/null 2>&1 || \
@@ -19,7 +19,7 @@ bench-peers:
 
 $(BENCH_OBJECTS): | bench-peers
 
-$(BUILD)/tests/bench/%.o: tests/bench/%.cpp
+$(BUILD)/bench/%.o: bench/%.cpp
 	@mkdir -p $(@D)
 	$(CXX) -std=c++17 -pthread $(WARNINGS) $(CPPFLAGS) $(CXXFLAGS) -MMD -MP -c $< -o $@
 

@@ -3,10 +3,10 @@
 .PHONY: sweep sweep-changes scale
 
 sweep: $(BUILD)/tests/bin/sweep
-	$< tests/sweep.scenarios $(ONLY)
+	$< tests/crashes/sweep.scenarios $(ONLY)
 
 sweep-changes: $(BUILD)/tests/bin/sweep
-	$< --changes tests/sweep.scenarios $(ONLY)
+	$< --changes tests/crashes/sweep.scenarios $(ONLY)
 
 scale: $(BUILD)/tests/bin/scale $(BUILD)/hlock
 	$< $(BUILD)/hlock

@@ -1,15 +1,14 @@
-# `make test` finds its tests by where they are:
+# `make test` finds its tests by where they are. AREA is a folder that is named after what it tests.
 #
-#   tests/*.bats               run by bats; each starts with `load helpers` (see tests/helpers.bash)
-#   tests/unit/NAME_test.c     a cmocka program, linked with the objects of the library and of the command, so
-#                              that inner functions are in reach
-#   tests/programs/NAME.c      a program for bats files to drive, linked with the shared library as it ships;
-#   tests/programs/NAME/*.c    both kinds are built into $(BUILD)/tests/bin, which is on a test's PATH
-#   tests/support/*.c          C shared by all of those: #include "tests/support/NAME.h"
-#   tests/model/*.pml          Promela models, which bats files verify with check_model
-#   scripts/packages.txt       the Debian packages that all this needs
+#   tests/AREA/NAME.bats            run by bats; each starts with `load ../helpers` (see tests/helpers.bash)
+#   tests/AREA/NAME_test.c          a cmocka program, linked with the objects of the library and of the command, so
+#                                   that inner functions are in reach
+#   tests/AREA/programs/NAME.c      a program for bats files to drive, linked with the shared library as it ships;
+#   tests/AREA/programs/NAME/*.c    both kinds are built into $(BUILD)/tests/bin, which is on a test's PATH
+#   tests/support/*.c               C shared by all of those: #include "tests/support/NAME.h"
+#   scripts/packages.txt            the Debian packages that all this needs
 #
-# `make test ONLY="rules cell_test"` runs only tests/rules.bats and tests/unit/cell_test.c.
+# `make test ONLY="rules cell_test scripts/"` runs only rules.bats, cell_test.c and the suites in tests/scripts.
 # A program that needs another library says so with:  $(TEST_BIN)/NAME: TEST_LIBS += -lfoo
 # Anything else that must be built first is added with:  test-programs: FILE
 
@@ -20,9 +19,8 @@ TEST_LIBS := -lrt -lm
 
 objects_of = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(1)))
 
-UNIT_TESTS := $(patsubst tests/unit/%.c,$(TEST_BIN)/%,$(wildcard tests/unit/*_test.c))
-TEST_PROGRAM_NAMES := $(patsubst tests/programs/%.c,%,$(wildcard tests/programs/*.c)) \
-	$(patsubst tests/programs/%/,%,$(sort $(dir $(wildcard tests/programs/*/*.c))))
+UNIT_TESTS := $(patsubst %.c,$(TEST_BIN)/%,$(notdir $(wildcard tests/*/*_test.c)))
+TEST_PROGRAM_NAMES := $(basename $(notdir $(wildcard tests/*/programs/*)))
 TEST_PROGRAMS := $(TEST_PROGRAM_NAMES:%=$(TEST_BIN)/%)
 
 .PHONY: test test-programs
@@ -42,12 +40,14 @@ $(TEST_SUPPORT) $(TEST_TOOLS):
 	rm -f $@
 	$(AR) rcs $@ $^
 
-$(UNIT_TESTS): $(TEST_BIN)/%: $(BUILD)/tests/unit/%.o $(LIB_OBJECTS) $(TEST_SUPPORT) $(TEST_TOOLS)
+$(foreach test,$(UNIT_TESTS),$(eval $(test): $(call objects_of,tests/*/$(notdir $(test)).c)))
+
+$(UNIT_TESTS): $(LIB_OBJECTS) $(TEST_SUPPORT) $(TEST_TOOLS)
 	@mkdir -p $(@D)
 	$(LINK) $(filter %.o,$^) $(filter %.a,$^) -lcmocka $(TOOL_LIBS) $(TEST_LIBS) -o $@
 
 $(foreach name,$(TEST_PROGRAM_NAMES),\
-	$(eval $(TEST_BIN)/$(name): $(call objects_of,tests/programs/$(name).c tests/programs/$(name)/*.c)))
+	$(eval $(TEST_BIN)/$(name): $(call objects_of,tests/*/programs/$(name).c tests/*/programs/$(name)/*.c)))
 
 $(TEST_PROGRAMS): $(TEST_SUPPORT) $(BUILD)/libhlock.so
 	@mkdir -p $(@D)

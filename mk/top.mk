@@ -2,12 +2,12 @@
 # loads the library when it starts. dlopen is in libdl before glibc 2.34.
 TOOL_LIBS += -ldl
 
-TOP_SCREEN := $(BUILD)/tools/top/screen.o
+TOP_SCREEN := $(BUILD)/tools/commands/top/screen.o
 TOP_NO_SCREEN := $(BUILD)/tests/screen_without_ncurses.o
 
 test-programs: $(BUILD)/tests/bin/hlock-without-ncurses
 
-$(TOP_NO_SCREEN): tools/top/screen.c
+$(TOP_NO_SCREEN): tools/commands/top/screen.c
 	@mkdir -p $(@D)
 	$(COMPILE) -DHLOCK_WITHOUT_NCURSES -c $< -o $@
 

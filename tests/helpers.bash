@@ -1,6 +1,6 @@
-# What every bats file gets from `load helpers`, besides bats-assert.
+# What every bats file gets from `load ../helpers`, besides bats-assert.
 #
-# Each test runs in an empty folder of its own, with `hlock` and the programs of tests/programs on its PATH, and with
+# Each test runs in an empty folder of its own, with `hlock` and the programs of tests/*/programs on its PATH, and with
 # a fresh name in HLOCK_SEGMENT. When it ends, so does every process that it started, and every segment whose name
 # begins with that one is removed: call a second segment "$HLOCK_SEGMENT-other".
 # A file with a setup or teardown of its own calls common_setup or common_teardown from it.

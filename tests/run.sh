@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Usage: [BUILD=DIR] [JOBS=N] tests/run.sh [NAME...]
-# Runs the named suites (NAME.bats, or unit/NAME.c), or all of them, and ends with "N passed, N failed".
+# Runs the named suites (NAME.bats, NAME.c, or all in the folder NAME/), or all there are, and ends with "N passed, N failed".
 # As many run at once as there are cores, unless JOBS says otherwise.
 # A test that was planned and did not report counts as failed, and so does a suite that reports nothing.
 set -uo pipefail
@@ -17,12 +17,9 @@ passed=0
 failures=()
 skips=()
 
-all_suites() {
-    local file
-    for file in "$TESTS"/unit/*_test.c "$TESTS"/*.bats; do
-        file=${file##*/}
-        echo "${file%.*}"
-    done
+# suites_in FOLDER
+suites_in() {
+    find "$1" \( -name '*_test.c' -o -name '*.bats' \) -printf '%f\n' | sed 's/\.[a-z]*$//' | sort
 }
 
 # A cmocka program names its segments after HLOCK_SEGMENT, so that they can be removed even if it crashes.
@@ -35,13 +32,15 @@ run_unit() {
 }
 
 run_suite() {
-    if [[ -f $TESTS/$1.bats ]]; then
+    local file
+    file=$(find "$TESTS" -name "$1.bats" -o -name "$1.c" -name '*_test.c')
+    if [[ $file == *.bats ]]; then
         # Started with & or nohup, we inherit ignored signals, and a shell cannot stop ignoring those.
-        env --default-signal bats --tap --print-output-on-failure "$TESTS/$1.bats"
-    elif [[ -f $TESTS/unit/$1.c ]]; then
+        env --default-signal bats --tap --print-output-on-failure "$file"
+    elif [[ $file ]]; then
         run_unit "$1"
     else
-        echo "There is no such suite. There are: $(all_suites | xargs)"
+        echo "There is no such suite. There are: $(suites_in "$TESTS" | xargs)"
         return 1
     fi
 }
@@ -89,8 +88,14 @@ LOGS=$(mktemp -d)
 trap 'rm -rf "$LOGS"' EXIT
 trap 'exit 130' INT
 
-suites=("$@")
-(($# > 0)) || mapfile -t suites < <(all_suites)
+suites=()
+for name in "${@:-/}"; do
+    if [[ $name == */ ]]; then
+        mapfile -t -O "${#suites[@]}" suites < <(suites_in "$TESTS/$name")
+    else
+        suites+=("$name")
+    fi
+done
 
 # By xargs and not by `&`, which would have every test ignore INT and QUIT.
 printf '%s\n' "${suites[@]}" | xargs -r -d '\n' -n 1 -P "${JOBS:-$(nproc)}" "$0" --record "$LOGS"

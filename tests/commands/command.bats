@@ -2,7 +2,7 @@
 # What all commands share: help, options, exit codes and output errors.
 # shellcheck disable=SC2154 # bats sets $stderr
 
-load helpers
+load ../helpers
 
 # refused TEXT ARGUMENT...: exit 64, TEXT on stderr, nothing on stdout, and no segment made.
 refused() {

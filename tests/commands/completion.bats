@@ -2,9 +2,9 @@
 # The bash completion: called as bash would call it, and then through a real readline.
 # shellcheck disable=SC2016 # names that look like shell syntax are the point
 
-load helpers
-load helpers/runs
-load helpers/terminal
+load ../helpers
+load ../helpers/runs
+load ../helpers/terminal
 
 COMPLETION=$ROOT/share/bash-completion/completions/hlock
 

@@ -1,6 +1,6 @@
 # hlock experiment: the order in which each algorithm lets requests in, and the referee. No test looks at a time.
 
-load helpers
+load ../helpers
 
 ARRIVAL_ORDER=fair,in-out,token-queue,queue-mutex,fifo
 

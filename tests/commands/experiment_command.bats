@@ -1,6 +1,6 @@
 # hlock experiment: its outputs, its refusals, and what it leaves behind.
 
-load helpers
+load ../helpers
 
 TMUX_SOCKET=tmux.socket
 

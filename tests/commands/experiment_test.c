@@ -6,9 +6,9 @@
 
 #include <cmocka.h>
 
-#include "tools/cli.h"
-#include "tools/experiment/random.h"
-#include "tools/experiment/referee.h"
+#include "tools/commands/experiment/random.h"
+#include "tools/commands/experiment/referee.h"
+#include "tools/support/cli.h"
 
 static const struct request requests[] = {
     {.action = ACTION_READ, .record = WHOLE_TABLE}, {.action = ACTION_WRITE, .record = WHOLE_TABLE},

@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # The language of hlock shell.
 
-load helpers
+load ../helpers
 
 # replies FORMAT [ARGUMENT...]: the first word of each reply to what printf makes of that.
 replies() {

@@ -2,7 +2,7 @@
 # hlock worker. hlock-broken is the same command with a lock that excludes nobody.
 # shellcheck disable=SC2016 # the $names in single quotes are jq's
 
-load helpers
+load ../helpers
 
 # start_writer COMMAND PATH: returns once it is halfway through a write, where it stays. Its PID is in $WRITER.
 start_writer() {

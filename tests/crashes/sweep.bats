@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # A seeded sample of the sweep. `make sweep-changes` and `make sweep` take more; see docs/guarantees.md.
 
-load helpers
+load ../helpers
 
 setup() {
     common_setup
@@ -13,7 +13,7 @@ setup() {
 
 # sample PREFIX...
 sample() {
-    sweep --sample $((8 * ${TEST_EFFORT:-1})) --seed "${TEST_SEED:-1}" "$ROOT/tests/sweep.scenarios" "$@"
+    sweep --sample $((8 * ${TEST_EFFORT:-1})) --seed "${TEST_SEED:-1}" "$ROOT/tests/crashes/sweep.scenarios" "$@"
 }
 
 @test "killed or stopped while locking" {

@@ -3,7 +3,7 @@
  * hang. The input is a list of patches. Each aims at a line of the segment that is not blank, where it can do harm.
  */
 #include "fuzz.h"
-#include "tools/commands.h"
+#include "tools/commands/commands.h"
 
 #include <fcntl.h>
 #include <pthread.h>

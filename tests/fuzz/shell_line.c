@@ -1,6 +1,6 @@
 /* A line of `hlock shell` is refused with a reason, or else means the same when written out in full. */
 #include "fuzz.h"
-#include "tools/shell/line.h"
+#include "tools/commands/shell/line.h"
 
 #include <stdio.h>
 

@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # The test machinery itself: a runner or a helper that cannot fail would hide everything else.
 
-load helpers
+load ../helpers
 
 # suite NAME BODY...: writes a bats file with one test for each body.
 suite() {

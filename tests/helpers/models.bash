@@ -1,8 +1,8 @@
-# Verifying the Promela models of tests/model with spin.
+# Verifying the Promela models of tests/models with spin.
 
 # check_model MODEL PROPERTY VERDICT [-DNAME[=VALUE]...]
 #
-#   MODEL     a file in tests/model, without .pml
+#   MODEL     a file in tests/models, without .pml
 #   PROPERTY  safety         assertions, and no process stuck outside an end state
 #             liveness       no acceptance cycle (accept labels, or the first ltl formula), under weak fairness
 #             liveness:NAME  the same, for the ltl formula of that name
@@ -24,7 +24,7 @@ check_model() {
 
     # spin writes beside the model, so it gets a copy.
     folder=$(mktemp -d "$HELPER_FILES/model.XXXXXX")
-    cp -r "${MODELS:-$ROOT/tests/model}/." "$folder"
+    cp -r "${MODELS:-$ROOT/tests/models}/." "$folder"
     # shellcheck disable=SC2086 # these are lists of flags
     output=$(cd "$folder" && exec 2>&1 && spin "${@:4}" -a "$model.pml" &&
         cc -w ${MODEL_CFLAGS:--O1} $compile pan.c -o pan && ./pan -n "-m${MODEL_DEPTH:-1000000}" $search) || true

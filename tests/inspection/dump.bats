@@ -2,7 +2,7 @@
 # hlock dump, as text and as JSON.
 # shellcheck disable=SC2016 # the $names in single quotes are jq's
 
-load helpers
+load ../helpers
 
 # on_terminal COMMAND
 on_terminal() {

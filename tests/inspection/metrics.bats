@@ -1,8 +1,8 @@
 #!/usr/bin/env bats
 # hlock metrics
 
-load helpers
-load helpers/rows
+load ../helpers
+load ../helpers/rows
 
 # metric NAME [LABEL]: the value of one series.
 metric() {

@@ -2,8 +2,8 @@
 # hlock top, in a tmux server of the test's own.
 # shellcheck disable=SC2016 # the scripts in single quotes are for the shell in the terminal
 
-load helpers
-load helpers/rows
+load ../helpers
+load ../helpers/rows
 
 setup() {
     common_setup

@@ -2,8 +2,8 @@
 # hlock trace
 # shellcheck disable=SC2016 # the $names in single quotes are jq's
 
-load helpers
-load helpers/rows
+load ../helpers
+load ../helpers/rows
 
 run_tracer() {
     exec "$HLOCK" trace "$@" 2>trace.log

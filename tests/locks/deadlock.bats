@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # Cycles of holds refuse one request; cycles of queue order refuse none.
 
-load helpers
+load ../helpers
 
 @test "the request that closes a cycle is refused, timed or not, and a try-lock is merely busy" {
     open_shells ann bob

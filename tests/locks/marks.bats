@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # What a death releases, and the marks that it leaves.
 
-load helpers
+load ../helpers
 
 # die_holding MODE PATH...
 die_holding() {

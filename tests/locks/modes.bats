@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # The mode table, cell by cell, and what paths mean.
 
-load helpers
+load ../helpers
 
 MODES=(IR IW R U RIW W)
 

@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # The order in which each policy serves a queue.
 
-load helpers
+load ../helpers
 
 # order_under POLICY NAME...: queues a request for each name behind a W, in the mode that the name begins with.
 # Then prints who holds the lock together, round by round.

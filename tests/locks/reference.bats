@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # Random scripts, played on the library and on a model of the rules.
 
-load helpers
+load ../helpers
 
 agrees_with_the_model() {
     local policy

@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # Failed calls, counted holds, conversions, try-locks and timeouts.
 
-load helpers
+load ../helpers
 
 @test "a refused request gives back its intents, and earlier holds stay" {
     open_shells ann bob

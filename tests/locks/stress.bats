@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # A dozen processes against an oracle: no violation, no hang, no false deadlock and no leak.
 
-load helpers
+load ../helpers
 
 # under_each_policy "TALLY ..." OPTION...
 under_each_policy() {

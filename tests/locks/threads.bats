@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # The stress test with threads for workers, where ThreadSanitizer can see every access.
 
-load helpers
+load ../helpers
 
 @test "threads with an owner each exclude one another as processes do" {
     for policy in batch fifo readers writers; do

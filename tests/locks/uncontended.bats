@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # With nobody in the way, a call makes no system call and no allocation, from the very first.
 
-load helpers
+load ../helpers
 
 # play SCENE STATUS
 play() {

@@ -1,6 +1,6 @@
 # The Promela models of the classic algorithms: the repaired ones pass, and the printed ones fail as documented.
 
-load helpers
+load ../helpers
 
 # These searches are so small that compiling the verifier is most of the time.
 export MODEL_CFLAGS=-O0

@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # The engine's protocols, model-checked. Each planted bug shows that its model can fail.
 
-load helpers
+load ../helpers
 
 # The owners' runs are finite and have no progress label, so any endless run is a counterexample.
 verify() {

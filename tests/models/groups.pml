@@ -1,5 +1,5 @@
 /*
- * intent (UPGRADERS=0), upgrade (1) and upgrade2 (2), as repaired in tools/experiment/algorithm_groups.c.
+ * intent (UPGRADERS=0), upgrade (1) and upgrade2 (2), as repaired in tools/commands/experiment/algorithms/algorithm_groups.c.
  * PROCESSES processes each make one request on one lock, in any mode.
  *
  * Checked: exclusion, no deadlock, a free group whenever one is needed, and no semaphore released twice.

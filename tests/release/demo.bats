@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # make demo
 
-load helpers
+load ../helpers
 
 @test "the demo shows workers, a queue, a recovery and a deadlock, and leaves nothing behind" {
     mkdir scratch

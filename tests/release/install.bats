@@ -3,7 +3,7 @@
 # remove share one build, unoptimised to save time.
 # shellcheck disable=SC2016 # the shells that are started expand their own variables
 
-load helpers
+load ../helpers
 
 # make_in FOLDER ARGUMENT...: with none of the settings of the make that runs the tests.
 make_in() {

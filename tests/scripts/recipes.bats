@@ -2,8 +2,8 @@
 # The scripts of docs/recipes.md, taken from the page. Each test supplies the programs that its recipe calls.
 # shellcheck disable=SC2016 # the programs expand their own variables
 
-load helpers
-load helpers/runs
+load ../helpers
+load ../helpers/runs
 
 # recipe HEADING FILE...: saves the blocks under the heading that begins so, one to each file, and fails on any more.
 recipe() {

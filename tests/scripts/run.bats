@@ -2,8 +2,8 @@
 # `hlock run`: modes, exit codes, the environment, marks, --also and --file.
 # shellcheck disable=SC2016,SC2154 # the commands expand their own variables; bats sets $stderr
 
-load helpers
-load helpers/runs
+load ../helpers
+load ../helpers/runs
 
 @test "each flag takes its mode, shown under the wrapper's PID and the command's words" {
     local case

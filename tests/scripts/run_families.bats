@@ -2,8 +2,8 @@
 # Runs inside runs, and `hlock sem run`.
 # shellcheck disable=SC2016 # the commands expand their own variables
 
-load helpers
-load helpers/runs
+load ../helpers
+load ../helpers/runs
 
 @test "a script under a lock can take it again, unless it leaves the family" {
     hlock run db hlock run -n db hlock run -n -s db/orders true

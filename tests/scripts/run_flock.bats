@@ -2,8 +2,8 @@
 # `hlock run` beside the real flock(1): the same arguments must give the same exit code and output.
 # shellcheck disable=SC2016,SC2154 # the commands expand their own variables; bats sets $stderr
 
-load helpers
-load helpers/runs
+load ../helpers
+load ../helpers/runs
 
 # both STATUS ARGUMENT...
 both() {

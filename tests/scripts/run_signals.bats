@@ -2,8 +2,8 @@
 # `hlock run` when it, its keeper or its whole group is signalled, killed or stopped.
 # shellcheck disable=SC2016 # the commands expand their own variables
 
-load helpers
-load helpers/runs
+load ../helpers
+load ../helpers/runs
 
 start_logger() {
     spawn hlock run db signal_log

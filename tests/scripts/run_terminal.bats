@@ -2,9 +2,9 @@
 # `hlock run` on a terminal: the keys, job control, hang-ups and notices.
 # shellcheck disable=SC2016 # the terminal's shell expands the variables
 
-load helpers
-load helpers/runs
-load helpers/terminal
+load ../helpers
+load ../helpers/runs
+load ../helpers/terminal
 
 holder_pid() {
     state '.locks[0].holders[0].pid'

@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # create, destroy, list, check and repaired.
 
-load helpers
+load ../helpers
 
 leave_mark() {
     open_shell victim

@@ -1,8 +1,8 @@
 #!/usr/bin/env bats
-# A live owner never looks dead, nor a dead one alive. The holders are in tests/programs/promises: each has
+# A live owner never looks dead, nor a dead one alive. The holders are in tests/segment/programs/promises: each has
 # W on `written`, R on `read`, the one permit of `gpu`, the cell `config`, and a child owner with W on `family`.
 
-load helpers
+load ../helpers
 
 # start_holder COMMAND...: leaves its PID in $HOLDER.
 start_holder() {

@@ -1,8 +1,8 @@
 #!/usr/bin/env bats
 # Past each limit comes a refusal that names it, and all is well again once there is room.
-# The cases are in tests/programs/promises/limits.c. `make scale` measures how costs grow.
+# The cases are in tests/segment/programs/promises/limits.c. `make scale` measures how costs grow.
 
-load helpers
+load ../helpers
 
 @test "the table of owners" {
     promises owners

@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # Making a segment, sharing it, and refusing one that cannot be used.
 
-load helpers
+load ../helpers
 
 setup() {
     common_setup

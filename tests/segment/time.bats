@@ -1,8 +1,8 @@
 #!/usr/bin/env bats
-# Clocks, signals, how waiters sleep, and a process that is stopped inside the library. tests/programs/promises/time.c
+# Clocks, signals, how waiters sleep, and a process that is stopped inside the library. tests/segment/programs/promises/time.c
 # waits for a lock, a conversion, a sibling, a permit and a post.
 
-load helpers
+load ../helpers
 
 stick_the_latch() {
     spawn promises stop-in-the-latch >stuck.out

@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # Cells through the command.
 
-load helpers
+load ../helpers
 
 # add_fails VALUE AMOUNT CAUSE
 add_fails() {

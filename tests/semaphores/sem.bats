@@ -2,7 +2,7 @@
 # Semaphores through the command.
 # shellcheck disable=SC2016 # the $names in single quotes are jq's
 
-load helpers
+load ../helpers
 
 # queue_for ARGUMENT...: starts `hlock sem ARGUMENT...`, and returns once it waits.
 queue_for() {

@@ -3,10 +3,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "tools/commands.h"
-#include "tools/options.h"
-#include "tools/parse.h"
-#include "tools/text.h"
+#include "tools/commands/commands.h"
+#include "tools/support/options.h"
+#include "tools/support/parse.h"
+#include "tools/support/text.h"
 
 /* A cell, and the owner that writes to it; a reader has none. */
 struct access {

@@ -2,7 +2,7 @@
 #ifndef TOOLS_COMMANDS_H
 #define TOOLS_COMMANDS_H
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 /* clang-format off */
 #define FOR_EACH_COMMAND(COMMAND) \

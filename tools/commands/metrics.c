@@ -3,11 +3,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "tools/blocking.h"
-#include "tools/commands.h"
-#include "tools/options.h"
-#include "tools/parse.h"
-#include "tools/totals.h"
+#include "tools/commands/commands.h"
+#include "tools/support/blocking.h"
+#include "tools/support/options.h"
+#include "tools/support/parse.h"
+#include "tools/support/totals.h"
 
 /* A segment's name needs no escaping, nor do the library's words. */
 static void print_series(const hlock_snapshot *snapshot, const char *name, const char *label, const char *value)

@@ -1,7 +1,7 @@
 /* hlock repaired */
-#include "tools/commands.h"
-#include "tools/family.h"
-#include "tools/options.h"
+#include "tools/commands/commands.h"
+#include "tools/support/family.h"
+#include "tools/support/options.h"
 
 /* `path` NULL: every mark. Closing the owner releases the lock. */
 static int clear_marks(hlock_segment *segment, const char *path, int64_t timeout_ns)

@@ -3,11 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/commands.h"
-#include "tools/options.h"
-#include "tools/parse.h"
-#include "tools/run/file_path.h"
-#include "tools/run/job.h"
+#include "tools/commands/commands.h"
+#include "tools/job/job.h"
+#include "tools/support/file_path.h"
+#include "tools/support/options.h"
+#include "tools/support/parse.h"
 
 struct locks {
     hlock_request *requests; /* PATH, then each --also */

@@ -1,4 +1,4 @@
-#include "tools/run/job.h"
+#include "tools/job/job.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -6,13 +6,13 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "tools/cli.h"
-#include "tools/clock.h"
-#include "tools/family.h"
-#include "tools/format.h"
-#include "tools/parse.h"
-#include "tools/run/relay.h"
-#include "tools/run/signals.h"
+#include "tools/job/relay.h"
+#include "tools/job/signals.h"
+#include "tools/support/cli.h"
+#include "tools/support/clock.h"
+#include "tools/support/family.h"
+#include "tools/support/format.h"
+#include "tools/support/parse.h"
 
 /* How this process is to end, once it has let go. */
 struct ending {

@@ -1,9 +1,9 @@
 /* The options and operands that `run` and `sem run` have in common. */
 #include <string.h>
 
-#include "tools/cli.h"
-#include "tools/options.h"
-#include "tools/run/job.h"
+#include "tools/job/job.h"
+#include "tools/support/cli.h"
+#include "tools/support/options.h"
 
 void job_set_option(struct job *job, int option)
 {

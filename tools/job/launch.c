@@ -1,4 +1,4 @@
-#include "tools/run/launch.h"
+#include "tools/job/launch.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -11,8 +11,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "tools/cli.h"
-#include "tools/run/signals.h"
+#include "tools/job/signals.h"
+#include "tools/support/cli.h"
 
 enum { KEEPER_STACK_SIZE = 64 * 1024 };
 

@@ -1,9 +1,9 @@
-#include "tools/run/relay.h"
+#include "tools/job/relay.h"
 
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "tools/run/signals.h"
+#include "tools/job/signals.h"
 
 struct relay {
     struct launch *launch;

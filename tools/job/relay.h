@@ -2,7 +2,7 @@
 #ifndef TOOLS_RUN_RELAY_H
 #define TOOLS_RUN_RELAY_H
 
-#include "tools/run/launch.h"
+#include "tools/job/launch.h"
 
 /* Every signal must be blocked. Returns the command's wait status. */
 int relay_until_exit(struct launch *launch);

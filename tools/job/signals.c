@@ -1,9 +1,9 @@
-#include "tools/run/signals.h"
+#include "tools/job/signals.h"
 
 #include <stdatomic.h>
 #include <sys/prctl.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 /* Dying of one of these with a W lock taken would mark a path that no command has touched. */
 static const int ending_signals[] = {SIGHUP, SIGINT, SIGQUIT, SIGUSR1, SIGUSR2, SIGPIPE, SIGALRM, SIGTERM};

@@ -1,10 +1,10 @@
-#include "tools/blocking.h"
+#include "tools/support/blocking.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 static bool process_is_stopped(int32_t pid)
 {

@@ -1,4 +1,4 @@
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 #include <errno.h>
 #include <getopt.h>
@@ -8,8 +8,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "tools/parse.h"
-#include "tools/text.h"
+#include "tools/support/parse.h"
+#include "tools/support/text.h"
 
 static const struct command *current_command;
 static const char *segment_name;

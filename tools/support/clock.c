@@ -1,6 +1,6 @@
-#include "tools/clock.h"
+#include "tools/support/clock.h"
 
-#include "tools/parse.h"
+#include "tools/support/parse.h"
 
 int64_t clock_now(void)
 {

@@ -1,10 +1,10 @@
-#include "tools/family.h"
+#include "tools/support/family.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 /* A job that restarts itself under a new run would otherwise grow its environment for ever. */
 enum { LINEAGE_MAX = 2 * HLOCK_ANCESTORS_MAX };

@@ -1,4 +1,4 @@
-#include "tools/run/file_path.h"
+#include "tools/support/file_path.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 enum { LINKS_MAX = 40 }; /* as many as the kernel follows */
 

@@ -1,9 +1,9 @@
-#include "tools/format.h"
+#include "tools/support/format.h"
 
 #include <stdio.h>
 
-#include "tools/cli.h"
-#include "tools/parse.h"
+#include "tools/support/cli.h"
+#include "tools/support/parse.h"
 
 /* Below ten units a tenth matters. Figures are cut, not rounded, so that none reads 1000ms or 60s. */
 static struct formatted in_unit(int64_t ns, int64_t unit, const char *name)

@@ -1,8 +1,8 @@
-#include "tools/interrupt.h"
+#include "tools/support/interrupt.h"
 
 #include <signal.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 static volatile sig_atomic_t noted;
 

@@ -1,9 +1,9 @@
-#include "tools/json.h"
+#include "tools/support/json.h"
 
 #include <inttypes.h>
 #include <string.h>
 
-#include "tools/text.h"
+#include "tools/support/text.h"
 
 void json_bytes(FILE *stream, const char *bytes, size_t size)
 {

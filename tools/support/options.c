@@ -1,4 +1,4 @@
-#include "tools/options.h"
+#include "tools/support/options.h"
 
 #include <assert.h>
 #include <ctype.h>
@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/parse.h"
+#include "tools/support/parse.h"
 
 enum { LONG_OPTIONS_MAX = 48, SHORT_OPTIONS_MAX = 64, KNOWN_WORDS_SIZE = 1024 };
 

@@ -4,7 +4,7 @@
 
 #include <getopt.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 /*
  * getopt_long(), except that it deals with -S, --segment, -h, --help and every bad flag itself.

@@ -1,11 +1,11 @@
-#include "tools/parse.h"
+#include "tools/support/parse.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 #define DIGITS "0123456789"
 #define EXPONENT_DIGITS 3

@@ -1,4 +1,4 @@
-#include "tools/text.h"
+#include "tools/support/text.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "tools/totals.h"
+#include "tools/support/totals.h"
 
 static void add_parties(hlock_parties parties, size_t *count, int64_t *longest_ns)
 {

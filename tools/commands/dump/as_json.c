@@ -2,10 +2,10 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "tools/dump/view.h"
-#include "tools/json.h"
-#include "tools/parse.h"
-#include "tools/text.h"
+#include "tools/commands/dump/view.h"
+#include "tools/support/json.h"
+#include "tools/support/parse.h"
+#include "tools/support/text.h"
 
 static const char *boolean(bool value)
 {

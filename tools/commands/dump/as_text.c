@@ -2,9 +2,9 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "tools/dump/view.h"
-#include "tools/format.h"
-#include "tools/text.h"
+#include "tools/commands/dump/view.h"
+#include "tools/support/format.h"
+#include "tools/support/text.h"
 
 enum { BLOCKERS_SHOWN = 3, INDENT = 2, PARTY_INDENT = 4 };
 

@@ -1,7 +1,7 @@
 /* hlock dump */
-#include "tools/commands.h"
-#include "tools/dump/view.h"
-#include "tools/options.h"
+#include "tools/commands/commands.h"
+#include "tools/commands/dump/view.h"
+#include "tools/support/options.h"
 
 static int dump_main(int argc, char **argv)
 {

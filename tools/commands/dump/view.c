@@ -1,9 +1,9 @@
-#include "tools/dump/view.h"
+#include "tools/commands/dump/view.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 static bool is_within(const char *path, const char *top)
 {

@@ -1,4 +1,4 @@
-#include "tools/experiment/actor.h"
+#include "tools/commands/experiment/actor.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -6,8 +6,8 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "tools/cli.h"
-#include "tools/parse.h"
+#include "tools/support/cli.h"
+#include "tools/support/parse.h"
 
 #define SETTLE_POLL_NS (200 * NS_PER_US)
 

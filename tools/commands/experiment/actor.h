@@ -2,7 +2,7 @@
 #ifndef TOOLS_EXPERIMENT_ACTOR_H
 #define TOOLS_EXPERIMENT_ACTOR_H
 
-#include "tools/experiment/board.h"
+#include "tools/commands/experiment/board.h"
 
 struct stage {
     const struct algorithm *algorithm; /* under --flat, a copy with no intents and no U */

@@ -1,9 +1,9 @@
-#include "tools/experiment/board.h"
+#include "tools/commands/experiment/board.h"
 
 #include <sys/mman.h>
 #include <time.h>
 
-#include "tools/parse.h"
+#include "tools/support/parse.h"
 
 #define EVENTS_PER_REQUEST 5
 

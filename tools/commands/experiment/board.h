@@ -5,7 +5,7 @@
 #include <semaphore.h>
 #include <stdatomic.h>
 
-#include "tools/experiment/plan.h"
+#include "tools/commands/experiment/plan.h"
 
 enum event_kind {
     EVENT_REQUEST = 1,

@@ -1,4 +1,4 @@
-#include "tools/experiment/capacity.h"
+#include "tools/commands/experiment/capacity.h"
 
 #include <dirent.h>
 #include <limits.h>
@@ -8,7 +8,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 #define UNLIMITED LLONG_MAX
 #define CGROUPS "/sys/fs/cgroup"

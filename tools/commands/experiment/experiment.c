@@ -2,12 +2,12 @@
 #include <signal.h>
 #include <stdlib.h>
 
-#include "tools/commands.h"
-#include "tools/experiment/capacity.h"
-#include "tools/experiment/plot.h"
-#include "tools/experiment/report.h"
-#include "tools/experiment/run.h"
-#include "tools/format.h"
+#include "tools/commands/commands.h"
+#include "tools/commands/experiment/capacity.h"
+#include "tools/commands/experiment/output/plot.h"
+#include "tools/commands/experiment/output/report.h"
+#include "tools/commands/experiment/run.h"
+#include "tools/support/format.h"
 
 struct experiment {
     struct settings settings;

@@ -1,4 +1,4 @@
-#include "tools/experiment/live.h"
+#include "tools/commands/experiment/live.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -6,9 +6,9 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "tools/cli.h"
-#include "tools/parse.h"
-#include "tools/text.h"
+#include "tools/support/cli.h"
+#include "tools/support/parse.h"
+#include "tools/support/text.h"
 
 #define PROGRESS_AFTER_NS NS_PER_S
 #define PROGRESS_FRAME_NS (100 * NS_PER_MS)

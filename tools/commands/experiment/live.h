@@ -2,7 +2,7 @@
 #ifndef TOOLS_EXPERIMENT_LIVE_H
 #define TOOLS_EXPERIMENT_LIVE_H
 
-#include "tools/experiment/result.h"
+#include "tools/commands/experiment/result.h"
 
 struct live {
     const struct settings *settings;

@@ -1,13 +1,13 @@
-#include "tools/experiment/plan.h"
+#include "tools/commands/experiment/plan.h"
 
 #include <ctype.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "tools/cli.h"
-#include "tools/experiment/random.h"
-#include "tools/format.h"
+#include "tools/commands/experiment/random.h"
+#include "tools/support/cli.h"
+#include "tools/support/format.h"
 
 size_t trial_count(const struct settings *settings)
 {

@@ -2,7 +2,7 @@
 #ifndef TOOLS_EXPERIMENT_PLAN_H
 #define TOOLS_EXPERIMENT_PLAN_H
 
-#include "tools/experiment/settings.h"
+#include "tools/commands/experiment/settings.h"
 
 enum action { ACTION_READ, ACTION_WRITE, ACTION_UPGRADE, ACTION_COUNT };
 

@@ -1,4 +1,4 @@
-#include "tools/experiment/random.h"
+#include "tools/commands/experiment/random.h"
 
 #include <stdbool.h>
 

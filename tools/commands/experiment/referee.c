@@ -1,8 +1,8 @@
-#include "tools/experiment/referee.h"
+#include "tools/commands/experiment/referee.h"
 
 #include <stdlib.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 struct referee referee_start(uint32_t records)
 {

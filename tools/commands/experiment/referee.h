@@ -3,7 +3,7 @@
 #ifndef TOOLS_EXPERIMENT_REFEREE_H
 #define TOOLS_EXPERIMENT_REFEREE_H
 
-#include "tools/experiment/board.h"
+#include "tools/commands/experiment/board.h"
 
 struct users {
     size_t reading, writing;

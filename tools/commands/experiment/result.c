@@ -1,9 +1,9 @@
-#include "tools/experiment/result.h"
+#include "tools/commands/experiment/result.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 void result_start(struct result *result, const struct plan *plan)
 {

@@ -2,7 +2,7 @@
 #ifndef TOOLS_EXPERIMENT_RESULT_H
 #define TOOLS_EXPERIMENT_RESULT_H
 
-#include "tools/experiment/board.h"
+#include "tools/commands/experiment/board.h"
 
 /* A kind of request is an action on the table, or on a record. */
 enum { KIND_COUNT = 2 * ACTION_COUNT };

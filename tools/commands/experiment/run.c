@@ -1,4 +1,4 @@
-#include "tools/experiment/run.h"
+#include "tools/commands/experiment/run.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -9,11 +9,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "tools/cli.h"
-#include "tools/experiment/actor.h"
-#include "tools/experiment/live.h"
-#include "tools/experiment/referee.h"
-#include "tools/parse.h"
+#include "tools/commands/experiment/actor.h"
+#include "tools/commands/experiment/live.h"
+#include "tools/commands/experiment/referee.h"
+#include "tools/support/cli.h"
+#include "tools/support/parse.h"
 
 #define TICK_NS (30 * NS_PER_MS)
 #define STARTING_MAX 32

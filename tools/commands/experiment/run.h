@@ -2,7 +2,7 @@
 #ifndef TOOLS_EXPERIMENT_RUN_H
 #define TOOLS_EXPERIMENT_RUN_H
 
-#include "tools/experiment/result.h"
+#include "tools/commands/experiment/result.h"
 
 /*
  * Returns an exit code, having said what went wrong; or minus the number of a signal that asked us to stop.

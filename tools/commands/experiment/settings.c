@@ -1,13 +1,13 @@
-#include "tools/experiment/settings.h"
+#include "tools/commands/experiment/settings.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/cli.h"
-#include "tools/options.h"
-#include "tools/parse.h"
-#include "tools/text.h"
+#include "tools/support/cli.h"
+#include "tools/support/options.h"
+#include "tools/support/parse.h"
+#include "tools/support/text.h"
 
 /* These keep a run's log in memory, and its sums of times within 64 bits. */
 #define REQUESTS_MAX 1000000

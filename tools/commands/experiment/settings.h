@@ -2,7 +2,7 @@
 #ifndef TOOLS_EXPERIMENT_SETTINGS_H
 #define TOOLS_EXPERIMENT_SETTINGS_H
 
-#include "tools/experiment/algorithm.h"
+#include "tools/commands/experiment/algorithms/algorithm.h"
 
 #define SWEEP_MAX 20
 #define SCRIPT_MAX 1000

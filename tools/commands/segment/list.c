@@ -3,10 +3,10 @@
 #include <pwd.h>
 #include <string.h>
 
-#include "tools/commands.h"
-#include "tools/format.h"
-#include "tools/options.h"
-#include "tools/text.h"
+#include "tools/commands/commands.h"
+#include "tools/support/format.h"
+#include "tools/support/options.h"
+#include "tools/support/text.h"
 
 enum { PIDS_SHOWN = 4 };
 

@@ -1,9 +1,9 @@
 /* hlock sem, but for `sem run` */
 #include <stdio.h>
 
-#include "tools/commands.h"
-#include "tools/options.h"
-#include "tools/run/sem_run.h"
+#include "tools/commands/commands.h"
+#include "tools/commands/sem/sem_run.h"
+#include "tools/support/options.h"
 
 /* Reports a call's result while its message is still there, and closes the owner. */
 static int finish(hlock_owner *owner, int result)

@@ -1,12 +1,12 @@
 /* hlock sem run */
-#include "tools/run/sem_run.h"
+#include "tools/commands/sem/sem_run.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
 
-#include "tools/options.h"
-#include "tools/run/job.h"
+#include "tools/job/job.h"
+#include "tools/support/options.h"
 
 struct loan {
     const char *name;

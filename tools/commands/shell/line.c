@@ -1,4 +1,4 @@
-#include "tools/shell/line.h"
+#include "tools/commands/shell/line.h"
 
 #include <ctype.h>
 #include <stdarg.h>
@@ -7,8 +7,8 @@
 #include <string.h>
 #include <strings.h>
 
-#include "tools/cli.h"
-#include "tools/parse.h"
+#include "tools/support/cli.h"
+#include "tools/support/parse.h"
 
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define NO_BREAK_SPACE "\xc2\xa0"

@@ -4,10 +4,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "tools/commands.h"
-#include "tools/options.h"
-#include "tools/shell/line.h"
-#include "tools/text.h"
+#include "tools/commands/commands.h"
+#include "tools/commands/shell/line.h"
+#include "tools/support/options.h"
+#include "tools/support/text.h"
 
 /* Room for the longest line and its CR, and one byte more by which the parser knows a longer one. */
 enum { INPUT_ROOM = SHELL_LINE_MAX + 2 };

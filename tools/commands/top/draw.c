@@ -4,10 +4,10 @@
 #include <stdarg.h>
 #include <string.h>
 
-#include "tools/cli.h"
-#include "tools/top/fit.h"
-#include "tools/top/view.h"
-#include "tools/totals.h"
+#include "tools/commands/top/fit.h"
+#include "tools/commands/top/view.h"
+#include "tools/support/cli.h"
+#include "tools/support/totals.h"
 
 enum { SUMMARY_LINES = 5, STATUS_LINES = 1, GAP = 2, TEXT_MAX = 512, NEARLY_FULL_PERCENT = 90 };
 enum column { COLUMN_NAME, COLUMN_LABEL, COLUMN_NOTE, COLUMN_COUNT };

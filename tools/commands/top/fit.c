@@ -1,10 +1,10 @@
-#include "tools/top/fit.h"
+#include "tools/commands/top/fit.h"
 
 #include <inttypes.h>
 #include <string.h>
 
-#include "tools/cli.h"
-#include "tools/text.h"
+#include "tools/support/cli.h"
+#include "tools/support/text.h"
 
 enum { ELLIPSIS_WIDTH = 2 };
 

@@ -1,7 +1,7 @@
 /* What each key does in top. */
 #include <string.h>
 
-#include "tools/top/view.h"
+#include "tools/commands/top/view.h"
 
 enum { ESCAPE = '\033', CONTROL_U = '\025' };
 

@@ -1,10 +1,10 @@
-#include "tools/top/rows.h"
+#include "tools/commands/top/rows.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 #define PARTY_LEAD "%7s %-5s %-6s %7s"
 

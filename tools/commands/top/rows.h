@@ -2,9 +2,9 @@
 #ifndef TOOLS_TOP_ROWS_H
 #define TOOLS_TOP_ROWS_H
 
-#include "tools/format.h"
-#include "tools/text.h"
-#include "tools/top/sample.h"
+#include "tools/commands/top/sample.h"
+#include "tools/support/format.h"
+#include "tools/support/text.h"
 
 enum { ROW_LEAD_WIDTH = 28 };
 

@@ -1,11 +1,11 @@
-#include "tools/top/sample.h"
+#include "tools/commands/top/sample.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/cli.h"
-#include "tools/clock.h"
-#include "tools/parse.h"
+#include "tools/support/cli.h"
+#include "tools/support/clock.h"
+#include "tools/support/parse.h"
 
 static int by_path(const void *left, const void *right)
 {

@@ -2,7 +2,7 @@
 #ifndef TOOLS_TOP_SAMPLE_H
 #define TOOLS_TOP_SAMPLE_H
 
-#include "tools/blocking.h"
+#include "tools/support/blocking.h"
 
 struct contention {
     const hlock_node_info *node;

@@ -1,6 +1,6 @@
-#include "tools/top/screen.h"
+#include "tools/commands/top/screen.h"
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 #define NCURSES_NOMACROS
 #define NCURSES_WIDECHAR 1

@@ -2,8 +2,8 @@
 #ifndef TOOLS_TOP_VIEW_H
 #define TOOLS_TOP_VIEW_H
 
-#include "tools/top/rows.h"
-#include "tools/top/screen.h"
+#include "tools/commands/top/rows.h"
+#include "tools/commands/top/screen.h"
 
 enum { FILTER_MAX = HLOCK_COMPONENT_MAX };
 

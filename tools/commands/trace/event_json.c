@@ -1,9 +1,9 @@
-#include "tools/trace/event_json.h"
+#include "tools/commands/trace/event_json.h"
 
 #include <inttypes.h>
 
-#include "tools/json.h"
-#include "tools/parse.h"
+#include "tools/support/json.h"
+#include "tools/support/parse.h"
 
 /* For what belongs to no process. */
 static const struct track segment_track = {0, 0};

@@ -1,8 +1,8 @@
-#include "tools/trace/lanes.h"
+#include "tools/commands/trace/lanes.h"
 
 #include <stdlib.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 /* Viewers take a thread's number to be unique on the machine, so ours begin above every possible PID. */
 enum { FIRST_TID = 10000000 };

@@ -7,7 +7,7 @@
 
 #include <sys/queue.h>
 
-#include "tools/trace/event_json.h"
+#include "tools/commands/trace/event_json.h"
 
 struct lane {
     TAILQ_ENTRY(lane) link;

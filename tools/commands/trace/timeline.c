@@ -1,11 +1,11 @@
-#include "tools/trace/timeline.h"
+#include "tools/commands/trace/timeline.h"
 
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/cli.h"
-#include "tools/trace/lanes.h"
+#include "tools/commands/trace/lanes.h"
+#include "tools/support/cli.h"
 
 /* A slice that has begun. */
 struct span {

@@ -4,14 +4,14 @@
 #include <string.h>
 #include <time.h>
 
-#include "tools/clock.h"
-#include "tools/commands.h"
-#include "tools/format.h"
-#include "tools/interrupt.h"
-#include "tools/options.h"
-#include "tools/parse.h"
-#include "tools/trace/event_json.h"
-#include "tools/trace/timeline.h"
+#include "tools/commands/commands.h"
+#include "tools/commands/trace/event_json.h"
+#include "tools/commands/trace/timeline.h"
+#include "tools/support/clock.h"
+#include "tools/support/format.h"
+#include "tools/support/interrupt.h"
+#include "tools/support/options.h"
+#include "tools/support/parse.h"
 
 /* Lockers never wake the tracer, which would cost them a system call. It looks this often instead. */
 #define POLL_NS NS_PER_MS

@@ -1,4 +1,4 @@
-#include "tools/worker/ledger.h"
+#include "tools/commands/worker/ledger.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -6,10 +6,10 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "tools/cli.h"
-#include "tools/clock.h"
-#include "tools/worker/job.h"
-#include "tools/worker/ledger.h"
+#include "tools/commands/worker/job.h"
+#include "tools/commands/worker/ledger.h"
+#include "tools/support/cli.h"
+#include "tools/support/clock.h"
 
 struct worker {
     const struct job *job;

@@ -2,10 +2,10 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "tools/cli.h"
-#include "tools/format.h"
-#include "tools/text.h"
-#include "tools/worker/job.h"
+#include "tools/commands/worker/job.h"
+#include "tools/support/cli.h"
+#include "tools/support/format.h"
+#include "tools/support/text.h"
 
 #define ERASE_LINE "\r\033[K"
 

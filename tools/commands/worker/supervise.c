@@ -8,12 +8,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "tools/cli.h"
-#include "tools/clock.h"
-#include "tools/parse.h"
-#include "tools/text.h"
-#include "tools/worker/job.h"
-#include "tools/worker/ledger.h"
+#include "tools/commands/worker/job.h"
+#include "tools/commands/worker/ledger.h"
+#include "tools/support/cli.h"
+#include "tools/support/clock.h"
+#include "tools/support/parse.h"
+#include "tools/support/text.h"
 
 #define PROGRESS_INTERVAL_NS (100 * NS_PER_MS)
 #define TIDY_TIMEOUT_NS (100 * NS_PER_MS)

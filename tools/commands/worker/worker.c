@@ -2,10 +2,10 @@
 #include <signal.h>
 #include <string.h>
 
-#include "tools/commands.h"
-#include "tools/options.h"
-#include "tools/parse.h"
-#include "tools/worker/job.h"
+#include "tools/commands/commands.h"
+#include "tools/commands/worker/job.h"
+#include "tools/support/options.h"
+#include "tools/support/parse.h"
 
 #define COUNT_MAX INT64_C(1000000000000)
 

@@ -1,4 +1,4 @@
-/* Scenarios: who makes which call, in what order. tests/sweep.scenarios describes the notation. */
+/* Scenarios: who makes which call, in what order. tests/crashes/sweep.scenarios describes the notation. */
 #ifndef SWEEP_SCRIPT_H
 #define SWEEP_SCRIPT_H
 

@@ -1,5 +1,5 @@
 /* The list of algorithms, and the semaphore operations in which the classic ones are written. */
-#include "tools/experiment/algorithm.h"
+#include "tools/commands/experiment/algorithms/algorithm.h"
 
 #include <stdio.h>
 

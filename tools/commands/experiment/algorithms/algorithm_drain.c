@@ -1,5 +1,5 @@
 /* Two algorithms in which a writer shuts the entrance, and then waits for the readers inside to drain away. */
-#include "tools/experiment/algorithm.h"
+#include "tools/commands/experiment/algorithms/algorithm.h"
 
 /* ---- in-out: readers count themselves in and out under different semaphores ---- */
 

@@ -1,5 +1,5 @@
 /* hlock's own locks under each policy, and the control that takes no lock at all. */
-#include "tools/experiment/algorithm.h"
+#include "tools/commands/experiment/algorithms/algorithm.h"
 
 static void engine_acquire(struct lock *lock, hlock_mode mode)
 {

@@ -2,7 +2,7 @@
  * Readers and writers with a count of readers: Algorithms 1 to 4 of Mei Li's thesis, and queue-mutex.
  * docs/algorithms.md has the sources. In all of them `w` is the resource, and `rc` guards the count.
  */
-#include "tools/experiment/algorithm.h"
+#include "tools/commands/experiment/algorithms/algorithm.h"
 
 struct counts {
     unsigned readers;

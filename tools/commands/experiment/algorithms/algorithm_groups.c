@@ -1,11 +1,11 @@
 /*
- * Algorithms 5, 6 and 6a of Mei Li's thesis, repaired. tests/model/groups.pml is their model.
+ * Algorithms 5, 6 and 6a of Mei Li's thesis, repaired. tests/models/groups.pml is their model.
  *
  * Requests that can share the lock gather in a group, whose first member queues at `w` for them all while the
  * others wait at the group's `rc`. The gate `pw` guards the choice of a group, and the group that is inside
  * keeps it shut, so nobody joins a group that has begun.
  */
-#include "tools/experiment/algorithm.h"
+#include "tools/commands/experiment/algorithms/algorithm.h"
 
 #include <stdlib.h>
 

@@ -1,9 +1,9 @@
 /* The three pictures, as gnuplot commands. Only numbers and our own names go into them. */
 #include <inttypes.h>
 
-#include "tools/cli.h"
-#include "tools/experiment/plot.h"
-#include "tools/format.h"
+#include "tools/commands/experiment/output/plot.h"
+#include "tools/support/cli.h"
+#include "tools/support/format.h"
 
 /* Okabe and Ito's colours, which most colour-blind people can tell apart. */
 #define BLUE 0x0072B2

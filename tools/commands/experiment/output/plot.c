@@ -1,6 +1,6 @@
 /* gnuplot reads commands on its standard input and draws on its standard output. It never learns the file's name.
  */
-#include "tools/experiment/plot.h"
+#include "tools/commands/experiment/output/plot.h"
 
 #include <errno.h>
 #include <libgen.h>
@@ -12,7 +12,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "tools/cli.h"
+#include "tools/support/cli.h"
 
 static const char *terminal_for(const char *path)
 {

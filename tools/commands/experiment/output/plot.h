@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "tools/experiment/result.h"
+#include "tools/commands/experiment/result.h"
 
 /* Before anything is run: 0; or an exit code, having said why the file will not do. */
 int plot_check(const char *path);

@@ -1,12 +1,12 @@
-#include "tools/experiment/report.h"
+#include "tools/commands/experiment/output/report.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "tools/format.h"
-#include "tools/text.h"
+#include "tools/support/format.h"
+#include "tools/support/text.h"
 
 #define NAME_WIDTH 16
 #define ELAPSED_WIDTH 9

@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "tools/experiment/result.h"
+#include "tools/commands/experiment/result.h"
 
 struct table {
     const struct settings *settings;
