@@ -1,0 +1,34 @@
+/* What a PATH operand names, as --file, --flock and --literal say, and the lock path that stands for it. */
+#ifndef TOOLS_TARGET_H
+#define TOOLS_TARGET_H
+
+#include <getopt.h>
+
+#include "hlock.h"
+
+enum target_kind { TARGET_PATH, TARGET_FILE, TARGET_FLOCK, TARGET_LITERAL };
+
+/* Far above the numbers that commands give to options of their own. */
+enum { TARGET_OPTION_FILE = 1024, TARGET_OPTION_FLOCK, TARGET_OPTION_LITERAL };
+
+/* clang-format off */
+#define TARGET_OPTIONS \
+    {"file", no_argument, NULL, TARGET_OPTION_FILE}, \
+    {"literal", no_argument, NULL, TARGET_OPTION_LITERAL}
+#define TARGET_FLOCK_OPTION {"flock", no_argument, NULL, TARGET_OPTION_FLOCK}
+/* clang-format on */
+
+#define TARGET_OPTIONS_HELP                                                  \
+    "      --file          PATH is a real file or folder, however spelled\n" \
+    "      --literal       PATH is any text, taken as one name with no hierarchy\n"
+
+/* Applies what option_next() returned, or returns false if it is none of the three. Exits 64 if they clash. */
+bool target_set_option(enum target_kind *kind, int option);
+
+/* The normalised lock path, for free(). For a file it is the absolute name without its first '/'. Exits 64. */
+char *target_resolve(enum target_kind kind, const char *text);
+
+/* With --file, warns if the file is another user's, who will not be locking it in this user's default segment. */
+void target_warn_if_foreign(enum target_kind kind, const char *path, const char *segment);
+
+#endif
