@@ -7,7 +7,7 @@
 
 #include <stdio.h>
 
-enum { PEER_COUNT = 8, LIST_MAX = 8, ROUNDS_MAX = 99, FIGURES_MAX = 48, TEXT_MAX = 128 };
+enum { PEER_COUNT = 9, LIST_MAX = 8, ROUNDS_MAX = 99, FIGURES_MAX = 96, TEXT_MAX = 192 };
 enum study_id { STUDY_COMMAND, STUDY_SIZE, STUDY_HELD, STUDY_CROWD, STUDY_RECOVERY, STUDY_SLEEPERS, STUDY_COUNT };
 
 struct numbers {
@@ -21,6 +21,7 @@ struct settings {
     bool peers[PEER_COUNT];
     struct numbers processes;
     struct numbers work_ns;
+    bool rows_chosen; /* processes or work were given */
     bool targets_only;
     int rounds;
     int64_t duration_ns;

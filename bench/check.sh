@@ -16,16 +16,23 @@ fail() {
     exit 1
 }
 
+must_notice() {
+    if bench --peers none --duration 100 --workload "$@" || ! grep -q 'exclusion failed' "$output.log"; then
+        fail "$1 without a lock went unnoticed"
+    fi
+}
+
 rm -rf "$output"
-if bench --workload write --peers none --processes 2 --work 1000 --duration 100 ||
-    ! grep -q 'exclusion failed' "$output.log"; then
-    fail "two writers without a lock went unnoticed"
-fi
+must_notice write --processes 2 --work 1000
+for workload in random transaction table permit permits; do
+    must_notice $workload --processes 16 --work 1000
+done
+must_notice refused
 
 bench --processes 1,2,8 --work 0 --duration 1 || fail "the benchmark failed"
-jq -e '(.results | map(select(.per_second > 0) | .peer) | unique | length) == 7
-    and (.results | map(.workload) | unique | length) == 7
-    and (.targets | length) == 27' "$output/results.json" >/dev/null ||
+jq -e '(.results | map(select(.per_second > 0) | .peer) | unique | length) == 8
+    and (.results | map(.workload) | unique | length) == 17
+    and (.targets | length) == 41' "$output/results.json" >/dev/null ||
     fail "results.json lacks a peer, a workload or a target"
 grep -q '^## Targets' "$output/results.md" || fail "results.md has no targets"
 grep -q '</svg>' "$output/write.svg" || fail "no plot was drawn"

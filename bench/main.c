@@ -27,9 +27,17 @@ static int64_t trial_duration(const struct scenario *scenario)
     return (int64_t)((double)settings.duration_ns * crowding * weight);
 }
 
+static bool is_planned(const struct scenario *scenario)
+{
+    const struct workload *workload = scenario->workload;
+    if (workload->setter || workload->alone)
+        return scenario->processes == (workload->alone ? 1 : 2) && !scenario->work_ns;
+    return !workload->on_request || settings.rows_chosen || targets_need(scenario, NULL);
+}
+
 static void plan_scenario(const struct scenario *scenario)
 {
-    if (scenario->workload->setter && (scenario->processes != 2 || scenario->work_ns))
+    if (!is_planned(scenario))
         return;
     for (size_t i = 0; i < PEER_COUNT; i++) {
         const bool wanted = settings.peers[i] && (!settings.targets_only || targets_need(scenario, peers[i]));
@@ -146,7 +154,8 @@ int main(int argc, char **argv)
     }
     run_studies();
     if (!findings.result_count && !findings.figure_count)
-        die("the options leave nothing to measure; the cell workload needs 2 processes and no work");
+        die("the options leave nothing to measure; cell needs 2 processes and no work; refused and open, 1 and no "
+            "work");
 
     report_summary(stdout, &settings, &findings);
     fflush(stdout);

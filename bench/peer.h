@@ -2,11 +2,11 @@
 #ifndef BENCH_PEER_H
 #define BENCH_PEER_H
 
-#include <stddef.h>
-#include <stdint.h>
+#include "row_name.h"
 
-#define ROW_DATABASE "db"
-#define ROW_TABLE "db/orders"
+#include <stdbool.h>
+
+enum { TRANSACTION_ROWS = 10 };
 
 /* What a lock guards. The halves differ only while a writer is inside. */
 struct pair {
@@ -30,7 +30,18 @@ struct peer {
     int (*upgrade_lock)(void);
     int (*convert_to_write)(void);
     int (*row_lock)(const char *path, size_t length); /* W, below IW on ROW_DATABASE and ROW_TABLE */
+    int (*row_read)(const char *path, size_t length); /* R, below IR on them */
     int (*row_unlock)(const char *path);
+    int (*table_read)(void); /* R on ROW_TABLE, which row_unlock releases */
+    int (*transaction_lock)(const struct row_name rows[TRANSACTION_ROWS]); /* W on each, in order */
+    int (*transaction_unlock)(void);
+    int (*permits_create)(unsigned permits); /* in one process, before any borrows */
+    int (*permit_borrow)(void);
+    int (*permit_return)(void);
+    bool (*is_refused)(void); /* tries what write_lock takes, without waiting */
+    void (*owner_add)(void);  /* one more owner in this process, which stays idle */
+    int (*owner_lock)(void);  /* opens an owner, which takes what write_lock takes */
+    int (*owner_close)(void);
     int (*cell_get)(struct pair *value);
     int (*cell_set)(const struct pair *value);
 };
@@ -39,7 +50,8 @@ struct peer {
 extern "C" {
 #endif
 
-extern const struct peer peer_hlock, peer_rwlock, peer_mutex, peer_sem, peer_flock, peer_boost, peer_bdb, peer_none;
+extern const struct peer peer_hlock, peer_rwlock, peer_mutex, peer_sem, peer_flock, peer_boost, peer_bdb,
+    peer_stripes, peer_none;
 
 #ifdef __cplusplus
 }

@@ -2,10 +2,12 @@
 #include "peer.h"
 #include "system.h"
 
+#include <errno.h>
 #include <string.h>
 
 static const char *segment_name;
-static hlock_owner *owner;
+static hlock_segment *segment;
+static hlock_owner *owner, *brief_owner;
 static hlock_key *key;
 static hlock_cell *cell;
 
@@ -45,6 +47,67 @@ static int row_unlock(const char *path)
     return hlock_unlock(owner, path);
 }
 
+static int row_read(const char *path, size_t length)
+{
+    (void)length;
+    return hlock_lock(owner, path, HLOCK_R, HLOCK_FOREVER);
+}
+
+static int table_read(void)
+{
+    return hlock_lock(owner, ROW_TABLE, HLOCK_R, HLOCK_FOREVER);
+}
+
+static int transaction_lock(const struct row_name rows[TRANSACTION_ROWS])
+{
+    int result = 0;
+    for (int i = 0; i < TRANSACTION_ROWS && !result; i++)
+        result = hlock_lock(owner, rows[i].text, HLOCK_W, HLOCK_FOREVER);
+    return result;
+}
+
+static int unlock_all(void)
+{
+    return hlock_unlock_all(owner);
+}
+
+static int permits_create(unsigned permits)
+{
+    return hlock_sem_create(owner, "pool", permits);
+}
+
+static int permit_borrow(void)
+{
+    return hlock_sem_acquire(owner, "pool", 1, HLOCK_FOREVER);
+}
+
+static int permit_return(void)
+{
+    return hlock_sem_release(owner, "pool", 1);
+}
+
+static bool is_refused(void)
+{
+    return hlock_lock(owner, "key", HLOCK_W, HLOCK_NO_WAIT) == -EBUSY;
+}
+
+static void owner_add(void)
+{
+    owner_open(segment);
+}
+
+static int owner_lock(void)
+{
+    brief_owner = owner_open(segment);
+    return hlock_lock(brief_owner, "key", HLOCK_W, HLOCK_FOREVER);
+}
+
+static int owner_close(void)
+{
+    hlock_owner_close(brief_owner);
+    return 0;
+}
+
 static int cell_get(struct pair *pair)
 {
     hlock_value value;
@@ -66,7 +129,7 @@ static void create(void *memory)
 
 static void attach(void)
 {
-    hlock_segment *segment = segment_open(segment_name);
+    segment = segment_open(segment_name);
     owner = owner_open(segment);
     must(hlock_key_open(owner, "key", &key));
     must(hlock_cell_open(segment, "cell", &cell));
@@ -91,7 +154,18 @@ const struct peer peer_hlock = {
     .upgrade_lock = upgrade_lock,
     .convert_to_write = convert_to_write,
     .row_lock = row_lock,
+    .row_read = row_read,
     .row_unlock = row_unlock,
+    .table_read = table_read,
+    .transaction_lock = transaction_lock,
+    .transaction_unlock = unlock_all,
+    .permits_create = permits_create,
+    .permit_borrow = permit_borrow,
+    .permit_return = permit_return,
+    .is_refused = is_refused,
+    .owner_add = owner_add,
+    .owner_lock = owner_lock,
+    .owner_close = owner_close,
     .cell_get = cell_get,
     .cell_set = cell_set,
 };

@@ -8,6 +8,7 @@
 #include <semaphore.h>
 #include <string.h>
 #include <sys/file.h>
+#include <unistd.h>
 
 static union {
     struct {
@@ -18,7 +19,8 @@ static union {
     sem_t semaphore;
 } * shared;
 
-static int file;
+static int file, brief_file;
+static const char *file_path;
 
 static const char *explain_result(int result)
 {
@@ -28,11 +30,7 @@ static const char *explain_result(int result)
 static void rwlock_create(void *memory)
 {
     shared = memory;
-    pthread_rwlockattr_t attributes;
-    if (pthread_rwlockattr_init(&attributes) ||
-        pthread_rwlockattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED) ||
-        pthread_rwlock_init(&shared->rwlock, &attributes))
-        die("cannot make a process-shared rwlock");
+    shared_rwlock_init(&shared->rwlock);
 }
 
 static int rwlock_read(void)
@@ -108,10 +106,15 @@ const struct peer peer_mutex = {
     .write_unlock = mutex_unlock,
 };
 
+static int semaphore_init(unsigned permits)
+{
+    return sem_init(&shared->semaphore, 1, permits);
+}
+
 static void semaphore_create(void *memory)
 {
     shared = memory;
-    if (sem_init(&shared->semaphore, 1, 1))
+    if (semaphore_init(1))
         die("cannot make a process-shared semaphore: %s", strerror(errno));
 }
 
@@ -134,19 +137,50 @@ const struct peer peer_sem = {
     .read_unlock = semaphore_post,
     .write_lock = semaphore_wait,
     .write_unlock = semaphore_post,
+    .permits_create = semaphore_init,
+    .permit_borrow = semaphore_wait,
+    .permit_return = semaphore_post,
 };
 
-static void create_nothing(void *memory)
+static void flock_create(void *memory)
 {
     (void)memory;
+    file_path = scratch_file();
+}
+
+static int open_file(void)
+{
+    const int opened = open(file_path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    if (opened < 0)
+        die("cannot open %s: %s", file_path, strerror(errno));
+    return opened;
 }
 
 /* Each process opens the file itself: an inherited descriptor would share its lock. */
 static void flock_attach(void)
 {
-    file = open(scratch_file(), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
-    if (file < 0)
-        die("cannot open %s: %s", scratch_file(), strerror(errno));
+    file = open_file();
+}
+
+static bool flock_is_refused(void)
+{
+    return flock(file, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK;
+}
+
+static void flock_owner_add(void)
+{
+    open_file();
+}
+
+static int flock_owner_lock(void)
+{
+    brief_file = open_file();
+    return flock(brief_file, LOCK_EX);
+}
+
+static int flock_owner_close(void)
+{
+    return close(brief_file);
 }
 
 static int flock_read(void)
@@ -167,27 +201,15 @@ static int flock_unlock(void)
 const struct peer peer_flock = {
     .name = "flock",
     .title = "flock",
-    .create = create_nothing,
+    .create = flock_create,
     .attach = flock_attach,
     .explain = explain_result,
     .read_lock = flock_read,
     .read_unlock = flock_unlock,
     .write_lock = flock_write,
     .write_unlock = flock_unlock,
-};
-
-static int do_nothing(void)
-{
-    return 0;
-}
-
-/* Alone, it shows what the loop itself costs. In company, it shows that the check of exclusion can fail. */
-const struct peer peer_none = {
-    .name = "none",
-    .title = "no lock",
-    .create = create_nothing,
-    .read_lock = do_nothing,
-    .read_unlock = do_nothing,
-    .write_lock = do_nothing,
-    .write_unlock = do_nothing,
+    .is_refused = flock_is_refused,
+    .owner_add = flock_owner_add,
+    .owner_lock = flock_owner_lock,
+    .owner_close = flock_owner_close,
 };

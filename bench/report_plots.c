@@ -4,8 +4,8 @@
 enum { PANEL_WIDTH = 620, PANEL_HEIGHT = 340 };
 
 /* By peer. Okabe and Ito's palette, which colour-blind readers can tell apart. */
-static const char *const colours[PEER_COUNT] = {"#d55e00", "#0072b2", "#56b4e9", "#009e73",
-                                                "#000000", "#cc79a7", "#e69f00", "#999999"};
+static const char *const colours[PEER_COUNT] = {"#d55e00", "#0072b2", "#56b4e9", "#009e73", "#000000",
+                                                "#cc79a7", "#e69f00", "#f0e442", "#999999"};
 
 static const struct panel {
     const char *axis;

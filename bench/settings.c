@@ -6,8 +6,8 @@
 
 enum { WORK_NS_MAX = 1000000, DURATION_MS_MAX = 10000 };
 
-const struct peer *const peers[PEER_COUNT] = {&peer_hlock, &peer_rwlock, &peer_mutex, &peer_sem,
-                                              &peer_flock, &peer_boost,  &peer_bdb,   &peer_none};
+const struct peer *const peers[PEER_COUNT] = {&peer_hlock, &peer_rwlock, &peer_mutex,   &peer_sem, &peer_flock,
+                                              &peer_boost, &peer_bdb,    &peer_stripes, &peer_none};
 
 const struct study studies[STUDY_COUNT] = {
     [STUDY_COMMAND] = {"command", "`hlock run x true` against `flock x true`", study_command},
@@ -33,15 +33,16 @@ static void print_help(void)
          "                         cores, get a multiple of it\n"
          "  -o, --output FOLDER    for results.json, results.md and the plots (build/bench)\n"
          "      --command FILE     the hlock program (build/hlock)\n\n"
+         "Without -n or -k, the workloads from random to permits run only where they have a target.\n"
          "Example: bench -w write,mixed -p hlock,rwlock -n 1,8 -k 0\n\nWorkloads:");
     for (size_t i = 0; i < WORKLOAD_COUNT; i++)
-        printf("  %-10s %s\n", workloads[i].name, workloads[i].title);
+        printf("  %-13s %s\n", workloads[i].name, workloads[i].title);
     puts("Studies:");
     for (size_t i = 0; i < STUDY_COUNT; i++)
-        printf("  %-10s %s\n", studies[i].name, studies[i].title);
+        printf("  %-13s %s\n", studies[i].name, studies[i].title);
     puts("Peers:");
     for (size_t i = 0; i < PEER_COUNT; i++)
-        printf("  %-10s %s\n", peers[i]->name, peers[i]->title);
+        printf("  %-13s %s\n", peers[i]->name, peers[i]->title);
 }
 
 static int parse_number(const char *option, const char *text, int least, int most)
@@ -109,9 +110,11 @@ static void apply_option(struct settings *settings, int option, char *value)
         break;
     case 'n':
         settings->processes = parse_numbers("processes", value, 1, PROCESSES_MAX);
+        settings->rows_chosen = true;
         break;
     case 'k':
         settings->work_ns = parse_numbers("work", value, 0, WORK_NS_MAX);
+        settings->rows_chosen = true;
         break;
     case 't':
         settings->targets_only = true;

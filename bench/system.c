@@ -10,6 +10,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -79,8 +80,18 @@ static void clean_up(void)
     nftw(folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
 }
 
+/* A thousand owners of flock's are a thousand descriptors. */
+static void allow_many_files(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) ||
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max}))
+        die("cannot raise the limit on open files: %s", strerror(errno));
+}
+
 void system_start(void)
 {
+    allow_many_files();
     handle_stop_signals(note_signal);
     if (sched_getaffinity(0, sizeof cores, &cores))
         die("cannot list the cores: %s", strerror(errno));
@@ -116,6 +127,15 @@ void *shared_alloc(size_t size)
     if (memory == MAP_FAILED)
         die("cannot map %zu bytes: %s", size, strerror(errno));
     return memory;
+}
+
+void shared_rwlock_init(pthread_rwlock_t *rwlock)
+{
+    pthread_rwlockattr_t attributes;
+    if (pthread_rwlockattr_init(&attributes) ||
+        pthread_rwlockattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED) ||
+        pthread_rwlock_init(rwlock, &attributes))
+        die("cannot make a process-shared rwlock");
 }
 
 int core_count(void)

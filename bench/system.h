@@ -3,6 +3,7 @@
 #define BENCH_SYSTEM_H
 
 #include <hlock.h>
+#include <pthread.h>
 #include <sys/types.h>
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
@@ -27,6 +28,7 @@ void await(bool (*reached)(const void *context), const void *context, const char
 
 /* Zeroed memory that children share. */
 void *shared_alloc(size_t size);
+void shared_rwlock_init(pthread_rwlock_t *rwlock);
 
 int core_count(void);
 

@@ -1,4 +1,4 @@
-/* The throughput that hlock is held to: ratios within one run, with empty critical sections. */
+/* The throughput that hlock is held to: ratios within one run. */
 #include "bench.h"
 
 #include <string.h>
@@ -12,16 +12,37 @@ static const struct target {
     const struct peer *rival;
     int rival_processes;
     double ratio;
+    int work_ns;
 } targets[] = {
-    {KEY_WRITE, 1, &peer_rwlock, 1, 0.9}, {ROWS, 1, &peer_bdb, 1, 5},           {ROWS, 2, &peer_bdb, 2, 15},
-    {ROWS, 2, &peer_hlock, 1, 1.6},       {NEW_ROWS, 2, &peer_bdb, 2, 3},       {KEY_READ, 2, &peer_rwlock, 2, 2},
-    {KEY_WRITE, 8, &peer_rwlock, 8, 2},   {KEY_MIXED, 8, &peer_rwlock, 8, 0.8}, {UPGRADE, 1, &peer_boost, 1, 1},
-    {CELL, 2, &peer_rwlock, 2, 2},
+    {KEY_WRITE, 1, &peer_rwlock, 1, 0.9, 0},
+    {ROWS, 1, &peer_bdb, 1, 5, 0},
+    {ROWS, 2, &peer_bdb, 2, 15, 0},
+    {ROWS, 2, &peer_hlock, 1, 1.6, 0},
+    {NEW_ROWS, 2, &peer_bdb, 2, 3, 0},
+    {KEY_READ, 2, &peer_rwlock, 2, 2, 0},
+    {KEY_WRITE, 8, &peer_rwlock, 8, 2, 0},
+    {KEY_MIXED, 8, &peer_rwlock, 8, 0.8, 0},
+    {UPGRADE, 1, &peer_boost, 1, 1, 0},
+    {CELL, 2, &peer_rwlock, 2, 2, 0},
+    {RANDOM_ROWS, 1, &peer_bdb, 1, 3, 0},
+    {RANDOM_ROWS, 2, &peer_stripes, 2, 0.6, 0},
+    {MILLION_ROWS, 1, &peer_bdb, 1, 2, 0},
+    {TRANSACTION, 1, &peer_bdb, 1, 1.5, 0},
+    {TRANSACTION, 2, &peer_bdb, 2, 6, 0},
+    {TABLE_READS, 8, &peer_bdb, 8, 4, 0},
+    {PERMIT, 1, &peer_sem, 1, 0.4, 0},
+    {FOUR_PERMITS, 8, &peer_sem, 8, 0.25, 0},
+    {KEY_MIXED, 32, &peer_rwlock, 32, 0.7, 1000},
+    {REFUSED, 1, &peer_flock, 1, 0.7, 0},
+    {REFUSED_CROWD, 1, &peer_flock, 1, 0.7, 0},
+    {OPEN, 1, &peer_flock, 1, 3, 0},
+    {OPEN_CROWD, 1, &peer_flock, 1, 3, 0},
 };
 
 static struct scenario scenario_of(const struct target *target, int processes)
 {
-    return (struct scenario){.workload = &workloads[target->workload], .processes = processes};
+    return (struct scenario){
+        .workload = &workloads[target->workload], .processes = processes, .work_ns = target->work_ns};
 }
 
 bool targets_need(const struct scenario *scenario, const struct peer *peer)
@@ -46,7 +67,10 @@ static void judge_ratio(struct findings *findings, const struct target *target)
         return;
     const double ratio = ours->per_second.median / theirs->per_second.median;
     struct figure *figure = figure_add(findings, ratio, "x", AT_LEAST, target->ratio);
-    SET_TEXT(figure->title, "%s, %d %s, against %s", scenario.workload->title, target->processes,
+    char work[TEXT_MAX / 4] = "";
+    if (target->work_ns)
+        SET_TEXT(work, ", %g µs of work", target->work_ns / 1e3);
+    SET_TEXT(figure->title, "%s%s, %d %s, against %s", scenario.workload->title, work, target->processes,
              target->processes == 1 ? "process" : "processes",
              target->rival == &peer_hlock ? "hlock with one" : target->rival->title);
     SET_TEXT(figure->basis, "%.3g and %.3g million a second", ours->per_second.median / 1e6,

@@ -9,12 +9,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-/* Two cache lines, since processors fetch them in pairs. */
-enum { APART = 128, PAGE = 4096 };
+enum { PAGE = 4096 };
 
 struct tally {
-    alignas(APART) struct pair row;
-    uint64_t operations, writes, violations;
+    alignas(APART) uint64_t operations;
+    uint64_t writes, violations;
     struct histogram waits;
 };
 
@@ -22,7 +21,9 @@ struct arena {
     alignas(PAGE) unsigned char lock_memory[PAGE];
     alignas(APART) _Atomic enum phase phase;
     alignas(APART) atomic_int ready;
-    alignas(APART) struct pair guarded;
+    atomic_int finished;
+    atomic_bool held;
+    struct data data;
     struct tally tallies[PROCESSES_MAX];
 };
 
@@ -41,12 +42,41 @@ static int counted_processes(void)
     return trial.scenario.processes - (trial.scenario.workload->setter != NULL);
 }
 
-static void get_ready(void)
+static void attach(int idle_owners)
+{
+    if (trial.peer->attach)
+        trial.peer->attach();
+    for (int i = 0; i < idle_owners; i++)
+        trial.peer->owner_add();
+}
+
+/* With idle owners, the one that holds is the newest, which a search finds last. */
+static void run_holder(int index)
+{
+    (void)index;
+    const int idle_owners = trial.scenario.workload->idle_owners;
+    attach(idle_owners ? idle_owners - 1 : 0);
+    if (idle_owners ? trial.peer->owner_lock() : trial.peer->write_lock())
+        die("%s: cannot take the lock to hold", trial.peer->title);
+    trial.arena->held = true;
+    while (trial.arena->finished < trial.scenario.processes)
+        sleep_ns(10 * MILLISECOND);
+}
+
+static bool is_held(const void *context)
+{
+    (void)context;
+    return trial.arena->held;
+}
+
+static void get_ready(int index)
 {
     const struct peer *peer = trial.peer;
-    if (peer->attach)
-        peer->attach();
-    if (trial.scenario.workload->setter && peer->cell_set(&(struct pair){0}))
+    const struct workload *workload = trial.scenario.workload;
+    attach(workload->held ? 0 : workload->idle_owners);
+    if (workload->permits && index == 0 && peer->permits_create(workload->permits))
+        die("%s: cannot make the semaphore", peer->title);
+    if (workload->setter && peer->cell_set(&(struct pair){0}))
         die("%s: cannot give the cell its first value", peer->title);
     char nothing;
     close(trial.gate[1]);
@@ -62,19 +92,23 @@ static void run_worker(int index)
     struct worker worker = {
         .peer = *trial.peer,
         .phase = &trial.arena->phase,
-        .guarded = workload->row_each ? &tally->row : &trial.arena->guarded,
+        .data = &trial.arena->data,
+        .guarded = workload->row_each ? &trial.arena->data.own[index].pair : &trial.arena->data.key,
+        .processes = trial.scenario.processes,
         .work_steps = trial.work_steps,
-        .random = (uint32_t)index * 2654435761U,
+        .random = (uint64_t)index * UINT64_C(0x9E3779B97F4A7C15),
     };
-    row_name_start(&worker.row, index);
+    for (int i = 0; i < TRANSACTION_ROWS; i++)
+        row_name_start(&worker.rows[i], index);
     workload_loop *loop = index < counted_processes() ? workload->loop : workload->setter;
 
-    get_ready();
+    get_ready(index);
     loop(&worker, PHASE_WARM_UP);
     worker.waits = trial.timed ? &tally->waits : NULL;
     tally->operations = loop(&worker, PHASE_MEASURE);
     tally->writes = worker.writes;
     tally->violations = worker.violations;
+    trial.arena->finished++;
 }
 
 static bool all_are_ready(const void *context)
@@ -86,6 +120,10 @@ static bool all_are_ready(const void *context)
 /* Returns the seconds for which the measured phase really lasted. */
 static double run_workers(int64_t duration_ns)
 {
+    if (trial.scenario.workload->held) {
+        child_start(run_holder, 1);
+        await(is_held, NULL, "the holder");
+    }
     if (pipe(trial.gate))
         die("cannot make a pipe: %s", strerror(errno));
     for (int i = 0; i < trial.scenario.processes; i++)
@@ -108,12 +146,14 @@ static void verify_exclusion(void)
 {
     uint64_t overlaps = 0;
     uint64_t writes = 0;
-    uint64_t kept = trial.arena->guarded.first;
+    uint64_t kept = trial.arena->data.key.first;
+    for (int i = 0; i < GUARDED_ROWS; i++)
+        kept += trial.arena->data.rows[i].first;
     for (int i = 0; i < trial.scenario.processes; i++) {
         const struct tally *tally = &trial.arena->tallies[i];
         overlaps += tally->violations;
         writes += tally->writes;
-        kept += tally->row.first;
+        kept += trial.arena->data.own[i].pair.first;
     }
     if (overlaps || kept != writes)
         die("exclusion failed: %s, workload %s, %d processes: %" PRIu64 " overlaps, %" PRIu64 " lost updates",

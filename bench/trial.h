@@ -4,8 +4,6 @@
 
 #include "workload.h"
 
-enum { PROCESSES_MAX = 256 };
-
 /* A row of the results: the conditions under which peers are compared. */
 struct scenario {
     const struct workload *workload;
