@@ -10,6 +10,19 @@ WARNINGS := -Wall -Wextra
 COMPILE = $(CC) $(BASE_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
 
+# The compiler knows which binutils are for its target.
+binutil = $(or $(shell $(CC) -print-prog-name=$(1) 2>/dev/null),$(1))
+OBJCOPY ?= $(call binutil,objcopy)
+ifeq ($(origin AR),default)
+AR = $(call binutil,ar)
+endif
+
+# Joining objects needs the flags that choose the target and the code, but not those that add a run-time library.
+# Under -flto it must give machine code, in which objcopy can hide names; gcc has to be told so, and clang refuses to be.
+JOIN_FLAGS = $(filter-out -fsanitize% -fprofile% --coverage -static% -pie,$(CFLAGS)) $(filter -fuse-ld=%,$(LDFLAGS)) \
+	$(if $(filter -flto%,$(CC) $(CFLAGS)),$(call if_accepted,-flinker-output=nolto-rel))
+if_accepted = $(shell $(CC) $(1) -E -x c /dev/null >/dev/null 2>&1 && echo $(1))
+
 LIB_SOURCES := $(sort $(shell find lib -name "*.c"))
 LIB_OBJECTS := $(LIB_SOURCES:%.c=$(BUILD)/%.o)
 TOOL_SOURCES := $(sort $(shell find tools -name "*.c"))
@@ -31,13 +44,13 @@ $(BUILD)/%.o: %.c
 
 # One object with its inner names made local, so that the archive exports no more than the shared library.
 $(BUILD)/libhlock.a: $(LIB_OBJECTS)
-	$(CC) -r -nostdlib $^ -o $(BUILD)/libhlock.o
-	$(or $(OBJCOPY),objcopy) --wildcard --keep-global-symbol='hlock_*' --keep-global-symbol='__*' $(BUILD)/libhlock.o
+	$(CC) $(JOIN_FLAGS) -r -nostdlib $^ -o $(BUILD)/libhlock.o
+	$(OBJCOPY) --wildcard --keep-global-symbol='hlock_*' --keep-global-symbol='__*' $(BUILD)/libhlock.o
 	rm -f $@
 	$(AR) rcs $@ $(BUILD)/libhlock.o
 
 $(BUILD)/libhlock.so.$(VERSION): $(LIB_OBJECTS) lib/libhlock.map
-	$(LINK) -shared -Wl,-soname,$(SONAME) -Wl,--version-script,lib/libhlock.map $(LIB_OBJECTS) -lrt -o $@
+	$(filter-out -static -static-pie,$(LINK)) -shared -Wl,-soname,$(SONAME) -Wl,--version-script,lib/libhlock.map $(LIB_OBJECTS) -lrt -o $@
 
 $(BUILD)/libhlock.so: $(BUILD)/libhlock.so.$(VERSION)
 	ln -sf $(<F) $(BUILD)/$(SONAME)

@@ -80,7 +80,7 @@ static void use_locks(void)
     EXPECT(hlock_convert(ann, "db", HLOCK_W, HLOCK_NO_WAIT) == HLOCK_OK);
     EXPECT(hlock_lock(bob, "db/1", HLOCK_R, HLOCK_NO_WAIT) == -EBUSY && strstr(hlock_errmsg(), "ann"));
     EXPECT(hlock_lock(bob, "db/1", HLOCK_R, MILLISECOND) == -ETIMEDOUT);
-    EXPECT(hlock_unlock(ann, "db") == 0 && hlock_unlock(ann, "db") == -EPERM);
+    EXPECT(hlock_unlock(ann, "db") == 0 && hlock_unlock(bob, "db") == -EPERM);
 
     hlock_key *key;
     EXPECT(hlock_key_open(bob, "db/1", &key) == 0 && hlock_key_lock(key, HLOCK_R, HLOCK_NO_WAIT) == HLOCK_OK);
