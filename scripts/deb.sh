@@ -17,6 +17,21 @@ trap 'rm -rf "$work"' EXIT
 root=$work/debian/hlock
 architecture=$(dpkg --print-architecture)
 package=$build/hlock_${version}_$architecture.deb
+# A maintainer must have an address. One under .invalid says that there is none.
+maintainer="${DEBFULLNAME:-The hlock project} <${DEBEMAIL:-nobody@hlock.invalid}>"
+
+write_documents() {
+    documents=$root/usr/share/doc/hlock
+    mkdir -p "$documents"
+    echo 'No licence has been chosen for hlock yet, and this package grants none.' >"$documents/copyright"
+    gzip -9n >"$documents/changelog.gz" <<EOF
+hlock ($version) unstable; urgency=medium
+
+  * Packed from the source of hlock $version.
+
+ -- $maintainer  $(date -R -u -d "@${SOURCE_DATE_EPOCH:-$(date +%s)}")
+EOF
+}
 
 compress_man_pages() {
     find "$root/usr/share/man" -type f -exec gzip -9n {} +
@@ -39,6 +54,7 @@ DESTDIR=$root PREFIX=/usr BINDIR='' INCLUDEDIR='' LIBDIR='' DATADIR='' MANDIR=''
 "${STRIP:-strip}" --strip-unneeded "$root/usr/bin/hlock" "$root/usr/lib/libhlock.so.$version"
 "${STRIP:-strip}" --strip-debug "$root/usr/lib/libhlock.a"
 compress_man_pages
+write_documents
 
 mkdir "$root/DEBIAN"
 depends=$(dependencies)
@@ -46,7 +62,7 @@ cat >"$root/DEBIAN/control" <<EOF
 Package: hlock
 Version: $version
 Architecture: $architecture
-Maintainer: ${DEBFULLNAME:-The hlock project}${DEBEMAIL:+ <$DEBEMAIL>}
+Maintainer: $maintainer
 Installed-Size: $(du -sk "$root/usr" | cut -f 1)
 Depends: $depends
 Suggests: bash-completion, gnuplot-nox
