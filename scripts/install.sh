@@ -46,13 +46,8 @@ pkg_config_path() {
     printf '%s\n' "$1" | sed "s/[[:blank:]\\\\#\"']/\\\\&/g"
 }
 
+# It has no run path: --static would pass that on, and a -static-pie program that has one crashes as it starts.
 pkg_config_file() {
-    # Outside the system's own folders, the loader would not find the library unaided.
-    # shellcheck disable=SC2016
-    case $libdir in
-    /lib* | /usr/lib*) run_path= ;;
-    *) run_path=' -Wl,-rpath,${libdir}' ;;
-    esac
     cat <<EOF
 prefix=$(pkg_config_path "$prefix")
 includedir=$(pkg_config_path "$includedir")
@@ -62,9 +57,16 @@ Name: hlock
 Description: Crash-safe hierarchical locks, semaphores and cells for the processes of one machine
 Version: $version
 Cflags: -I\${includedir}
-Libs: -L\${libdir}$run_path -lhlock
+Libs: -L\${libdir} -lhlock
 Libs.private: -pthread -lrt
 EOF
+}
+
+loader_finds_it() {
+    case $libdir in
+    /lib* | /usr/lib*) ;;
+    *) /sbin/ldconfig -p 2>/dev/null | grep -qF "=> $libdir/$soname" ;;
+    esac
 }
 
 # The calls that a page's NAME section lists.
@@ -98,3 +100,6 @@ case $stage$libdir in
 /lib* | /usr/lib* | /usr/local/lib*) [ -n "$stage" ] || [ "$(id -u)" != 0 ] || ldconfig || true ;;
 esac
 echo "${action}ed hlock $version in $stage$prefix"
+if [ "$action" = install ] && [ -z "$stage" ] && ! loader_finds_it; then
+    echo "The loader may not look in $libdir, so link programs with: -Wl,-rpath,'$libdir'"
+fi

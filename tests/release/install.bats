@@ -31,11 +31,11 @@ assert_works() {
     assert_output --partial orders
 }
 
-# build_example MARKDOWN [-static]: builds its first C block against the installed copy, as ./example.
+# build_example MARKDOWN [-static|-static-pie]: builds its first C block against the installed copy, as ./example.
 build_example() {
     awk '/^```$/ && inside { exit } inside { print } /^```c$/ { inside = 1 }' "$1" >example.c
     PKG_CONFIG_PATH=$INSTALLED/lib/pkgconfig pkg-config --cflags --libs ${2:+--static} hlock |
-        xargs cc -Wall -Wextra -Werror "${@:2}" -o example example.c
+        xargs cc -Wall -Wextra -Werror "${2:--Wl,-rpath,$INSTALLED/lib}" -o example example.c
 }
 
 exported_calls() {
@@ -83,7 +83,15 @@ lib/libhlock.so.$version lib/pkgconfig/hlock.pc share/bash-completion/completion
     env -u LD_LIBRARY_PATH ./example
     build_example "$ROOT/README.md" -static
     ./example
+    build_example "$ROOT/README.md" -static-pie
+    assert_regex "$(readelf -h example)" 'Type: +DYN'
+    ./example
     assert_idle
+}
+
+@test "installing where the loader does not look says how to link" {
+    run -0 make_in "$SOURCE" install PREFIX="$PWD/prefix"
+    assert_output --partial "-Wl,-rpath,'$PWD/prefix/lib'"
 }
 
 @test "the tour of docs/library.md builds, runs and repairs" {
@@ -164,5 +172,6 @@ lib/libhlock.so.$version lib/pkgconfig/hlock.pc share/bash-completion/completion
     (cd root && md5sum --quiet --check DEBIAN/md5sums)
     assert_equal "$(find root -xtype l)" ''
     assert_regex "$(zcat root/usr/share/man/man3/hlock_unlock.3.gz)" hlock_unlock
+    assert grep -q 'No licence has been chosen' root/usr/share/doc/hlock/copyright
     assert_works root/usr
 }
