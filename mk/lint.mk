@@ -8,11 +8,15 @@ LINTED = $(or $(FILES),$(shell find * .ci -type f -not -path 'build/*' -not -pat
 LINTED_C = $(filter %.c %.h %.cc %.cpp,$(LINTED))
 LINTED_SHELL = $(filter %.sh %.bash %.bats .ci/run share/bash-completion/%,$(LINTED))
 
-.PHONY: lint lint-format lint-tidy lint-shell lint-warnings format
+.PHONY: lint lint-format lint-tidy lint-shell lint-warnings lint-layers format
 
 lint:
 	@scripts/need-packages.sh lint test bench
-	@$(MAKE) --no-print-directory --keep-going lint-format lint-shell lint-warnings lint-tidy
+	@$(MAKE) --no-print-directory --keep-going $(if $(FILES),,lint-layers) lint-format lint-shell lint-warnings lint-tidy
+
+lint-layers:
+	@echo layers
+	@scripts/check-layers.sh
 
 lint-format:
 	@echo clang-format

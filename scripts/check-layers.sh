@@ -1,0 +1,62 @@
+#!/usr/bin/env bash
+# Usage: check-layers.sh [ROOT]
+# Fails on an include that points upward, on a cycle between modules, and on a crowded folder. A module is NAME.c with NAME.h.
+set -euo pipefail
+cd "${1:-$(dirname "$0")/..}"
+
+# From the top. The command may use nothing of the library but its public header, which is open to all.
+COMMAND_LAYERS='tools/main.c tools/commands tools/job tools/support'
+LIBRARY_LAYERS='lib/api lib/inspect lib/owner lib/arbiter lib/table lib/segment lib/base shm_layout'
+PUBLIC_HEADER=lib/hlock.h
+MOST_MODULES=16
+
+mapfile -t sources < <(find lib shm_layout tools -name '*.[ch]' | LC_ALL=C sort)
+
+# Prints "FILE LINE INCLUDED" for each include of a file in the tree, looked for where the compiler would look.
+includes() {
+    local file line name folder
+    grep -nE '^\s*#\s*include\s*["<]' "${sources[@]}" | sed -E 's/^([^:]*):([0-9]*):[^"<]*(.[^">]*).*/\1 \2 \3/' |
+        while read -r file line name; do
+            for folder in "${file%/*}" lib .; do
+                [[ -f $folder/${name:1} && ($name == '"'* || $folder != "${file%/*}") ]] || continue
+                name=$folder/${name:1}
+                [[ $name != *../* ]] || name=$(realpath --relative-to=. "$name")
+                echo "$file $line ${name#./}"
+                break
+            done
+        done
+}
+
+misplaced() {
+    printf '%s\n' "${sources[@]}" "$1" |
+        awk -v command="$COMMAND_LAYERS" -v library="$LIBRARY_LAYERS" -v public="$PUBLIC_HEADER" '
+        BEGIN { above = split(command, unused); count = split(command " " library " " public, layers) }
+        function depth(file, i) {
+            for (i = 1; i <= count; i++)
+                if (index(file "/", layers[i] "/") == 1)
+                    return i
+        }
+        NF == 1 && !depth($1) { print $1 ": is in no layer" }
+        NF < 3 || !depth($1) { next }
+        depth($3) < depth($1) { print $1 ":" $2 ": includes " $3 ", which is not in its layer or below it" }
+        depth($1) <= above && depth($3) > above && $3 != public {
+            print $1 ":" $2 ": includes " $3 ", but the command may use only " public
+        }'
+}
+
+cycles() {
+    awk '{ sub(/\.[ch]$/, "", $1); sub(/\.[ch]$/, "", $3); print $1, $3 }' <<<"$1" | { LC_ALL=C tsort 2>&1 >/dev/null || true; } |
+        sed 's/.*input contains a loop:/these modules include each other in a cycle:/; s/^tsort:/   /'
+}
+
+crowded() {
+    printf '%s\n' "${sources[@]%.?}" | sort -u | sed 's,/[^/]*$,,' | sort | uniq -c |
+        awk -v most=$MOST_MODULES '$1 > most { print $2 ": has " $1 " modules, and a folder may have " most }'
+}
+
+edges=$(includes)
+faults=$(misplaced "$edges" && cycles "$edges" && crowded)
+if [[ $faults ]]; then
+    echo "$faults" >&2
+    exit 1
+fi
