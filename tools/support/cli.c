@@ -8,7 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "tools/support/parse.h"
+#include "tools/support/clock.h"
 #include "tools/support/text.h"
 
 static const struct command *current_command;

@@ -1,7 +1,5 @@
 #include "tools/support/clock.h"
 
-#include "tools/support/parse.h"
-
 int64_t clock_now(void)
 {
     struct timespec now;

@@ -5,6 +5,10 @@
 #include <stdint.h>
 #include <time.h>
 
+#define NS_PER_US INT64_C(1000)
+#define NS_PER_MS INT64_C(1000000)
+#define NS_PER_S INT64_C(1000000000)
+
 int64_t clock_now(void); /* in nanoseconds */
 
 /* The moment `ns` from now, for calls that take an absolute time. No duration overflows it. */

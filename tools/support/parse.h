@@ -3,10 +3,7 @@
 #define TOOLS_PARSE_H
 
 #include "hlock.h"
-
-#define NS_PER_US INT64_C(1000)
-#define NS_PER_MS INT64_C(1000000)
-#define NS_PER_S INT64_C(1000000000)
+#include "tools/support/clock.h"
 
 /* These complete the sentence "expected ...". */
 #define DURATIONS_ACCEPTED "seconds, or a number and a unit as in 250us, 100ms, 1.5s, 2m or 1h, up to 292 years"
