@@ -8,7 +8,18 @@
 #include <stdio.h>
 
 enum { PEER_COUNT = 9, LIST_MAX = 8, ROUNDS_MAX = 99, FIGURES_MAX = 96, TEXT_MAX = 192 };
-enum study_id { STUDY_COMMAND, STUDY_SIZE, STUDY_HELD, STUDY_CROWD, STUDY_RECOVERY, STUDY_SLEEPERS, STUDY_COUNT };
+enum study_id {
+    STUDY_COMMAND,
+    STUDY_MEMORY,
+    STUDY_HELD,
+    STUDY_CROWD,
+    STUDY_RECOVERY,
+    STUDY_SLEEPERS,
+    STUDY_WAITERS,
+    STUDY_WAKES,
+    STUDY_POLLING,
+    STUDY_COUNT
+};
 
 struct numbers {
     int count;
@@ -40,9 +51,9 @@ struct result {
     double wait_p50_ns, wait_p99_ns, wait_p999_ns, wait_max_ns;
 };
 
-enum comparison { AT_LEAST, AT_MOST };
+enum comparison { AT_LEAST, AT_MOST, NO_TARGET };
 
-/* A measurement that has a target. */
+/* A measurement, and its target. */
 struct figure {
     char title[TEXT_MAX];
     char basis[TEXT_MAX]; /* the numbers behind it */
@@ -64,6 +75,7 @@ struct study {
     const char *name;
     const char *title;
     void (*run)(const struct settings *settings, struct findings *findings);
+    bool has_no_target;
 };
 
 /* settings.c */
@@ -86,11 +98,14 @@ void targets_judge(struct findings *findings);
 
 /* study_*.c */
 void study_command(const struct settings *settings, struct findings *findings);
-void study_size(const struct settings *settings, struct findings *findings);
+void study_memory(const struct settings *settings, struct findings *findings);
 void study_held(const struct settings *settings, struct findings *findings);
 void study_crowd(const struct settings *settings, struct findings *findings);
 void study_recovery(const struct settings *settings, struct findings *findings);
 void study_sleepers(const struct settings *settings, struct findings *findings);
+void study_waiters(const struct settings *settings, struct findings *findings);
+void study_wakes(const struct settings *settings, struct findings *findings);
+void study_polling(const struct settings *settings, struct findings *findings);
 
 /* report_*.c */
 void report_summary(FILE *out, const struct settings *settings, const struct findings *findings);

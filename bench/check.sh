@@ -32,8 +32,13 @@ must_notice refused
 bench --processes 1,2,8 --work 0 --duration 1 || fail "the benchmark failed"
 jq -e '(.results | map(select(.per_second > 0) | .peer) | unique | length) == 8
     and (.results | map(.workload) | unique | length) == 17
-    and (.targets | length) == 41' "$output/results.json" >/dev/null ||
+    and (.targets | map(select(has("met"))) | length) == 48
+    and (.targets | map(select(has("met") | not)) | length) == 10' "$output/results.json" >/dev/null ||
     fail "results.json lacks a peer, a workload or a target"
 grep -q '^## Targets' "$output/results.md" || fail "results.md has no targets"
 grep -q '</svg>' "$output/write.svg" || fail "no plot was drawn"
+
+bench --targets --workload mixed --processes 32 --duration 1 || fail "--targets failed"
+jq -e '.results | map([.peer, .work_ns]) == [["hlock", 1000], ["rwlock", 1000]]' "$output/results.json" >/dev/null ||
+    fail "--targets did not pick the one row with a target"
 echo "bench-check: ok"

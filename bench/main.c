@@ -101,7 +101,7 @@ static void measure_waits(void)
 static void run_studies(void)
 {
     for (size_t i = 0; i < STUDY_COUNT; i++) {
-        if (!settings.studies[i] || settings.targets_only)
+        if (!settings.studies[i] || (settings.targets_only && studies[i].has_no_target))
             continue;
         fprintf(stderr, "bench: study: %s\n", studies[i].name);
         studies[i].run(&settings, &findings);

@@ -15,9 +15,11 @@ static void print_figure(FILE *out, const struct figure *figure)
 {
     fprintf(out, "{\"title\": \"%s\"", figure->title);
     print_number(out, "value", figure->value);
-    print_number(out, figure->comparison == AT_LEAST ? "at_least" : "at_most", figure->target);
-    fprintf(out, ", \"unit\": \"%s\", \"met\": %s, \"basis\": \"%s\"}", figure->unit + (*figure->unit == ' '),
-            figure_is_met(figure) ? "true" : "false", figure->basis);
+    if (figure->comparison != NO_TARGET) {
+        print_number(out, figure->comparison == AT_LEAST ? "at_least" : "at_most", figure->target);
+        fprintf(out, ", \"met\": %s", figure_is_met(figure) ? "true" : "false");
+    }
+    fprintf(out, ", \"unit\": \"%s\", \"basis\": \"%s\"}", figure->unit + (*figure->unit == ' '), figure->basis);
 }
 
 static void print_result(FILE *out, const struct result *result)

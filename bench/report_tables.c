@@ -33,6 +33,16 @@ static void add_rate(struct grid *grid, const struct result *result)
              rate->median > 0 ? 50 * (rate->most - rate->least) / rate->median : 0);
 }
 
+static void add_verdict(struct grid *grid, const struct figure *figure)
+{
+    if (figure->comparison == NO_TARGET) {
+        grid_add_each(grid, "none|-");
+        return;
+    }
+    grid_add(grid, "%s %g%s", figure->comparison == AT_LEAST ? "≥" : "≤", figure->target, figure->unit);
+    grid_add(grid, "%s", figure_is_met(figure) ? "yes" : "NO");
+}
+
 static void print_targets(FILE *out, const struct findings *findings)
 {
     struct grid grid = {.alignment = "lrrll"};
@@ -41,8 +51,7 @@ static void print_targets(FILE *out, const struct findings *findings)
         const struct figure *figure = &findings->figures[i];
         grid_add(&grid, "%s", figure->title);
         grid_add(&grid, "%.2f%s", figure->value, figure->unit);
-        grid_add(&grid, "%s %g%s", figure->comparison == AT_LEAST ? "≥" : "≤", figure->target, figure->unit);
-        grid_add(&grid, "%s", figure_is_met(figure) ? "yes" : "NO");
+        add_verdict(&grid, figure);
         grid_add(&grid, "%s", figure->basis);
     }
     grid_finish(&grid, out, "## Targets");

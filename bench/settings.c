@@ -10,12 +10,19 @@ const struct peer *const peers[PEER_COUNT] = {&peer_hlock, &peer_rwlock, &peer_m
                                               &peer_boost, &peer_bdb,    &peer_stripes, &peer_none};
 
 const struct study studies[STUDY_COUNT] = {
-    [STUDY_COMMAND] = {"command", "`hlock run x true` against `flock x true`", study_command},
-    [STUDY_SIZE] = {"size", "The size of the default segment", study_size},
-    [STUDY_HELD] = {"held", "The cost of a lock with 10,000 held, against 1,000", study_held},
-    [STUDY_CROWD] = {"crowd", "Operations with ten times the default owners and locks in use", study_crowd},
-    [STUDY_RECOVERY] = {"recovery", "From kill -9 of a holder to the waiter's grant", study_recovery},
-    [STUDY_SLEEPERS] = {"sleepers", "The processor time of 1,000 sleeping waiters", study_sleepers},
+    [STUDY_COMMAND] = {"command", "`hlock run x true` against `flock x true`", .run = study_command},
+    [STUDY_MEMORY] = {"memory", "The memory of a default segment", .run = study_memory},
+    [STUDY_HELD] = {"held", "The cost of a lock with 10,000 held, against 1,000", .run = study_held},
+    [STUDY_CROWD] = {"crowd", "Operations with ten times the default owners and locks in use", .run = study_crowd},
+    [STUDY_RECOVERY] = {"recovery", "From kill -9 of a holder to the waiter's grant, against flock",
+                        .run = study_recovery},
+    [STUDY_SLEEPERS] = {"sleepers", "Share of a core used by 1,000 processes asleep on one lock",
+                        .run = study_sleepers},
+    [STUDY_WAITERS] = {"waiters", "Share of a core used by 450 waiters, each behind its own holder",
+                       .run = study_waiters},
+    [STUDY_WAKES] = {"wakes", "How often a lone waiter wakes", .run = study_wakes},
+    [STUDY_POLLING] = {"polling", "recovery, waiters and wakes, with inotify refused", .run = study_polling,
+                       .has_no_target = true},
 };
 
 static void print_help(void)
@@ -27,7 +34,7 @@ static void print_help(void)
          "  -p, --peers LIST       peers to run (all but none)\n"
          "  -n, --processes LIST   numbers of processes (1,2,8,32)\n"
          "  -k, --work LIST        nanoseconds of work in the critical section (0,1000)\n"
-         "  -t, --targets          only the rows and peers that a ratio of throughput is set for\n"
+         "  -t, --targets          only the rows, peers and studies that have a target\n"
          "  -r, --rounds N         rounds to take the median of (5)\n"
          "  -d, --duration MS      the shortest trial (50); rows with a target, or with more processes than\n"
          "                         cores, get a multiple of it\n"

@@ -1,4 +1,4 @@
-/* What a shell user pays: the time to start the command, and the memory of the segment that it makes. */
+/* What a shell user pays: the time to start the command. */
 #include "bench.h"
 
 #include <spawn.h>
@@ -39,17 +39,4 @@ void study_command(const struct settings *settings, struct findings *findings)
     struct figure *figure = figure_add(findings, our_ms / their_ms, "x", AT_MOST, 1.25);
     SET_TEXT(figure->title, "Time of %s", studies[STUDY_COMMAND].title);
     SET_TEXT(figure->basis, "%.3g and %.3g ms, medians of %zu", our_ms, their_ms, runs);
-}
-
-void study_size(const struct settings *settings, struct findings *findings)
-{
-    (void)settings;
-    hlock_segment *segment = segment_open(scratch_segment(NULL));
-    hlock_snapshot *snapshot;
-    must(hlock_snapshot_take(segment, 0, &snapshot));
-    struct figure *figure = figure_add(findings, (double)snapshot->bytes / (1 << 20), " MiB", AT_MOST, 16);
-    SET_TEXT(figure->title, "%s", studies[STUDY_SIZE].title);
-    SET_TEXT(figure->basis, "%llu bytes", (unsigned long long)snapshot->bytes);
-    hlock_snapshot_free(snapshot);
-    hlock_close(segment);
 }

@@ -11,32 +11,32 @@ static const struct target {
     int processes;
     const struct peer *rival;
     int rival_processes;
-    double ratio;
     int work_ns;
+    double ratio;
 } targets[] = {
-    {KEY_WRITE, 1, &peer_rwlock, 1, 0.9, 0},
-    {ROWS, 1, &peer_bdb, 1, 5, 0},
-    {ROWS, 2, &peer_bdb, 2, 15, 0},
-    {ROWS, 2, &peer_hlock, 1, 1.6, 0},
-    {NEW_ROWS, 2, &peer_bdb, 2, 3, 0},
-    {KEY_READ, 2, &peer_rwlock, 2, 2, 0},
-    {KEY_WRITE, 8, &peer_rwlock, 8, 2, 0},
-    {KEY_MIXED, 8, &peer_rwlock, 8, 0.8, 0},
-    {UPGRADE, 1, &peer_boost, 1, 1, 0},
-    {CELL, 2, &peer_rwlock, 2, 2, 0},
-    {RANDOM_ROWS, 1, &peer_bdb, 1, 3, 0},
-    {RANDOM_ROWS, 2, &peer_stripes, 2, 0.6, 0},
-    {MILLION_ROWS, 1, &peer_bdb, 1, 2, 0},
-    {TRANSACTION, 1, &peer_bdb, 1, 1.5, 0},
-    {TRANSACTION, 2, &peer_bdb, 2, 6, 0},
-    {TABLE_READS, 8, &peer_bdb, 8, 4, 0},
-    {PERMIT, 1, &peer_sem, 1, 0.4, 0},
-    {FOUR_PERMITS, 8, &peer_sem, 8, 0.25, 0},
-    {KEY_MIXED, 32, &peer_rwlock, 32, 0.7, 1000},
-    {REFUSED, 1, &peer_flock, 1, 0.7, 0},
-    {REFUSED_CROWD, 1, &peer_flock, 1, 0.7, 0},
-    {OPEN, 1, &peer_flock, 1, 3, 0},
-    {OPEN_CROWD, 1, &peer_flock, 1, 3, 0},
+    {KEY_WRITE, 1, &peer_rwlock, 1, 0, 0.9},
+    {ROWS, 1, &peer_bdb, 1, 0, 5},
+    {ROWS, 2, &peer_bdb, 2, 0, 15},
+    {ROWS, 2, &peer_hlock, 1, 0, 1.6},
+    {NEW_ROWS, 2, &peer_bdb, 2, 0, 3},
+    {KEY_READ, 2, &peer_rwlock, 2, 0, 2},
+    {KEY_WRITE, 8, &peer_rwlock, 8, 0, 2},
+    {KEY_MIXED, 8, &peer_rwlock, 8, 0, 0.8},
+    {UPGRADE, 1, &peer_boost, 1, 0, 1},
+    {CELL, 2, &peer_rwlock, 2, 0, 2},
+    {RANDOM_ROWS, 1, &peer_bdb, 1, 0, 3},
+    {RANDOM_ROWS, 2, &peer_stripes, 2, 0, 0.6},
+    {MILLION_ROWS, 1, &peer_bdb, 1, 0, 2},
+    {TRANSACTION, 1, &peer_bdb, 1, 0, 1.5},
+    {TRANSACTION, 2, &peer_bdb, 2, 0, 6},
+    {TABLE_READS, 8, &peer_bdb, 8, 0, 4},
+    {PERMIT, 1, &peer_sem, 1, 0, 0.4},
+    {FOUR_PERMITS, 8, &peer_sem, 8, 0, 0.25},
+    {KEY_MIXED, 32, &peer_rwlock, 32, 1000, 0.7},
+    {REFUSED, 1, &peer_flock, 1, 0, 0.7},
+    {REFUSED_CROWD, 1, &peer_flock, 1, 0, 0.7},
+    {OPEN, 1, &peer_flock, 1, 0, 3},
+    {OPEN_CROWD, 1, &peer_flock, 1, 0, 3},
 };
 
 static struct scenario scenario_of(const struct target *target, int processes)
