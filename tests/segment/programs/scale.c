@@ -6,26 +6,32 @@
 
 #include <err.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
-enum { ROUNDS = 3, DEFAULT_OWNERS = 1024, DEFAULT_LOCKS = 16384 };
+enum { ROUNDS = 3, DEFAULT_OWNERS = 1024, DEFAULT_LOCKS = 16384, MANY_PROCESSES = 256 };
 
-/* A segment with an eighth more room than it uses. Each owner holds its share of the rows of one table. */
+/* Each owner holds its share of the rows of one table. */
 struct crowd {
     hlock_segment *segment;
     hlock_owner **owners;
-    uint32_t owner_count;
+    uint32_t owner_count, lock_count;
+    pid_t members[MANY_PROCESSES]; /* the processes that have the owners, unless this one does */
+    uint32_t member_count;
     hlock_owner *newest;
     char name[HLOCK_SEGMENT_NAME_MAX + 1];
 };
 
 static char *command;
+static bool default_sizes; /* or else a segment has an eighth more room than it uses */
 
 static void must(int result)
 {
@@ -51,24 +57,66 @@ static double median(double samples[ROUNDS])
     return samples[ROUNDS / 2];
 }
 
-static void gather(struct crowd *crowd, uint32_t owners, uint32_t locks)
+static void open_owners(struct crowd *crowd, uint32_t first, uint32_t end)
+{
+    for (uint32_t i = first; i < end; i++) {
+        must(hlock_owner_open(crowd->segment, "crowd", &crowd->owners[i]));
+        for (uint32_t row = i; row < crowd->lock_count; row += crowd->owner_count) {
+            char path[32];
+            snprintf(path, sizeof path, "db/%u", row);
+            must(hlock_lock(crowd->owners[i], path, HLOCK_W, HLOCK_NO_WAIT));
+        }
+    }
+}
+
+static _Noreturn void run_member(struct crowd *crowd, uint32_t index, int ready)
+{
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    must(hlock_open(crowd->name, NULL, &crowd->segment));
+    const uint32_t share = crowd->owner_count / crowd->member_count;
+    open_owners(crowd, index * share, (index + 1) * share);
+    if (write(ready, "", 1) != 1)
+        err(1, "write");
+    for (;;)
+        pause();
+}
+
+static pid_t start_member(struct crowd *crowd, uint32_t index)
+{
+    int ready[2];
+    if (pipe(ready))
+        err(1, "pipe");
+    pid_t member = fork();
+    if (member < 0)
+        err(1, "fork");
+    if (member == 0)
+        run_member(crowd, index, ready[1]);
+    close(ready[1]);
+    char nothing;
+    if (read(ready[0], &nothing, 1) != 1)
+        errx(1, "a process could not take its locks");
+    close(ready[0]);
+    return member;
+}
+
+/* The owners divide evenly among the `members`. With none, they are in this process. */
+static void gather(struct crowd *crowd, uint32_t owners, uint32_t locks, uint32_t members)
 {
     hlock_options options = {.size = sizeof options, .flags = HLOCK_CREATE};
-    options.owners = owners + owners / 8;
-    options.locks = locks + locks / 8;
+    if (!default_sizes) {
+        options.owners = owners + owners / 8;
+        options.locks = locks + locks / 8;
+    }
+    *crowd = (struct crowd){.owner_count = owners, .lock_count = locks, .member_count = members};
     snprintf(crowd->name, sizeof crowd->name, "scale-%d-%u", getpid(), owners);
     must(hlock_open(crowd->name, &options, &crowd->segment));
-    crowd->owner_count = owners;
-    crowd->owners = calloc(crowd->owner_count, sizeof(hlock_owner *));
+    crowd->owners = calloc(owners, sizeof(hlock_owner *));
     if (!crowd->owners)
         err(1, "calloc");
-    for (uint32_t i = 0; i < crowd->owner_count; i++)
-        must(hlock_owner_open(crowd->segment, "crowd", &crowd->owners[i]));
-    char path[32];
-    for (uint32_t i = 0; i < locks; i++) {
-        snprintf(path, sizeof path, "db/%u", i);
-        must(hlock_lock(crowd->owners[i % crowd->owner_count], path, HLOCK_W, HLOCK_NO_WAIT));
-    }
+    if (!members)
+        open_owners(crowd, 0, owners);
+    for (uint32_t i = 0; i < members; i++)
+        crowd->members[i] = start_member(crowd, i);
     must(hlock_owner_open(crowd->segment, "measured", &crowd->newest));
     must(hlock_sem_create(crowd->newest, "gpu", 1));
 }
@@ -76,7 +124,11 @@ static void gather(struct crowd *crowd, uint32_t owners, uint32_t locks)
 static void disperse(struct crowd *crowd)
 {
     hlock_owner_close(crowd->newest);
-    for (uint32_t i = 0; i < crowd->owner_count; i++)
+    for (uint32_t i = 0; i < crowd->member_count; i++) {
+        kill(crowd->members[i], SIGKILL);
+        waitpid(crowd->members[i], NULL, 0);
+    }
+    for (uint32_t i = 0; i < crowd->owner_count && !crowd->member_count; i++)
         hlock_owner_close(crowd->owners[i]);
     free(crowd->owners);
     hlock_close(crowd->segment);
@@ -130,7 +182,7 @@ static double time_each(void (*operation)(struct crowd *), struct crowd *crowd)
     }
 }
 
-static void compare_operations(void)
+static void compare_operations(uint32_t members)
 {
     static const struct {
         const char *name;
@@ -141,9 +193,9 @@ static void compare_operations(void)
         {"open and close an owner", open_owner},
     };
     struct crowd small, large;
-    gather(&small, DEFAULT_OWNERS, DEFAULT_LOCKS);
-    gather(&large, 10 * DEFAULT_OWNERS, 10 * DEFAULT_LOCKS);
-    printf("%-32s %14s %14s %6s\n", "operation", "default, ns", "ten times, ns", "ratio");
+    gather(&small, DEFAULT_OWNERS, DEFAULT_LOCKS, members);
+    gather(&large, 10 * DEFAULT_OWNERS, 10 * DEFAULT_LOCKS, members);
+    printf("%-32s %14s %14s %6s\n", "operation", "base, ns", "ten times, ns", "ratio");
     for (size_t i = 0; i < sizeof operations / sizeof *operations; i++) {
         double in_small[ROUNDS], in_large[ROUNDS];
         for (int round = 0; round < ROUNDS; round++) {
@@ -185,7 +237,7 @@ static double time_command(struct crowd *crowd, char *verb)
 static void time_inspection(uint32_t owners, uint32_t locks)
 {
     struct crowd crowd;
-    gather(&crowd, owners, locks);
+    gather(&crowd, owners, locks, 0);
     double dump = time_command(&crowd, "dump");
     printf("%8u %8u %10.0f %10.0f\n", owners, locks, dump * 1e3, time_command(&crowd, "check") * 1e3);
     disperse(&crowd);
@@ -193,11 +245,16 @@ static void time_inspection(uint32_t owners, uint32_t locks)
 
 int main(int argc, char **argv)
 {
-    if (argc != 2)
-        errx(2, "usage: scale PATH_OF_HLOCK");
+    default_sizes = argc == 3 && !strcmp(argv[2], "--default-sizes");
+    if (argc != 2 && !default_sizes)
+        errx(2, "usage: scale PATH_OF_HLOCK [--default-sizes]");
     command = argv[1];
     setvbuf(stdout, NULL, _IOLBF, 0);
-    compare_operations();
+    printf("The base is %d owners and %d locks.\n\n", DEFAULT_OWNERS, DEFAULT_LOCKS);
+    puts("With the owners in this process:");
+    compare_operations(0);
+    printf("\nWith the owners in %d other processes:\n", MANY_PROCESSES);
+    compare_operations(MANY_PROCESSES);
     printf("\n%8s %8s %10s %10s\n", "owners", "locks", "dump, ms", "check, ms");
     for (uint32_t locks = 4000; locks <= 400000; locks *= 10)
         time_inspection(100, locks);
