@@ -1,4 +1,4 @@
-# `make lint` checks the whole tree; `make lint FILES="lib/path.c tests/locks/rules.bats"` checks only those files.
+# `make lint` checks the whole tree; `make lint FILES="lib/base/path.c tests/locks/rules.bats"` checks only those files.
 # Code that needs a flag to be seen at all says so with:  LINT_FLAGS += -DNAME
 
 STRICT_WARNINGS := -Werror -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes \

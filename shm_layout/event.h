@@ -23,7 +23,7 @@ struct shm_event_body {
 
 /* A writer that was stopped for a whole lap may scribble on a newer event; the checksum gives that away. */
 struct shm_event {
-    alignas(SHM_LINE) _Atomic uint64_t number; /* counted from 1, and stored last */
+    alignas(CACHE_LINE) _Atomic uint64_t number; /* counted from 1, and stored last */
     _Atomic uint64_t checksum;
     _Atomic uint64_t words[EVENT_WORDS];
 };

@@ -1,7 +1,7 @@
 /*
  * The start of a segment. The tables follow it, each at the offset that the header gives:
  *
- *   header | tenancies | slots | nodes | names | buckets | chains | holds | semaphores | cells | events
+ *   header | owners | slots | nodes | names | buckets | chains | holds | semaphores | cells | events
  *
  * Entries refer to each other by index. Index 0 means "none", and entry 0 of each table is a dummy.
  * All zeroes is the empty state of everything after the identity.
@@ -24,12 +24,12 @@
 #define SHM_FORMAT 1
 #define SHM_MAGIC "hlock\0\r\n"
 
-#define SHM_LINE 64
+#define CACHE_LINE 64
 
 static_assert(ATOMIC_LLONG_LOCK_FREE == 2, "atomics must work between processes");
 
 enum shm_table_id {
-    TABLE_TENANCIES,
+    TABLE_OWNERS,
     TABLE_SLOTS,
     TABLE_NODES,
     TABLE_NAMES,
@@ -88,10 +88,10 @@ struct shm_identity {
 struct shm_header {
     struct shm_identity identity;
 
-    alignas(2 * SHM_LINE) _Atomic uint64_t status; /* truth; read by every lock, so alone on its lines */
+    alignas(2 * CACHE_LINE) _Atomic uint64_t status; /* truth; read by every lock, so alone on its lines */
 
-    alignas(2 * SHM_LINE) _Atomic uint64_t latch;
-    _Atomic uint32_t untidy;      /* someone changed the truth and could not get the latch */
+    alignas(2 * CACHE_LINE) _Atomic uint64_t latch;
+    _Atomic uint32_t backlog;     /* someone changed the truth and could not get the latch */
     _Atomic uint32_t nodes_used;  /* truth: no node above this index was ever touched */
     _Atomic uint32_t holds_used;  /* truth: likewise, counted from the first pooled hold */
     uint32_t free_holds;          /* derived: the head of the free list */
@@ -101,10 +101,10 @@ struct shm_header {
     uint64_t last_search;         /* truth: stamps the scratch fields of the deadlock search */
     _Atomic int64_t latch_probed; /* hint: when someone last asked whether its holder lives */
 
-    alignas(2 * SHM_LINE) _Atomic uint64_t last_id;
+    alignas(2 * CACHE_LINE) _Atomic uint64_t last_id;
     _Atomic uint64_t recoveries, rebuilds, marks;
 
-    alignas(2 * SHM_LINE) _Atomic uint64_t events_written;
+    alignas(2 * CACHE_LINE) _Atomic uint64_t events_written;
     _Atomic uint64_t events_read; /* hint: how far the tracer has got */
 };
 

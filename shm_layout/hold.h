@@ -45,13 +45,13 @@ struct shm_list {
 };
 
 /* Who has something, and who is waiting for it. Derived. */
-struct shm_line {
+struct shm_queue {
     struct shm_list holders, waiters;
 };
 
 struct shm_hold {
     /* Truth. The fields after the word are written before the store to it that makes them matter. */
-    alignas(SHM_LINE) _Atomic uint64_t word;
+    alignas(CACHE_LINE) _Atomic uint64_t word;
     uint64_t ticket;
     uint32_t target;
     uint32_t wanted;
@@ -63,7 +63,7 @@ struct shm_hold {
     uint8_t let_past : 1; /* queue order alone had it on a cycle */
     uint8_t dozing : 1;   /* it looks at its blockers rarely, so wake it when it comes to the front */
     uint8_t queued : 1;
-    uint8_t unusual : 1; /* derived: it counts in its node's `unusual_waiters` */
+    uint8_t exempt : 1; /* derived: it counts in its node's `exempt_waiters` */
 
     /* Derived. An owner lowers the truth first, so `counted` may be more than it for a while, never less. */
     uint32_t counted;

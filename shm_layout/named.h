@@ -12,11 +12,11 @@
  */
 struct shm_semaphore {
     /* Truth. The high half is a stamp: 0 if the entry was never used, odd while it is in use. */
-    alignas(SHM_LINE) _Atomic uint64_t posted;
+    alignas(CACHE_LINE) _Atomic uint64_t posted;
     /* Truth. The high half names the last hold that was counted in, so that a rebuild does not count it again. */
     _Atomic uint64_t spent;
     uint64_t lent; /* derived: the sum of what its holds are counted for */
-    struct shm_line line;
+    struct shm_queue queue;
     uint32_t initial; /* truth */
     uint32_t unused;
     struct shm_name name;
@@ -26,8 +26,8 @@ struct shm_semaphore {
 #define CELL_COPIES 4
 
 struct shm_cell_copy {
-    alignas(SHM_LINE) _Atomic uint64_t version; /* 0: there is no such cell */
-    _Atomic uint32_t stamp;                     /* of the cell's semaphore, when this was written */
+    alignas(CACHE_LINE) _Atomic uint64_t version; /* 0: there is no such cell */
+    _Atomic uint32_t stamp;                       /* of the cell's semaphore, when this was written */
     _Atomic uint32_t size;
     _Atomic uint64_t words[CELL_WORDS];
 };
@@ -37,7 +37,7 @@ struct shm_cell_copy {
  * fills the next copy, and then advances the sequence.
  */
 struct shm_cell {
-    alignas(SHM_LINE) _Atomic uint64_t sequence;
+    alignas(CACHE_LINE) _Atomic uint64_t sequence;
     struct shm_cell_copy copies[CELL_COPIES];
 };
 

@@ -37,22 +37,22 @@ enum right { RIGHT_IR = 0x1, RIGHT_IW = 0x2, RIGHT_R = 0x4, RIGHT_U = 0x8, RIGHT
 enum mark { MARK_HERE = 0x1 /* truth */, MARK_BELOW = 0x2 /* derived, and never clear when it should be set */ };
 
 struct shm_node {
-    alignas(2 * SHM_LINE) _Atomic uint64_t word;
+    alignas(2 * CACHE_LINE) _Atomic uint64_t word;
     _Atomic int64_t resident_since; /* hint */
     _Atomic int64_t patient_until;  /* hint: 0 until it is worked out for the present head */
     _Atomic int64_t unleased_until; /* hint: a lease was revoked lately, so another would not last */
     _Atomic uint16_t marks;
-    _Atomic uint16_t overtakings; /* hint: how often the head has been passed since it was nudged */
+    _Atomic uint16_t barges; /* hint: how often the head has been passed since it was nudged */
 
     /* Derived. */
     uint32_t marks_below;
     uint32_t children;
     uint32_t nudged; /* the waiter that has been woken to try for a free lock, and has not yet */
-    struct shm_line line;
+    struct shm_queue queue;
     uint32_t holding[MODES]; /* holds by the mode that they are counted in; the resident is not among them */
     uint16_t wanting[MODES];
-    uint16_t unusual_waiters; /* those that may go in when another waiter for the same mode may not */
-    uint8_t leased;           /* at least the rights that its open leases allow */
+    uint16_t exempt_waiters; /* those that may go in when another waiter for the same mode may not */
+    uint8_t leased;          /* at least the rights that its open leases allow */
 
     /* Scratch for the deadlock search: the rights whose holders it has seen here. */
     uint8_t searched_rights;
@@ -72,8 +72,8 @@ struct shm_name {
 
 /* Apart from the node, so that looking a name up does not touch a line that lockers write. */
 struct shm_node_name {
-    alignas(SHM_LINE) _Atomic uint32_t parent; /* truth */
-    struct shm_name name;                      /* truth: the last component of its path */
+    alignas(CACHE_LINE) _Atomic uint32_t parent; /* truth */
+    struct shm_name name;                        /* truth: the last component of its path */
 };
 
 /* A node's place in a hash chain. Derived, and small, so that a lookup touches no name but the one it finds. */

@@ -6,7 +6,7 @@
 
 #include <semaphore.h>
 
-/* The tenant word is an id above one of these states. */
+/* The occupant word is an id above one of these states. */
 enum slot_state {
     SLOT_FREE,
     SLOT_OPENING, /* its owner is filling it in */
@@ -14,7 +14,7 @@ enum slot_state {
     SLOT_DEAD,   /* anyone who finds the owner dead may say so */
     SLOT_REAPING /* a latch holder is clearing what it held */
 };
-#define TENANT_ID_SHIFT 3
+#define OCCUPANT_ID_SHIFT 3
 
 /* An owner is referred to by its id above its slot's index. */
 #define REFERENCE_ID_SHIFT 16
@@ -33,7 +33,7 @@ enum slot_state {
 #define LABEL_WORDS 16
 #define ANCESTORS 32
 
-/* They outlive each tenant, so their sum over all slots never falls. */
+/* They outlive each occupant, so their sum over all slots never falls. */
 struct shm_counters {
     _Atomic uint64_t grants, waits, wait_ns, busy, timeouts, deadlocks;
 };
@@ -53,17 +53,17 @@ enum family_flag {
 };
 
 /* The part of a slot that scans and searches read. It has a table of its own, so that they touch few pages. */
-struct shm_tenancy {
-    alignas(SHM_LINE) _Atomic uint64_t tenant; /* truth */
-    _Atomic uint32_t family;                   /* enum family_flag; a flag may be set in vain */
-    _Atomic uint32_t ancestor_count;           /* truth, written while the slot is opening */
-    uint32_t has_leased;                       /* truth: some tenant has used this slot's lease holds */
-    uint32_t waiting;                          /* derived: the hold by which it last joined a node's queue */
+struct shm_owner {
+    alignas(CACHE_LINE) _Atomic uint64_t occupant; /* truth */
+    _Atomic uint32_t family;                       /* enum family_flag; a flag may be set in vain */
+    _Atomic uint32_t ancestor_count;               /* truth, written while the slot is opening */
+    uint32_t has_leased;                           /* truth: some occupant has used this slot's lease holds */
+    uint32_t waiting;                              /* derived: the hold by which it last joined a node's queue */
     struct shm_visit visit;
 };
 
 struct shm_slot {
-    alignas(2 * SHM_LINE) _Atomic uint64_t leases; /* truth */
+    alignas(2 * CACHE_LINE) _Atomic uint64_t leases; /* truth */
     struct shm_counters counters;
 
     /* Truth, written while the slot is opening. */
@@ -79,7 +79,7 @@ struct shm_slot {
     _Atomic uint64_t ancestors[ANCESTORS]; /* references, parent first; those that have gone match nobody */
 };
 
-static_assert(sizeof(struct shm_tenancy) == 64, "layout");
+static_assert(sizeof(struct shm_owner) == 64, "layout");
 static_assert(offsetof(struct shm_slot, label) == 128, "layout");
 static_assert(sizeof(struct shm_slot) == 512, "layout");
 

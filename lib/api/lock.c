@@ -1,8 +1,8 @@
 /* Lock, convert and unlock, by name and by key. */
-#include "acquire.h"
-#include "family.h"
-#include "fast_path.h"
-#include "trace.h"
+#include "lib/locking/acquire.h"
+#include "lib/locking/fast_path.h"
+#include "lib/owner/family.h"
+#include "lib/segment/trace.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -113,7 +113,7 @@ static NEVER_INLINE int unlock_in_general(hlock_owner *owner, struct entry *entr
 static NEVER_INLINE int finish_unlock(hlock_owner *owner, struct entry *entry, rights_set rights, bool must_report)
 {
     if (must_report)
-        fast_path_report(owner, entry);
+        serve_after_release(owner, entry);
     entry_count_below(entry->parent, rights, -1);
     fast_path_trim(owner, entry->parent);
     return 0;

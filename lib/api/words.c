@@ -1,5 +1,5 @@
 /* The names of things. */
-#include "mode.h"
+#include "lib/base/mode.h"
 
 const char *hlock_version(void)
 {

@@ -1,46 +1,46 @@
-#include "blocker.h"
+#include "lib/arbiter/blocker.h"
 
-#include "gate.h"
-#include "policy.h"
+#include "lib/base/policy.h"
+#include "lib/table/gate.h"
 
-bool crowd_drop_dead(hlock_segment *segment, struct crowd *crowd)
+bool blockers_drop_dead(hlock_segment *segment, struct blockers *blockers)
 {
     bool found = false;
-    for (uint32_t i = 0; i < crowd_size(crowd); i++) {
-        enum owner_fate fate = slot_probe(segment, crowd->parties[i].owner);
+    for (uint32_t i = 0; i < blockers_size(blockers); i++) {
+        enum owner_fate fate = slot_probe(segment, blockers->items[i].owner);
         found |= fate == OWNER_DEAD;
         if (fate != OWNER_ALIVE)
-            crowd->parties[i].owner = 0;
+            blockers->items[i].owner = 0;
     }
     return found;
 }
 
-/* The witness is read first: if the hold changes in between, the witness fails rather than the party. */
-struct party party_holding(const hlock_segment *segment, const struct shm_hold *hold)
+/* The observation is read first: if the hold changes in between, the observation fails rather than the blocker. */
+struct blocker blocker_holding(const hlock_segment *segment, const struct shm_hold *hold)
 {
-    struct party party = {.owner = slot_tenant(segment, hold->slot),
-                          .witness = witness_of(&hold->word, UINT64_MAX)};
+    struct blocker blocker = {.owner = slot_occupant(segment, hold->slot),
+                              .observation = observe(&hold->word, UINT64_MAX)};
     if (hold->kind == KIND_LEASE)
-        party.lease =
-            witness_of(&slot_at(segment, hold->slot)->leases, LEASE_RIGHTS << lease_shift_of(segment, hold));
-    party.amount = hold_stance(segment, hold).held;
-    return party;
+        blocker.lease =
+            observe(&slot_at(segment, hold->slot)->leases, LEASE_RIGHTS << lease_shift_of(segment, hold));
+    blocker.amount = hold_read(segment, hold).held;
+    return blocker;
 }
 
-struct party party_waiting(const hlock_segment *segment, const struct shm_hold *hold)
+struct blocker blocker_waiting(const hlock_segment *segment, const struct shm_hold *hold)
 {
-    struct witness witness = witness_of(&hold->word, UINT64_MAX);
-    uint32_t wanted = word_state(witness.seen) == HOLD_WAITING ? hold->wanted : 0;
-    return (struct party){
-        .owner = slot_tenant(segment, hold->slot), .amount = wanted, .waiting = true, .witness = witness};
+    struct observation observation = observe(&hold->word, UINT64_MAX);
+    uint32_t wanted = hold_word_state(observation.seen) == HOLD_WAITING ? hold->wanted : 0;
+    return (struct blocker){
+        .owner = slot_occupant(segment, hold->slot), .amount = wanted, .waiting = true, .observation = observation};
 }
 
-static struct party party_resident(const hlock_segment *segment, const struct shm_node *node)
+static struct blocker blocker_resident(const hlock_segment *segment, const struct shm_node *node)
 {
-    struct witness witness = witness_of(&node->word, WORD_RESIDENT | WORD_RIGHTS);
-    return (struct party){.owner = slot_tenant(segment, word_resident(witness.seen)),
-                          .amount = word_rights(witness.seen),
-                          .witness = witness};
+    struct observation observation = observe(&node->word, WORD_RESIDENT | WORD_RIGHTS);
+    return (struct blocker){.owner = slot_occupant(segment, resident_slot(observation.seen)),
+                            .amount = resident_rights(observation.seen),
+                            .observation = observation};
 }
 
 struct claim claim_of(const hlock_segment *segment, const struct shm_hold *waiter)
@@ -49,34 +49,35 @@ struct claim claim_of(const hlock_segment *segment, const struct shm_hold *waite
                           waiter};
 }
 
-static bool holder_blocks(const hlock_segment *segment, const struct claim *claim, const struct party *holder)
+static bool holder_blocks(const hlock_segment *segment, const struct claim *claim, const struct blocker *holder)
 {
     return rights_conflict(claim->wanted, holder->amount) &&
            !slot_ignores(segment, claim->slot, ref_slot(holder->owner));
 }
 
-bool claim_visit_holders(const struct latch *latch, const struct claim *claim, party_visitor *visit, void *context)
+bool claim_visit_holders(const struct latch *latch, const struct claim *claim, blocker_visitor *visit,
+                         void *context)
 {
     const hlock_segment *segment = latch->segment;
-    struct party party = party_resident(segment, claim->node);
-    if (holder_blocks(segment, claim, &party) && visit(context, &party))
+    struct blocker blocker = blocker_resident(segment, claim->node);
+    if (holder_blocks(segment, claim, &blocker) && visit(context, &blocker))
         return true;
     if (!rights_conflict(claim->wanted, node_counted_rights(claim->node)))
         return false;
-    FOR_EACH_HOLDER(hold, segment, &claim->node->line) {
+    FOR_EACH_HOLDER(hold, segment, &claim->node->queue) {
         if (!rights_conflict(claim->wanted, hold->counted))
             continue;
-        party = party_holding(segment, hold);
-        if (holder_blocks(segment, claim, &party) && visit(context, &party))
+        blocker = blocker_holding(segment, hold);
+        if (holder_blocks(segment, claim, &blocker) && visit(context, &blocker))
             return true;
     }
     return false;
 }
 
-static bool stop_at_first(void *context, const struct party *party)
+static bool stop_at_first(void *context, const struct blocker *blocker)
 {
     (void)context;
-    (void)party;
+    (void)blocker;
     return true;
 }
 
@@ -86,15 +87,15 @@ bool claim_fits_holders(const struct latch *latch, const struct claim *claim)
 }
 
 struct gathering {
-    struct crowd *crowd;
+    struct blockers *blockers;
     uint32_t most;
 };
 
-static bool gather(void *context, const struct party *party)
+static bool gather(void *context, const struct blocker *blocker)
 {
     struct gathering *gathering = context;
-    crowd_add(gathering->crowd, *party);
-    return gathering->crowd->total >= gathering->most;
+    blockers_add(gathering->blockers, *blocker);
+    return gathering->blockers->total >= gathering->most;
 }
 
 static bool anyone_wants_against(const struct shm_node *node, rights_set rights)
@@ -106,20 +107,20 @@ static bool anyone_wants_against(const struct shm_node *node, rights_set rights)
     return false;
 }
 
-void claim_blockers(const struct latch *latch, const struct claim *claim, uint32_t most, struct crowd *crowd)
+void claim_blockers(const struct latch *latch, const struct claim *claim, uint32_t most, struct blockers *blockers)
 {
     const hlock_segment *segment = latch->segment;
-    struct gathering gathering = {crowd, most};
-    crowd->total = 0;
+    struct gathering gathering = {blockers, most};
+    blockers->total = 0;
     if (claim_visit_holders(latch, claim, gather, &gathering) || (claim->waiter && claim->waiter->let_past) ||
         !anyone_wants_against(claim->node, claim->wanted))
         return;
-    FOR_EACH_WAITER(ahead, segment, &claim->node->line) {
+    FOR_EACH_WAITER(ahead, segment, &claim->node->queue) {
         if (ahead == claim->waiter || ahead->rank > claim->rank ||
             !policy_orders(segment->policy, (enum rank)ahead->rank, claim->rank))
             return;
-        struct party party = party_waiting(segment, ahead);
-        if (rights_conflict(claim->wanted, party.amount) && gather(&gathering, &party))
+        struct blocker blocker = blocker_waiting(segment, ahead);
+        if (rights_conflict(claim->wanted, blocker.amount) && gather(&gathering, &blocker))
             return;
     }
 }
@@ -130,10 +131,10 @@ rights_set ancestors_rights(const struct latch *latch, const struct shm_node *no
     if (!slot_ancestor_count(segment, slot))
         return 0;
     uint64_t word = atomic_load(&node->word);
-    rights_set rights = slot_descends_from(segment, slot, word_resident(word)) ? word_rights(word) : 0;
-    FOR_EACH_HOLDER(hold, segment, &node->line) {
+    rights_set rights = slot_descends_from(segment, slot, resident_slot(word)) ? resident_rights(word) : 0;
+    FOR_EACH_HOLDER(hold, segment, &node->queue) {
         if (slot_descends_from(segment, slot, hold->slot))
-            rights |= hold_stance(segment, hold).held;
+            rights |= hold_read(segment, hold).held;
     }
     return rights;
 }

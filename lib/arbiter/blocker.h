@@ -2,58 +2,58 @@
 #ifndef HLOCK_BLOCKER_H
 #define HLOCK_BLOCKER_H
 
-#include "hold.h"
-#include "slot.h"
+#include "lib/segment/slot.h"
+#include "lib/table/hold.h"
 
 /* Shared bits that stay the same for as long as some fact does, so that it can be checked with no latch. */
-struct witness {
+struct observation {
     const _Atomic uint64_t *word;
     uint64_t mask, seen;
 };
 
-static inline struct witness witness_of(const _Atomic uint64_t *word, uint64_t mask)
+static inline struct observation observe(const _Atomic uint64_t *word, uint64_t mask)
 {
-    return (struct witness){word, mask, atomic_load(word) & mask};
+    return (struct observation){word, mask, atomic_load(word) & mask};
 }
 
-static inline bool witness_stands(const struct witness *witness)
+static inline bool still_holds(const struct observation *observation)
 {
-    return !witness->word || (atomic_load(witness->word) & witness->mask) == witness->seen;
+    return !observation->word || (atomic_load(observation->word) & observation->mask) == observation->seen;
 }
 
-struct party {
+struct blocker {
     owner_ref owner;
     uint32_t amount; /* rights or permits; held, or if `waiting` asked for */
     bool waiting;
-    struct witness witness;
-    struct witness lease; /* its bits in the lease word, which alone do not say what node they are for */
+    struct observation observation;
+    struct observation lease; /* its bits in the lease word, which alone do not say what node they are for */
 };
 
-#define CROWD_ROOM 32
+#define BLOCKERS_ROOM 32
 
-struct crowd {
-    uint32_t total; /* more than CROWD_ROOM if some did not fit */
-    struct party parties[CROWD_ROOM];
+struct blockers {
+    uint32_t total; /* more than BLOCKERS_ROOM if some did not fit */
+    struct blocker items[BLOCKERS_ROOM];
 };
 
-static inline uint32_t crowd_size(const struct crowd *crowd)
+static inline uint32_t blockers_size(const struct blockers *blockers)
 {
-    return crowd->total < CROWD_ROOM ? crowd->total : CROWD_ROOM;
+    return blockers->total < BLOCKERS_ROOM ? blockers->total : BLOCKERS_ROOM;
 }
 
-static inline void crowd_add(struct crowd *crowd, struct party party)
+static inline void blockers_add(struct blockers *blockers, struct blocker blocker)
 {
-    if (crowd->total < CROWD_ROOM)
-        crowd->parties[crowd->total] = party;
-    crowd->total++;
+    if (blockers->total < BLOCKERS_ROOM)
+        blockers->items[blockers->total] = blocker;
+    blockers->total++;
 }
 
 /* Probes each of them, and says whether any was dead. The owner of each that is dead or gone becomes 0. */
-bool crowd_drop_dead(hlock_segment *segment, struct crowd *crowd);
+bool blockers_drop_dead(hlock_segment *segment, struct blockers *blockers);
 
-/* A party for what the hold has, or for its wait. Its amount is 0 if there is no such thing. */
-struct party party_holding(const hlock_segment *segment, const struct shm_hold *hold);
-struct party party_waiting(const hlock_segment *segment, const struct shm_hold *hold);
+/* A blocker for what the hold has, or for its wait. Its amount is 0 if there is no such thing. */
+struct blocker blocker_holding(const hlock_segment *segment, const struct shm_hold *hold);
+struct blocker blocker_waiting(const hlock_segment *segment, const struct shm_hold *hold);
 
 /* A request at one node. The node's gate is closed to it, and no lease that conflicts with it is open. */
 struct claim {
@@ -67,13 +67,14 @@ struct claim {
 struct claim claim_of(const hlock_segment *segment, const struct shm_hold *waiter);
 
 /* Visits the holders in its way until the visitor returns true, and returns whether it did. */
-typedef bool party_visitor(void *context, const struct party *party);
-bool claim_visit_holders(const struct latch *latch, const struct claim *claim, party_visitor *visit, void *context);
+typedef bool blocker_visitor(void *context, const struct blocker *blocker);
+bool claim_visit_holders(const struct latch *latch, const struct claim *claim, blocker_visitor *visit,
+                         void *context);
 
 bool claim_fits_holders(const struct latch *latch, const struct claim *claim);
 
 /* Finds up to `most` of those in its way: holders first, then the waiters that it may not pass. */
-void claim_blockers(const struct latch *latch, const struct claim *claim, uint32_t most, struct crowd *crowd);
+void claim_blockers(const struct latch *latch, const struct claim *claim, uint32_t most, struct blockers *blockers);
 
 /* What the owner's ancestors hold on the node. */
 rights_set ancestors_rights(const struct latch *latch, const struct shm_node *node, uint32_t slot);

@@ -2,10 +2,10 @@
  * Breadth first, over owners. It changes only scratch fields. Each node's holders and each stretch of its
  * queue are gone through once for each mode, so the cost is linear however many wait in one queue.
  */
-#include "cycle.h"
+#include "lib/arbiter/cycle.h"
 
-#include "blocker.h"
-#include "policy.h"
+#include "lib/arbiter/blocker.h"
+#include "lib/base/policy.h"
 
 struct search {
     const struct cycle *cycle;
@@ -16,7 +16,7 @@ struct search {
 
 static struct shm_visit *visit_of(const struct search *search, uint32_t slot)
 {
-    struct shm_visit *visit = &tenancy_at(search->segment, slot)->visit;
+    struct shm_visit *visit = &owner_at(search->segment, slot)->visit;
     if (visit->search != search->stamp)
         *visit = (struct shm_visit){.search = search->stamp};
     return visit;
@@ -37,7 +37,7 @@ static bool reach(struct search *search, uint32_t slot, enum edge edge)
     return false;
 }
 
-static bool reach_holder(void *search, const struct party *holder)
+static bool reach_holder(void *search, const struct blocker *holder)
 {
     return reach(search, ref_slot(holder->owner), EDGE_HOLD);
 }
@@ -54,7 +54,7 @@ static bool reach_holders(struct search *search, const struct shm_hold *waiter)
     if (rights_cover(node->searched_rights, in_the_way))
         return false;
     /* A waiter skips its own holds and its ancestors'. That is no loss only if all of those are reached. */
-    if (search->current != search->cycle->start && !waiter->unusual)
+    if (search->current != search->cycle->start && !waiter->exempt)
         node->searched_rights |= (uint8_t)in_the_way;
     return claim_visit_holders(search->cycle->latch, &claim, reach_holder, search);
 }
@@ -84,7 +84,7 @@ static bool reach_those_ahead(struct search *search, const struct shm_hold *wait
 static bool reach_descendants(struct search *search)
 {
     const hlock_segment *segment = search->segment;
-    if (!(peek(&tenancy_at(segment, search->current)->family) & FAMILY_HAS_CHILDREN))
+    if (!(peek(&owner_at(segment, search->current)->family) & FAMILY_HAS_CHILDREN))
         return false;
     FOR_EACH_SLOT(slot, segment) {
         if (slot_state(segment, slot) != SLOT_FREE && slot_descends_from(segment, slot, search->current) &&
@@ -96,7 +96,7 @@ static bool reach_descendants(struct search *search)
 
 struct shm_hold *cycle_waiter_of(const hlock_segment *segment, uint32_t slot)
 {
-    struct shm_hold *hold = hold_at(segment, tenancy_at(segment, slot)->waiting);
+    struct shm_hold *hold = hold_at(segment, owner_at(segment, slot)->waiting);
     return hold->slot == slot && hold->kind == KIND_LOCK && hold_state(hold) == HOLD_WAITING ? hold : NULL;
 }
 
@@ -140,13 +140,13 @@ bool cycle_advance(const struct cycle *cycle, struct link *link)
     if (link->next == cycle->start)
         return false;
     link->slot = link->next ? link->next : cycle->start;
-    link->next = tenancy_at(segment, link->slot)->visit.next;
-    link->edge = (enum edge)tenancy_at(segment, link->next)->visit.edge;
+    link->next = owner_at(segment, link->slot)->visit.next;
+    link->edge = (enum edge)owner_at(segment, link->next)->visit.edge;
     if (link->edge == EDGE_CHILD)
         link->waiter = NULL;
     else if (link->slot == cycle->start)
         link->waiter = cycle->start_waiter;
     else
-        link->waiter = hold_at(segment, tenancy_at(segment, link->slot)->waiting);
+        link->waiter = hold_at(segment, owner_at(segment, link->slot)->waiting);
     return true;
 }

@@ -2,7 +2,7 @@
 #ifndef HLOCK_CYCLE_H
 #define HLOCK_CYCLE_H
 
-#include "hold.h"
+#include "lib/table/hold.h"
 
 /* Why one owner waits for another. */
 enum edge {

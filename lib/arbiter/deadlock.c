@@ -1,8 +1,8 @@
-#include "deadlock.h"
+#include "lib/arbiter/deadlock.h"
 
-#include "blocker.h"
-#include "cycle.h"
-#include "queue.h"
+#include "lib/arbiter/blocker.h"
+#include "lib/arbiter/cycle.h"
+#include "lib/arbiter/queue.h"
 
 #define HARD_EDGES (EDGE_HOLD | EDGE_CHILD)
 #define ALL_EDGES (HARD_EDGES | EDGE_ORDER)
@@ -12,7 +12,7 @@ static bool all_are_alive(const struct cycle *cycle)
     hlock_segment *segment = cycle->latch->segment;
     bool alive = true;
     for (struct link link = {0}; cycle_advance(cycle, &link);)
-        alive &= slot_probe(segment, slot_tenant(segment, link.slot)) != OWNER_DEAD;
+        alive &= slot_probe(segment, slot_occupant(segment, link.slot)) != OWNER_DEAD;
     return alive;
 }
 

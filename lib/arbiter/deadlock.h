@@ -2,7 +2,7 @@
 #ifndef HLOCK_DEADLOCK_H
 #define HLOCK_DEADLOCK_H
 
-#include "hold.h"
+#include "lib/table/hold.h"
 
 /*
  * Breaks every cycle through the owner: by refusing its latest waiter, or if it needs queue order, by letting

@@ -1,7 +1,7 @@
-#include "explain.h"
+#include "lib/arbiter/explain.h"
 
-#include "cycle.h"
-#include "node.h"
+#include "lib/arbiter/cycle.h"
+#include "lib/table/node.h"
 
 #include <inttypes.h>
 
@@ -15,40 +15,40 @@ static void add_owner(struct sentence *sentence, const hlock_segment *segment, u
         sentence_add(sentence, " (%.60s%s)", label, strlen(label) > 60 ? "..." : "");
 }
 
-void explain_owners(struct sentence *sentence, const hlock_segment *segment, const struct crowd *crowd)
+void explain_owners(struct sentence *sentence, const hlock_segment *segment, const struct blockers *blockers)
 {
-    for (uint32_t i = 0; i < crowd_size(crowd); i++) {
+    for (uint32_t i = 0; i < blockers_size(blockers); i++) {
         sentence_add(sentence, "%s", i ? ", " : "");
-        add_owner(sentence, segment, ref_slot(crowd->parties[i].owner));
+        add_owner(sentence, segment, ref_slot(blockers->items[i].owner));
     }
-    if (crowd->total > CROWD_ROOM)
-        sentence_add(sentence, " and %" PRIu32 " more", crowd->total - CROWD_ROOM);
+    if (blockers->total > BLOCKERS_ROOM)
+        sentence_add(sentence, " and %" PRIu32 " more", blockers->total - BLOCKERS_ROOM);
 }
 
-static void add_amount(struct sentence *sentence, const struct party *party, enum amount_kind kind)
+static void add_amount(struct sentence *sentence, const struct blocker *blocker, enum amount_kind kind)
 {
-    const char *verb = party->waiting ? "is waiting for" : "holds";
+    const char *verb = blocker->waiting ? "is waiting for" : "holds";
     if (kind == AMOUNT_RIGHTS)
-        sentence_add(sentence, " %s %s", verb, hlock_mode_name(mode_of(party->amount)));
+        sentence_add(sentence, " %s %s", verb, hlock_mode_name(mode_of(blocker->amount)));
     else if (kind == AMOUNT_PERMITS)
-        sentence_add(sentence, " %s %" PRIu32, verb, party->amount);
+        sentence_add(sentence, " %s %" PRIu32, verb, blocker->amount);
     else
-        sentence_add(sentence, party->waiting ? " is waiting to write" : " is writing");
+        sentence_add(sentence, blocker->waiting ? " is waiting to write" : " is writing");
 }
 
-void explain_blockers(struct sentence *sentence, const hlock_segment *segment, const struct crowd *crowd,
+void explain_blockers(struct sentence *sentence, const hlock_segment *segment, const struct blockers *blockers,
                       enum amount_kind kind)
 {
     uint32_t named = 0;
-    for (uint32_t i = 0; i < crowd_size(crowd); i++) {
-        const struct party *party = &crowd->parties[i];
-        if (!slot_has(segment, party->owner))
+    for (uint32_t i = 0; i < blockers_size(blockers); i++) {
+        const struct blocker *blocker = &blockers->items[i];
+        if (!slot_has(segment, blocker->owner))
             continue;
         sentence_add(sentence, named++ ? ", " : ": ");
-        add_owner(sentence, segment, ref_slot(party->owner));
-        add_amount(sentence, party, kind);
+        add_owner(sentence, segment, ref_slot(blocker->owner));
+        add_amount(sentence, blocker, kind);
     }
-    if (named && crowd->total > CROWD_ROOM)
+    if (named && blockers->total > BLOCKERS_ROOM)
         sentence_add(sentence, ", and there are more");
 }
 

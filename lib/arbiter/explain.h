@@ -2,16 +2,16 @@
 #ifndef HLOCK_EXPLAIN_H
 #define HLOCK_EXPLAIN_H
 
-#include "blocker.h"
-#include "error.h"
+#include "lib/arbiter/blocker.h"
+#include "lib/base/error.h"
 
 /* "pid 41 (backup), pid 57" */
-void explain_owners(struct sentence *sentence, const hlock_segment *segment, const struct crowd *crowd);
+void explain_owners(struct sentence *sentence, const hlock_segment *segment, const struct blockers *blockers);
 
 enum amount_kind { AMOUNT_RIGHTS, AMOUNT_PERMITS, AMOUNT_TURN };
 
 /* ": pid 41 (backup) holds R, pid 57 is waiting for W". To leave out the dead, drop them first. */
-void explain_blockers(struct sentence *sentence, const hlock_segment *segment, const struct crowd *crowd,
+void explain_blockers(struct sentence *sentence, const hlock_segment *segment, const struct blockers *blockers,
                       enum amount_kind kind);
 
 /* The cycle for which a waiter was refused. */

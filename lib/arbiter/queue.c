@@ -1,9 +1,9 @@
-#include "queue.h"
+#include "lib/arbiter/queue.h"
 
-#include "blocker.h"
-#include "deadlock.h"
-#include "gate.h"
-#include "policy.h"
+#include "lib/arbiter/blocker.h"
+#include "lib/arbiter/deadlock.h"
+#include "lib/base/policy.h"
+#include "lib/table/gate.h"
 
 struct round {
     struct pass pass;
@@ -13,7 +13,7 @@ struct round {
 /* Lets a round stop early, so that a long queue costs no more than a short one. */
 static bool nobody_else_can_go(const struct shm_node *node, const struct round *round)
 {
-    if (node->unusual_waiters || !round->pass.past_head)
+    if (node->exempt_waiters || !round->pass.past_head)
         return false;
     for (unsigned mode = 0; mode < MODES; mode++) {
         if (node->wanting[mode] && !(round->unfit & 1U << mode) &&
@@ -25,7 +25,7 @@ static bool nobody_else_can_go(const struct shm_node *node, const struct round *
 
 static bool fits(const struct latch *latch, struct round *round, const struct shm_hold *waiter)
 {
-    bool ordinary = waiter->rank != RANK_CONVERSION && !waiter->unusual;
+    bool ordinary = waiter->rank != RANK_CONVERSION && !waiter->exempt;
     uint32_t bit = ordinary ? 1U << mode_index(waiter->wanted) : 0;
     struct claim claim = claim_of(latch->segment, waiter);
     if (!(round->unfit & bit) && claim_fits_holders(latch, &claim))
@@ -50,7 +50,7 @@ static bool may_go(struct latch *latch, struct round *round, struct shm_hold *wa
 static void offer_round(struct latch *latch, struct shm_node *node)
 {
     struct round round = {.pass.policy = latch->segment->policy};
-    FOR_EACH_WAITER(waiter, latch->segment, &node->line) {
+    FOR_EACH_WAITER(waiter, latch->segment, &node->queue) {
         enum rank rank = waiter->rank <= RANK_LATE ? (enum rank)waiter->rank : RANK_LATE;
         rights_set wanted = waiter->wanted;
         if (hold_state(waiter) != HOLD_WAITING)
@@ -71,9 +71,9 @@ static bool nudge_head(struct latch *latch, struct shm_node *node)
     /* A head that is dead would stay the head, and one that dozes behind it would be slow to find out. */
     if (!head || (head->waiting.next && hold_at(latch->segment, head->waiting.next)->dozing))
         return false;
-    if (node->nudged != node->line.waiters.first) {
-        node->nudged = node->line.waiters.first;
-        poke(&node->overtakings, 0);
+    if (node->nudged != node->queue.waiters.first) {
+        node->nudged = node->queue.waiters.first;
+        poke(&node->barges, 0);
         head->dozing = false;
         latch_wake(latch, head->slot);
     }
@@ -82,13 +82,13 @@ static bool nudge_head(struct latch *latch, struct shm_node *node)
 
 void queue_serve_node(struct latch *latch, struct shm_node *node, enum urgency urgency)
 {
-    if (node->line.waiters.first) {
-        bool is_free = !word_resident(gate_close(latch, node));
+    if (node->queue.waiters.first) {
+        bool is_free = !resident_slot(gate_close(latch, node));
         if (urgency == SERVE_NOW)
             node->nudged = 0;
         if (urgency == SERVE_NOW || !is_free || !nudge_head(latch, node))
             offer_round(latch, node);
-        hold_rouse_head(latch, &node->line);
+        hold_rouse_head(latch, &node->queue);
     }
     if (atomic_load(&node->word) & WORD_IN_USE)
         gate_publish(latch, node);
@@ -109,43 +109,43 @@ uint32_t semaphore_available(const struct shm_semaphore *semaphore)
 
 void queue_serve_semaphore(struct latch *latch, struct shm_semaphore *semaphore)
 {
-    FOR_EACH_WAITER(waiter, latch->segment, &semaphore->line) {
+    FOR_EACH_WAITER(waiter, latch->segment, &semaphore->queue) {
         if (hold_state(waiter) == HOLD_WAITING && waiter->wanted > semaphore_available(semaphore))
             break;
         hold_answer(latch, waiter, HOLD_OFFERED);
     }
-    hold_rouse_head(latch, &semaphore->line);
+    hold_rouse_head(latch, &semaphore->queue);
 }
 
 void queue_recount_semaphore(struct latch *latch, struct shm_semaphore *semaphore)
 {
-    FOR_EACH_HOLDER(hold, latch->segment, &semaphore->line)
+    FOR_EACH_HOLDER(hold, latch->segment, &semaphore->queue)
         hold_refresh(latch, hold);
     queue_serve_semaphore(latch, semaphore);
 }
 
-struct place place_of(const hlock_segment *segment, struct shm_hold *hold)
+struct target target_of(const hlock_segment *segment, struct shm_hold *hold)
 {
     if (hold_is_on_node(hold))
-        return (struct place){.hold = hold, .node = node_at(segment, hold->target)};
-    return (struct place){.hold = hold, .semaphore = semaphore_at(segment, hold->target)};
+        return (struct target){.hold = hold, .node = node_at(segment, hold->target)};
+    return (struct target){.hold = hold, .semaphore = semaphore_at(segment, hold->target)};
 }
 
-void queue_serve(struct latch *latch, const struct place *place)
+void queue_serve(struct latch *latch, const struct target *target)
 {
-    if (place->hold)
-        hold_refresh(latch, place->hold);
-    if (place->node)
-        queue_serve_node(latch, place->node, SERVE_WHEN_AWAKE);
-    if (place->semaphore)
-        queue_serve_semaphore(latch, place->semaphore);
+    if (target->hold)
+        hold_refresh(latch, target->hold);
+    if (target->node)
+        queue_serve_node(latch, target->node, SERVE_WHEN_AWAKE);
+    if (target->semaphore)
+        queue_serve_semaphore(latch, target->semaphore);
 }
 
-void queue_report(hlock_segment *segment, const struct presence *presence, const struct place *place)
+void queue_report(hlock_segment *segment, const struct presence *presence, const struct target *target)
 {
     struct latch latch;
     if (latch_take_or_delegate(&latch, segment, presence)) {
-        queue_serve(&latch, place);
+        queue_serve(&latch, target);
         latch_release(&latch);
     }
 }

@@ -2,7 +2,7 @@
 #ifndef HLOCK_QUEUE_H
 #define HLOCK_QUEUE_H
 
-#include "hold.h"
+#include "lib/table/hold.h"
 
 enum urgency {
     SERVE_WHEN_AWAKE, /* a free lock may be left free until its patient head has woken up */
@@ -22,18 +22,18 @@ uint32_t semaphore_total(const struct shm_semaphore *semaphore);
 uint32_t semaphore_available(const struct shm_semaphore *semaphore);
 
 /* Where a hold is. Its owner notes this before it lets go, since after that the hold may be anyone's. */
-struct place {
+struct target {
     struct shm_hold *hold; /* NULL for a node's resident */
     struct shm_node *node;
     struct shm_semaphore *semaphore;
 };
 
-struct place place_of(const hlock_segment *segment, struct shm_hold *hold);
+struct target target_of(const hlock_segment *segment, struct shm_hold *hold);
 
 /* After something there has weakened or left. */
-void queue_serve(struct latch *latch, const struct place *place);
+void queue_serve(struct latch *latch, const struct target *target);
 
 /* The same, for a caller with no latch. It does not wait for a stopped process. */
-void queue_report(hlock_segment *segment, const struct presence *presence, const struct place *place);
+void queue_report(hlock_segment *segment, const struct presence *presence, const struct target *target);
 
 #endif

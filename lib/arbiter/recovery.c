@@ -1,21 +1,22 @@
-#include "recovery.h"
+#include "lib/arbiter/recovery.h"
 
-#include "deadlock.h"
-#include "gate.h"
-#include "mark.h"
-#include "node.h"
-#include "queue.h"
-#include "slot.h"
-#include "trace.h"
+#include "lib/arbiter/deadlock.h"
+#include "lib/arbiter/queue.h"
+#include "lib/segment/slot.h"
+#include "lib/segment/trace.h"
+#include "lib/table/gate.h"
+#include "lib/table/mark.h"
+#include "lib/table/node.h"
 
 /* More may be declared dead meanwhile, so fix on the ones that this round is about. */
 static bool begin_reaping(const hlock_segment *segment)
 {
     bool any = false;
     FOR_EACH_SLOT(slot, segment) {
-        uint64_t tenant = atomic_load(&segment->tenancies[slot].tenant);
-        if (tenant_state(tenant) == SLOT_DEAD || tenant_state(tenant) == SLOT_REAPING) {
-            atomic_store(&segment->tenancies[slot].tenant, tenant_word(tenant >> TENANT_ID_SHIFT, SLOT_REAPING));
+        uint64_t occupant = atomic_load(&segment->owners[slot].occupant);
+        if (occupant_state(occupant) == SLOT_DEAD || occupant_state(occupant) == SLOT_REAPING) {
+            atomic_store(&segment->owners[slot].occupant,
+                         occupant_word(occupant >> OCCUPANT_ID_SHIFT, SLOT_REAPING));
             any = true;
         }
     }
@@ -38,11 +39,11 @@ static void mark_abandoned(struct latch *latch)
     const hlock_segment *segment = latch->segment;
     FOR_EACH_NODE(node, segment) {
         uint64_t word = atomic_load(&node->word);
-        if (word & RIGHT_W && is_being_reaped(segment, word_resident(word)))
+        if (word & RIGHT_W && is_being_reaped(segment, resident_slot(word)))
             leave_mark(latch, node);
     }
     FOR_EACH_HOLD(hold, segment) {
-        if (hold->kind == KIND_LOCK && hold_stance(segment, hold).taken & RIGHT_W &&
+        if (hold->kind == KIND_LOCK && hold_read(segment, hold).taken & RIGHT_W &&
             is_being_reaped(segment, hold->slot))
             leave_mark(latch, node_at(segment, hold->target));
     }
@@ -51,7 +52,7 @@ static void mark_abandoned(struct latch *latch)
 static void release_for_the_dead(const hlock_segment *segment)
 {
     FOR_EACH_NODE(node, segment) {
-        if (is_being_reaped(segment, word_resident(atomic_load(&node->word))))
+        if (is_being_reaped(segment, resident_slot(atomic_load(&node->word))))
             atomic_fetch_and(&node->word, ~(WORD_RESIDENT | WORD_RIGHTS));
     }
     FOR_EACH_HOLD(hold, segment) {
@@ -69,7 +70,7 @@ static void free_slots(hlock_segment *segment)
         atomic_store(&segment->slots[index].leases, 0);
         trace_death(segment, index);
         tally(&segment->header->recoveries, 1);
-        atomic_store(&segment->tenancies[index].tenant, tenant_word(0, SLOT_FREE));
+        atomic_store(&segment->owners[index].occupant, occupant_word(0, SLOT_FREE));
     }
 }
 
@@ -80,7 +81,7 @@ static void serve_everyone(struct latch *latch)
         hold_refresh(latch, hold);
     FOR_EACH_NODE(node, segment) {
         uint64_t word = peek(&node->word);
-        if (word & WORD_IN_USE && (!word_is_wide_open(word) || node->line.waiters.first))
+        if (word & WORD_IN_USE && (!word_is_wide_open(word) || node->queue.waiters.first))
             queue_serve_node(latch, node, SERVE_NOW);
     }
     FOR_EACH_HOLD(hold, segment) {
@@ -93,7 +94,7 @@ static void serve_everyone(struct latch *latch)
 static void search_for_parents(struct latch *latch)
 {
     FOR_EACH_SLOT(slot, latch->segment) {
-        _Atomic uint32_t *family = &latch->segment->tenancies[slot].family;
+        _Atomic uint32_t *family = &latch->segment->owners[slot].family;
         if (!(peek(family) & FAMILY_UNSEARCHED))
             continue;
         atomic_fetch_and(family, ~(uint32_t)FAMILY_UNSEARCHED);
@@ -102,10 +103,10 @@ static void search_for_parents(struct latch *latch)
     }
 }
 
-void recovery_tidy(struct latch *latch)
+void recovery_scan(struct latch *latch)
 {
     hlock_segment *segment = latch->segment;
-    atomic_store(&segment->header->untidy, false);
+    atomic_store(&segment->header->backlog, false);
     if (begin_reaping(segment)) {
         /* All the marks come first: any release may let someone in who must be told. */
         mark_abandoned(latch);
@@ -126,8 +127,8 @@ static void finish_its_errands(struct latch *latch)
             latch_wake(latch, hold->slot);
     }
     FOR_EACH_SLOT(slot, segment) {
-        if (peek(&segment->tenancies[slot].family) && slot_state(segment, slot) == SLOT_LIVE)
-            atomic_fetch_or(&segment->tenancies[slot].family, FAMILY_UNSEARCHED);
+        if (peek(&segment->owners[slot].family) && slot_state(segment, slot) == SLOT_LIVE)
+            atomic_fetch_or(&segment->owners[slot].family, FAMILY_UNSEARCHED);
     }
 }
 
@@ -139,9 +140,9 @@ void recovery_rebuild(struct latch *latch)
     marks_rebuild(latch);
     for (uint32_t index = 1; index < segment->semaphore_count; index++) {
         segment->semaphores[index].lent = 0;
-        segment->semaphores[index].line = (struct shm_line){0};
+        segment->semaphores[index].queue = (struct shm_queue){0};
     }
     holds_rebuild(latch);
     finish_its_errands(latch);
-    recovery_tidy(latch);
+    recovery_scan(latch);
 }

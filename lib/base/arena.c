@@ -1,4 +1,4 @@
-#include "arena.h"
+#include "lib/base/arena.h"
 
 #include <stdalign.h>
 #include <stdint.h>

@@ -2,9 +2,9 @@
 #ifndef HLOCK_NAME_H
 #define HLOCK_NAME_H
 
-#include "hash.h"
 #include "hlock.h"
-#include "shared.h"
+#include "lib/base/hash.h"
+#include "lib/base/shared.h"
 #include "shm_layout/node.h"
 
 #define NAME_ROOM (NAME_WORDS * sizeof(uint64_t))

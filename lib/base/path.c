@@ -1,6 +1,6 @@
-#include "path.h"
+#include "lib/base/path.h"
 
-#include "error.h"
+#include "lib/base/error.h"
 
 #include <errno.h>
 #include <string.h>

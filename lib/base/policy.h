@@ -2,7 +2,7 @@
 #ifndef HLOCK_POLICY_H
 #define HLOCK_POLICY_H
 
-#include "mode.h"
+#include "lib/base/mode.h"
 
 static inline enum rank policy_rank(hlock_policy policy, rights_set wanted, bool conversion)
 {

@@ -1,6 +1,6 @@
-#include "process.h"
+#include "lib/base/process.h"
 
-#include "error.h"
+#include "lib/base/error.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -2,7 +2,7 @@
 #ifndef HLOCK_PROCESS_H
 #define HLOCK_PROCESS_H
 
-#include "segment.h"
+#include "lib/segment/segment.h"
 
 /* Turns thread cancellation off, and returns what to restore. */
 int cancellation_off(void);

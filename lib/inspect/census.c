@@ -1,8 +1,8 @@
-#include "census.h"
+#include "lib/inspect/census.h"
 
-#include "error.h"
-#include "gate.h"
-#include "node.h"
+#include "lib/base/error.h"
+#include "lib/table/gate.h"
+#include "lib/table/node.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -21,21 +21,21 @@ static bool add(struct census *census, struct census_row row)
     return true;
 }
 
-/* The tenant is read on both sides of the word, since a slot can change hands with no latch. */
+/* The occupant is read on both sides of the word, since a slot can change hands with no latch. */
 static bool add_resident(const hlock_segment *segment, struct census *census, const struct shm_node *node)
 {
-    uint32_t slot = word_resident(atomic_load(&node->word));
+    uint32_t slot = resident_slot(atomic_load(&node->word));
     if (!slot)
         return true;
-    owner_ref owner = slot_tenant(segment, slot);
+    owner_ref owner = slot_occupant(segment, slot);
     uint64_t word = atomic_load(&node->word);
-    if (word_resident(word) != slot || !word_rights(word) || slot_tenant(segment, slot) != owner)
+    if (resident_slot(word) != slot || !resident_rights(word) || slot_occupant(segment, slot) != owner)
         return true;
     return add(census, (struct census_row){.owner = owner,
                                            .target = node_index(segment, node),
                                            .on_node = true,
                                            .has_written = (word & RIGHT_W) != 0,
-                                           .amount = word_rights(word),
+                                           .amount = resident_rights(word),
                                            .since = peek(&node->resident_since)});
 }
 
@@ -43,18 +43,18 @@ static bool add_hold(const hlock_segment *segment, struct census *census, const 
 {
     if (hold_state(hold) == HOLD_FREE)
         return true;
-    struct census_row row = {.owner = slot_tenant(segment, hold->slot), .target = hold->target};
-    struct stance stance = hold_stance(segment, hold);
+    struct census_row row = {.owner = slot_occupant(segment, hold->slot), .target = hold->target};
+    struct hold_view view = hold_read(segment, hold);
     row.on_node = hold_is_on_node(hold);
-    row.has_written = row.on_node && stance.taken & RIGHT_W;
-    row.amount = stance.held;
+    row.has_written = row.on_node && view.taken & RIGHT_W;
+    row.amount = view.held;
     row.since = peek(&hold->held_since);
-    census->pooled_holds += hold->kind != KIND_LEASE && (stance.held || stance.state == HOLD_WAITING);
-    if (stance.state == HOLD_SPENT)
+    census->pooled_holds += hold->kind != KIND_LEASE && (view.held || view.state == HOLD_WAITING);
+    if (view.state == HOLD_SPENT)
         row.owner = 0;
-    if (stance.held && !add(census, row))
+    if (view.held && !add(census, row))
         return false;
-    if (stance.state != HOLD_WAITING)
+    if (view.state != HOLD_WAITING)
         return true;
     row.waiting = true;
     row.has_written = false;
@@ -86,7 +86,7 @@ static uint64_t target_key(bool on_node, uint32_t target)
     return (uint64_t)on_node << 32 | target;
 }
 
-static int by_place(const void *left, const void *right)
+static int by_target_and_order(const void *left, const void *right)
 {
     const struct census_row *a = left;
     const struct census_row *b = right;
@@ -107,10 +107,10 @@ void census_sort(struct census *census)
 {
     if (!census->count)
         return;
-    qsort(census->rows, census->count, sizeof *census->rows, by_place);
+    qsort(census->rows, census->count, sizeof *census->rows, by_target_and_order);
     struct census_row *kept = census->rows;
     for (const struct census_row *row = kept + 1; row < census->rows + census->count; row++) {
-        if (by_place(kept, row) != 0) {
+        if (by_target_and_order(kept, row) != 0) {
             *++kept = *row;
             continue;
         }

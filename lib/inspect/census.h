@@ -2,7 +2,7 @@
 #ifndef HLOCK_CENSUS_H
 #define HLOCK_CENSUS_H
 
-#include "slot.h"
+#include "lib/segment/slot.h"
 
 struct census_row {
     owner_ref owner;

@@ -2,14 +2,14 @@
  * Checking the rules. Owners go on locking and unlocking under a checker's latch, so what looks wrong in the
  * census is looked at again, in a way that they cannot upset, before it is reported.
  */
-#include "check.h"
+#include "lib/inspect/check.h"
 
-#include "census.h"
-#include "error.h"
-#include "gate.h"
-#include "inspection.h"
-#include "node.h"
-#include "queue.h"
+#include "lib/arbiter/queue.h"
+#include "lib/base/error.h"
+#include "lib/inspect/census.h"
+#include "lib/inspect/inspection.h"
+#include "lib/table/gate.h"
+#include "lib/table/node.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -31,16 +31,16 @@ int check_fail_at(const struct latch *latch, const struct shm_node *node, const 
 static rights_set rights_now(const hlock_segment *segment, const struct shm_node *node, uint32_t slot)
 {
     uint64_t word = atomic_load(&node->word);
-    rights_set rights = word_resident(word) == slot ? word_rights(word) : 0;
-    FOR_EACH_HOLDER(hold, segment, &node->line)
-        rights |= hold->slot == slot ? hold_stance(segment, hold).held : 0;
+    rights_set rights = resident_slot(word) == slot ? resident_rights(word) : 0;
+    FOR_EACH_HOLDER(hold, segment, &node->queue)
+        rights |= hold->slot == slot ? hold_read(segment, hold).held : 0;
     return rights;
 }
 
 /* After this, what is held on the node can only weaken, until the latch is released. */
 static void freeze(struct latch *latch, struct shm_node *node)
 {
-    atomic_store(&latch->segment->header->untidy, true);
+    atomic_store(&latch->segment->header->backlog, true);
     gate_close(latch, node);
     gate_revoke_leases(latch, node, RIGHTS_ALL);
 }

@@ -2,7 +2,7 @@
 #ifndef HLOCK_CHECK_H
 #define HLOCK_CHECK_H
 
-#include "latch.h"
+#include "lib/segment/latch.h"
 
 /* The derived state is what the truth implies, and nothing has leaked. */
 int check_structure(struct latch *latch);

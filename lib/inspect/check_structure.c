@@ -1,12 +1,12 @@
 /* Derives what a rebuild would, and compares instead of writing. It allows for owners that let go meanwhile. */
-#include "check.h"
+#include "lib/inspect/check.h"
 
-#include "error.h"
-#include "gate.h"
-#include "named.h"
-#include "node.h"
-#include "queue.h"
-#include "slot.h"
+#include "lib/arbiter/queue.h"
+#include "lib/base/error.h"
+#include "lib/segment/slot.h"
+#include "lib/table/gate.h"
+#include "lib/table/named.h"
+#include "lib/table/node.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -25,27 +25,27 @@ struct audit {
 
 /* ---- Lines ---- */
 
-static const char *line_fault(struct audit *audit, const struct shm_line *line)
+static const char *queue_fault(struct audit *audit, const struct shm_queue *queue)
 {
     const hlock_segment *segment = audit->segment;
     uint32_t previous = 0;
-    FOR_EACH_HOLDER(hold, segment, line) {
-        if (hold_line(segment, hold) != line || !hold->counted || hold->holding.previous != previous)
+    FOR_EACH_HOLDER(hold, segment, queue) {
+        if (hold_queue(segment, hold) != queue || !hold->counted || hold->holding.previous != previous)
             return "has a broken list of holders";
         previous = hold_index(segment, hold);
         audit->listed_holders++;
     }
-    if (line->holders.last != previous)
+    if (queue->holders.last != previous)
         return "has a broken list of holders";
     previous = 0;
-    FOR_EACH_WAITER(waiter, segment, line) {
-        if (hold_line(segment, waiter) != line || !waiter->queued || waiter->waiting.previous != previous ||
+    FOR_EACH_WAITER(waiter, segment, queue) {
+        if (hold_queue(segment, waiter) != queue || !waiter->queued || waiter->waiting.previous != previous ||
             (previous && !hold_stands_before(hold_at(segment, previous), waiter)))
             return "has a broken queue";
         previous = hold_index(segment, waiter);
         audit->listed_waiters++;
     }
-    return line->waiters.last == previous ? NULL : "has a broken queue";
+    return queue->waiters.last == previous ? NULL : "has a broken queue";
 }
 
 /* ---- Nodes ---- */
@@ -54,20 +54,20 @@ static const char *counts_fault(const hlock_segment *segment, const struct shm_n
 {
     uint32_t holding[MODES] = {0};
     uint16_t wanting[MODES] = {0};
-    uint32_t unusual = 0;
+    uint32_t exempt = 0;
     rights_set leased = 0;
     rights_set wanted = 0;
-    FOR_EACH_HOLDER(hold, segment, &node->line) {
+    FOR_EACH_HOLDER(hold, segment, &node->queue) {
         holding[mode_index(hold->counted)]++;
-        leased |= hold_stance(segment, hold).leased ? hold->wanted : 0;
+        leased |= hold_read(segment, hold).leased ? hold->wanted : 0;
     }
-    FOR_EACH_WAITER(waiter, segment, &node->line) {
+    FOR_EACH_WAITER(waiter, segment, &node->queue) {
         wanting[mode_index(waiter->wanted)]++;
         wanted |= waiter->wanted;
-        unusual += waiter->unusual;
+        exempt += waiter->exempt;
     }
     if (memcmp(holding, node->holding, sizeof holding) != 0 ||
-        memcmp(wanting, node->wanting, sizeof wanting) != 0 || unusual != node->unusual_waiters ||
+        memcmp(wanting, node->wanting, sizeof wanting) != 0 || exempt != node->exempt_waiters ||
         !rights_cover(node->leased, leased))
         return "has miscounted its holders or waiters";
     return rights_conflict(leased, wanted) ? "has an open lease that would pass its queue" : NULL;
@@ -76,14 +76,14 @@ static const char *counts_fault(const hlock_segment *segment, const struct shm_n
 static const char *word_fault(const hlock_segment *segment, const struct shm_node *node)
 {
     uint64_t word = atomic_load(&node->word);
-    if (!word_resident(word) != !word_rights(word))
+    if (!resident_slot(word) != !resident_rights(word))
         return "has a resident with no rights, or rights with no resident";
-    if (word_resident(word) && !slot_tenant(segment, word_resident(word)) && atomic_load(&node->word) == word &&
-        !slot_tenant(segment, word_resident(word)))
+    if (resident_slot(word) && !slot_occupant(segment, resident_slot(word)) && atomic_load(&node->word) == word &&
+        !slot_occupant(segment, resident_slot(word)))
         return "is held by an owner that has gone";
-    if (word_gate(word) & excluded_by(node_counted_rights(node)))
+    if (gate_rights(word) & excluded_by(node_counted_rights(node)))
         return "would let in a mode that conflicts with a holder";
-    if (node->line.waiters.first && !(word & WORD_QUEUED && (word & WORD_WAKE || node->nudged)))
+    if (node->queue.waiters.first && !(word & WORD_QUEUED && (word & WORD_WAKE || node->nudged)))
         return "has waiters that nobody would wake";
     return NULL;
 }
@@ -119,13 +119,13 @@ static const char *count_in_ancestors(struct audit *audit, const struct shm_node
 static const char *node_fault(struct audit *audit, const struct shm_node *node)
 {
     if (!node_in_use(node)) {
-        bool busy = peek(&node->word) & ~WORD_STAMP || peek(&node->marks) || node->line.holders.first ||
-                    node->line.waiters.first;
+        bool busy = peek(&node->word) & ~WORD_STAMP || peek(&node->marks) || node->queue.holders.first ||
+                    node->queue.waiters.first;
         return busy ? "is free, but has something on it" : NULL;
     }
     const char *fault = count_in_ancestors(audit, node);
     fault = fault ? fault : name_fault(audit->segment, node);
-    fault = fault ? fault : line_fault(audit, &node->line);
+    fault = fault ? fault : queue_fault(audit, &node->queue);
     fault = fault ? fault : counts_fault(audit->segment, node);
     return fault ? fault : word_fault(audit->segment, node);
 }
@@ -169,12 +169,12 @@ static const char *semaphore_fault(struct audit *audit, const struct shm_semapho
 {
     struct name name;
     if (!semaphore_in_use(semaphore))
-        return semaphore->line.holders.first || semaphore->line.waiters.first ? "is free, but has users" : NULL;
+        return semaphore->queue.holders.first || semaphore->queue.waiters.first ? "is free, but has users" : NULL;
     if (!name_load(&name, &semaphore->name))
         return "has a bad name";
-    const char *fault = line_fault(audit, &semaphore->line);
+    const char *fault = queue_fault(audit, &semaphore->queue);
     uint64_t lent = 0;
-    FOR_EACH_HOLDER(hold, audit->segment, &semaphore->line)
+    FOR_EACH_HOLDER(hold, audit->segment, &semaphore->queue)
         lent += hold->counted;
     uint32_t total = semaphore_total(semaphore);
     if (!fault && (lent != semaphore->lent || lent > total || total > HLOCK_PERMITS_MAX))
@@ -196,20 +196,19 @@ static int check_semaphores(struct audit *audit)
 
 static const char *hold_fault(const hlock_segment *segment, const struct shm_hold *hold)
 {
-    /* The tenant is read first: an owner lets go before it leaves. */
-    bool has_owner = slot_tenant(segment, hold->slot) != 0;
-    struct stance stance = hold_stance(segment, hold);
-    if (stance.state == HOLD_FREE)
+    /* The occupant is read first: an owner lets go before it leaves. */
+    bool has_owner = slot_occupant(segment, hold->slot) != 0;
+    struct hold_view view = hold_read(segment, hold);
+    if (view.state == HOLD_FREE)
         return hold->counted || hold->queued ? "is free, but is counted" : NULL;
     bool is_lease = hold_index(segment, hold) < first_pooled_hold(segment);
-    if (stance.state > HOLD_SPENT || hold->kind > KIND_SIGNAL || is_lease != (hold->kind == KIND_LEASE))
+    if (view.state > HOLD_SPENT || hold->kind > KIND_SIGNAL || is_lease != (hold->kind == KIND_LEASE))
         return "is of no known kind or state";
-    if (!has_owner && stance.state != HOLD_SPENT && (stance.reserved || stance.state != HOLD_SETTLED))
+    if (!has_owner && view.state != HOLD_SPENT && (view.reserved || view.state != HOLD_SETTLED))
         return "belongs to an owner that has gone";
     bool covered =
-        hold_is_on_node(hold) ? rights_cover(hold->counted, stance.reserved) : hold->counted >= stance.reserved;
-    return covered && (hold->queued || stance.state != HOLD_WAITING) ? NULL
-                                                                     : "is missing from its node or semaphore";
+        hold_is_on_node(hold) ? rights_cover(hold->counted, view.reserved) : hold->counted >= view.reserved;
+    return covered && (hold->queued || view.state != HOLD_WAITING) ? NULL : "is missing from its node or semaphore";
 }
 
 static uint32_t count_free_list(const hlock_segment *segment)

@@ -1,8 +1,8 @@
 /* Removing a segment. It takes no latch, so a stopped process cannot hold it up. */
-#include "directory.h"
-#include "explain.h"
-#include "process.h"
-#include "slot.h"
+#include "lib/arbiter/explain.h"
+#include "lib/base/process.h"
+#include "lib/segment/directory.h"
+#include "lib/segment/slot.h"
 
 #include <errno.h>
 #include <sys/mman.h>
@@ -11,11 +11,11 @@
 
 static int refuse_if_in_use(hlock_segment *segment)
 {
-    struct crowd users = {0};
+    struct blockers users = {0};
     FOR_EACH_SLOT(slot, segment) {
-        owner_ref owner = slot_tenant(segment, slot);
+        owner_ref owner = slot_occupant(segment, slot);
         if (owner && slot_probe(segment, owner) == OWNER_ALIVE)
-            crowd_add(&users, (struct party){.owner = owner});
+            blockers_add(&users, (struct blocker){.owner = owner});
     }
     if (!users.total)
         return 0;
@@ -48,7 +48,7 @@ static void turn_everyone_out(hlock_segment *segment)
 {
     atomic_fetch_or(&segment->header->status, STATUS_DESTROYED);
     FOR_EACH_SLOT(slot, segment) {
-        if (slot_probe(segment, slot_tenant(segment, slot)) == OWNER_ALIVE)
+        if (slot_probe(segment, slot_occupant(segment, slot)) == OWNER_ALIVE)
             slot_wake(segment, slot);
     }
 }

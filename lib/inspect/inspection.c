@@ -1,6 +1,6 @@
-#include "inspection.h"
+#include "lib/inspect/inspection.h"
 
-#include "slot.h"
+#include "lib/segment/slot.h"
 
 /* An inspection can keep the latch for milliseconds, and Ctrl-Z in that time would hold everyone up. */
 static void put_off_suspension(sigset_t *before)

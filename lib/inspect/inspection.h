@@ -2,7 +2,7 @@
 #ifndef HLOCK_INSPECTION_H
 #define HLOCK_INSPECTION_H
 
-#include "latch.h"
+#include "lib/segment/latch.h"
 
 #include <signal.h>
 

@@ -1,23 +1,23 @@
 /* Taking a snapshot, and its totals. */
-#include "snapshot.h"
+#include "lib/inspect/snapshot.h"
 
-#include "error.h"
-#include "inspection.h"
-#include "trace.h"
+#include "lib/base/error.h"
+#include "lib/inspect/inspection.h"
+#include "lib/segment/trace.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 
-int sitting_fail_damaged(const struct sitting *sitting, const char *table)
+int builder_fail_damaged(const struct builder *builder, const char *table)
 {
-    return fail(-EPROTO, "segment '%s' cannot be used: its %s table is damaged", sitting->segment->name, table);
+    return fail(-EPROTO, "segment '%s' cannot be used: its %s table is damaged", builder->segment->name, table);
 }
 
-static int add_counters(struct sitting *sitting)
+static int add_counters(struct builder *builder)
 {
-    const hlock_segment *segment = sitting->segment;
-    hlock_counters *totals = sitting_array(sitting, 1, hlock_counters);
+    const hlock_segment *segment = builder->segment;
+    hlock_counters *totals = builder_array(builder, 1, hlock_counters);
     if (!totals)
         return fail_no_memory();
     FOR_EACH_SLOT(slot, segment) {
@@ -32,7 +32,7 @@ static int add_counters(struct sitting *sitting)
     totals->recoveries = peek(&segment->header->recoveries);
     totals->rebuilds = peek(&segment->header->rebuilds);
     totals->marks = peek(&segment->header->marks);
-    sitting->snapshot->info.counters = totals;
+    builder->snapshot->info.counters = totals;
     return 0;
 }
 
@@ -44,20 +44,20 @@ static uint32_t count_busy_nodes(const hlock_snapshot *info)
     return busy;
 }
 
-static int add_tables(struct sitting *sitting)
+static int add_tables(struct builder *builder)
 {
-    const hlock_segment *segment = sitting->segment;
-    hlock_snapshot *info = &sitting->snapshot->info;
+    const hlock_segment *segment = builder->segment;
+    hlock_snapshot *info = &builder->snapshot->info;
     const hlock_table_info tables[] = {
         {"owners", (uint32_t)info->owner_count, segment->slot_count - 1},
         {"locks", count_busy_nodes(info), segment->node_count - 1},
-        {"holds", sitting->census.pooled_holds, segment->hold_count - first_pooled_hold(segment)},
+        {"holds", builder->census.pooled_holds, segment->hold_count - first_pooled_hold(segment)},
         {"semaphores", (uint32_t)info->semaphore_count, first_cell_semaphore(segment) - 1},
         {"cells", (uint32_t)info->cell_count, segment->cell_count - 1},
     };
     info->table_count = sizeof tables / sizeof *tables;
-    hlock_table_info *copies = sitting_array(sitting, info->table_count, hlock_table_info);
-    const hlock_table_info **list = sitting_array(sitting, info->table_count, const hlock_table_info *);
+    hlock_table_info *copies = builder_array(builder, info->table_count, hlock_table_info);
+    const hlock_table_info **list = builder_array(builder, info->table_count, const hlock_table_info *);
     if (!copies || !list)
         return fail_no_memory();
     for (size_t i = 0; i < info->table_count; i++) {
@@ -68,11 +68,11 @@ static int add_tables(struct sitting *sitting)
     return 0;
 }
 
-static int add_identity(struct sitting *sitting)
+static int add_identity(struct builder *builder)
 {
-    hlock_segment *segment = sitting->segment;
-    hlock_snapshot *info = &sitting->snapshot->info;
-    info->segment = arena_string(&sitting->snapshot->arena, segment->name);
+    hlock_segment *segment = builder->segment;
+    hlock_snapshot *info = &builder->snapshot->info;
+    info->segment = arena_string(&builder->snapshot->arena, segment->name);
     info->format = SHM_FORMAT;
     info->policy = segment->policy;
     info->patience_ns = segment->patience_ns;
@@ -87,30 +87,30 @@ static int add_identity(struct sitting *sitting)
     return info->segment ? 0 : fail_no_memory();
 }
 
-static int copy_state(struct sitting *sitting)
+static int copy_state(struct builder *builder)
 {
-    sitting->snapshot->info.abandoned = (segment_status(sitting->segment) & STATUS_ALL_MARKED) != 0;
-    int error = census_take(sitting->segment, &sitting->census);
-    sitting->now = clock_now();
-    census_sort(&sitting->census);
-    census_reconcile(sitting->segment, &sitting->census);
+    builder->snapshot->info.abandoned = (segment_status(builder->segment) & STATUS_ALL_MARKED) != 0;
+    int error = census_take(builder->segment, &builder->census);
+    builder->now = clock_now();
+    census_sort(&builder->census);
+    census_reconcile(builder->segment, &builder->census);
     if (!error)
-        error = snapshot_owners(sitting);
+        error = snapshot_owners(builder);
     if (!error)
-        error = snapshot_nodes(sitting);
-    return error ? error : snapshot_named(sitting);
+        error = snapshot_nodes(builder);
+    return error ? error : snapshot_named(builder);
 }
 
-static int copy_under_latch_if_possible(struct sitting *sitting)
+static int copy_under_latch_if_possible(struct builder *builder)
 {
     struct inspection inspection;
-    int error = inspection_begin(&inspection, sitting->segment, LATCH_WAIT_TRYING);
+    int error = inspection_begin(&inspection, builder->segment, LATCH_WAIT_TRYING);
     if (error)
         return error;
-    sitting->latched = !inspection.latch_error;
-    if (!sitting->latched)
-        sitting->snapshot->info.latch_pid = latch_holder_pid(sitting->segment);
-    error = copy_state(sitting);
+    builder->latched = !inspection.latch_error;
+    if (!builder->latched)
+        builder->snapshot->info.latch_pid = latch_holder_pid(builder->segment);
+    error = copy_state(builder);
     inspection_end(&inspection);
     return error;
 }
@@ -125,21 +125,21 @@ int hlock_snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot *
     int error = segment_usable(segment);
     if (error)
         return error;
-    struct sitting sitting = {.segment = segment, .flags = flags, .snapshot = calloc(1, sizeof(struct snapshot))};
-    if (!sitting.snapshot)
+    struct builder builder = {.segment = segment, .flags = flags, .snapshot = calloc(1, sizeof(struct snapshot))};
+    if (!builder.snapshot)
         return fail_no_memory();
-    error = copy_under_latch_if_possible(&sitting);
+    error = copy_under_latch_if_possible(&builder);
     if (!error)
-        error = add_identity(&sitting);
+        error = add_identity(&builder);
     if (!error)
-        error = add_counters(&sitting);
+        error = add_counters(&builder);
     if (!error)
-        error = add_tables(&sitting);
-    census_free(&sitting.census);
+        error = add_tables(&builder);
+    census_free(&builder.census);
     if (error)
-        hlock_snapshot_free(&sitting.snapshot->info);
+        hlock_snapshot_free(&builder.snapshot->info);
     else
-        *snapshot = &sitting.snapshot->info;
+        *snapshot = &builder.snapshot->info;
     return error;
 }
 

@@ -2,8 +2,8 @@
 #ifndef HLOCK_SNAPSHOT_H
 #define HLOCK_SNAPSHOT_H
 
-#include "arena.h"
-#include "census.h"
+#include "lib/base/arena.h"
+#include "lib/inspect/census.h"
 
 /* Each public struct comes first in a private one, so that a pointer to either is a pointer to both. */
 struct snapshot_owner {
@@ -25,7 +25,7 @@ struct snapshot {
     struct arena arena;
 };
 
-struct sitting {
+struct builder {
     hlock_segment *segment;
     uint32_t flags;
     bool latched;
@@ -36,19 +36,19 @@ struct sitting {
 };
 
 /* Zeroed memory that lasts as long as the snapshot, or NULL. */
-#define sitting_array(sitting, count, type) ((type *)arena_array(&(sitting)->snapshot->arena, count, sizeof(type)))
+#define builder_array(builder, count, type) ((type *)arena_array(&(builder)->snapshot->arena, count, sizeof(type)))
 
-int sitting_fail_damaged(const struct sitting *sitting, const char *table);
+int builder_fail_damaged(const struct builder *builder, const char *table);
 
 /* Each of these needs those before it. */
-int snapshot_owners(struct sitting *sitting);
-int snapshot_nodes(struct sitting *sitting);
-int snapshot_named(struct sitting *sitting);
+int snapshot_owners(struct builder *builder);
+int snapshot_nodes(struct builder *builder);
+int snapshot_named(struct builder *builder);
 
 /* NULL if the owner is dead or gone. */
-const struct snapshot_owner *sitting_owner(const struct sitting *sitting, owner_ref owner);
+const struct snapshot_owner *builder_owner(const struct builder *builder, owner_ref owner);
 
-int snapshot_parties(struct sitting *sitting, const struct census_row *rows, size_t count, hlock_parties *holders,
+int snapshot_parties(struct builder *builder, const struct census_row *rows, size_t count, hlock_parties *holders,
                      hlock_parties *waiters);
 
 #endif

@@ -1,20 +1,20 @@
 /* The nodes, semaphores and cells in a snapshot. */
-#include "snapshot.h"
+#include "lib/inspect/snapshot.h"
 
-#include "cell.h"
-#include "error.h"
-#include "named.h"
-#include "node.h"
-#include "queue.h"
+#include "lib/arbiter/queue.h"
+#include "lib/base/error.h"
+#include "lib/table/cell_value.h"
+#include "lib/table/named.h"
+#include "lib/table/node.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 /* With no latch, the dead have not been cleared, and their marks are yet to be left. */
-static bool has_dead_writer(const struct sitting *sitting, const struct census_row *rows, size_t count)
+static bool has_dead_writer(const struct builder *builder, const struct census_row *rows, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        enum slot_state state = slot_state(sitting->segment, ref_slot(rows[i].owner));
+        enum slot_state state = slot_state(builder->segment, ref_slot(rows[i].owner));
         if (rows[i].has_written && (state == SLOT_DEAD || state == SLOT_REAPING))
             return true;
     }
@@ -22,22 +22,22 @@ static bool has_dead_writer(const struct sitting *sitting, const struct census_r
 }
 
 /* Leaves *copy NULL if the node is not worth listing. */
-static int copy_node(struct sitting *sitting, const struct shm_node *node, const hlock_node_info **copy)
+static int copy_node(struct builder *builder, const struct shm_node *node, const hlock_node_info **copy)
 {
     size_t count;
-    const struct census_row *rows = census_find(&sitting->census, true, node_index(sitting->segment, node), &count);
+    const struct census_row *rows = census_find(&builder->census, true, node_index(builder->segment, node), &count);
     hlock_node_info info = {.waits = peek(&node->waits), .wait_ns = peek(&node->wait_ns)};
-    info.abandoned = peek(&node->marks) & MARK_HERE || (!sitting->latched && has_dead_writer(sitting, rows, count));
-    int error = count ? snapshot_parties(sitting, rows, count, &info.holders, &info.waiters) : 0;
-    bool contended = sitting->flags & HLOCK_SNAPSHOT_CONTENDED && info.waits && node_in_use(node);
+    info.abandoned = peek(&node->marks) & MARK_HERE || (!builder->latched && has_dead_writer(builder, rows, count));
+    int error = count ? snapshot_parties(builder, rows, count, &info.holders, &info.waiters) : 0;
+    bool contended = builder->flags & HLOCK_SNAPSHOT_CONTENDED && info.waits && node_in_use(node);
     if (error || !(info.holders.count || info.waiters.count || info.abandoned || contended))
         return error;
     char room[PATH_ROOM];
-    const char *path = node_path(sitting->segment, node, room);
+    const char *path = node_path(builder->segment, node, room);
     if (!path)
-        return sitting->latched ? sitting_fail_damaged(sitting, "locks") : 0;
-    info.path = arena_string(&sitting->snapshot->arena, path);
-    hlock_node_info *kept = sitting_array(sitting, 1, hlock_node_info);
+        return builder->latched ? builder_fail_damaged(builder, "locks") : 0;
+    info.path = arena_string(&builder->snapshot->arena, path);
+    hlock_node_info *kept = builder_array(builder, 1, hlock_node_info);
     if (!info.path || !kept)
         return fail_no_memory();
     *kept = info;
@@ -51,16 +51,16 @@ static int by_path(const void *left, const void *right)
                         (*(const hlock_node_info *const *)right)->path);
 }
 
-int snapshot_nodes(struct sitting *sitting)
+int snapshot_nodes(struct builder *builder)
 {
-    const hlock_segment *segment = sitting->segment;
-    hlock_snapshot *info = &sitting->snapshot->info;
+    const hlock_segment *segment = builder->segment;
+    hlock_snapshot *info = &builder->snapshot->info;
     uint32_t end = nodes_end(segment);
-    const hlock_node_info **list = sitting_array(sitting, end, const hlock_node_info *);
+    const hlock_node_info **list = builder_array(builder, end, const hlock_node_info *);
     if (!list)
         return fail_no_memory();
     for (uint32_t index = 1; index < end; index++) {
-        int error = copy_node(sitting, &segment->nodes[index], &list[info->node_count]);
+        int error = copy_node(builder, &segment->nodes[index], &list[info->node_count]);
         if (error)
             return error;
         info->node_count += list[info->node_count] != NULL;
@@ -77,53 +77,53 @@ struct named_copy {
     uint64_t lent;
 };
 
-static int copy_named(struct sitting *sitting, uint32_t index, struct named_copy *copy)
+static int copy_named(struct builder *builder, uint32_t index, struct named_copy *copy)
 {
-    const struct shm_semaphore *semaphore = semaphore_at(sitting->segment, index);
+    const struct shm_semaphore *semaphore = semaphore_at(builder->segment, index);
     struct name name;
     *copy = (struct named_copy){0};
     if (!semaphore_in_use(semaphore))
         return 0;
     if (!name_load(&name, &semaphore->name))
-        return sitting->latched ? sitting_fail_damaged(sitting, "semaphores") : 0;
-    copy->name = arena_string(&sitting->snapshot->arena, name.text);
+        return builder->latched ? builder_fail_damaged(builder, "semaphores") : 0;
+    copy->name = arena_string(&builder->snapshot->arena, name.text);
     size_t count;
-    const struct census_row *rows = census_find(&sitting->census, false, index, &count);
+    const struct census_row *rows = census_find(&builder->census, false, index, &count);
     for (size_t i = 0; i < count; i++) {
         bool is_spent = !rows[i].owner;
-        copy->lent += !rows[i].waiting && (is_spent || sitting_owner(sitting, rows[i].owner)) ? rows[i].amount : 0;
+        copy->lent += !rows[i].waiting && (is_spent || builder_owner(builder, rows[i].owner)) ? rows[i].amount : 0;
     }
-    return copy->name ? snapshot_parties(sitting, rows, count, &copy->holders, &copy->waiters) : fail_no_memory();
+    return copy->name ? snapshot_parties(builder, rows, count, &copy->holders, &copy->waiters) : fail_no_memory();
 }
 
-static int copy_semaphore(struct sitting *sitting, uint32_t index, const hlock_sem_info **copy)
+static int copy_semaphore(struct builder *builder, uint32_t index, const hlock_sem_info **copy)
 {
     struct named_copy named;
-    int error = copy_named(sitting, index, &named);
+    int error = copy_named(builder, index, &named);
     if (error || !named.name)
         return error;
-    hlock_sem_info *info = sitting_array(sitting, 1, hlock_sem_info);
+    hlock_sem_info *info = builder_array(builder, 1, hlock_sem_info);
     if (!info)
         return fail_no_memory();
-    uint32_t total = semaphore_total(semaphore_at(sitting->segment, index));
+    uint32_t total = semaphore_total(semaphore_at(builder->segment, index));
     *info = (hlock_sem_info){named.name, named.lent < total ? total - (uint32_t)named.lent : 0, named.holders,
                              named.waiters};
     *copy = info;
     return 0;
 }
 
-static int copy_cell(struct sitting *sitting, uint32_t index, const hlock_cell_info **copy)
+static int copy_cell(struct builder *builder, uint32_t index, const hlock_cell_info **copy)
 {
     struct named_copy named;
-    int error = copy_named(sitting, index, &named);
+    int error = copy_named(builder, index, &named);
     if (error || !named.name)
         return error;
-    hlock_cell_info *info = sitting_array(sitting, 1, hlock_cell_info);
-    hlock_value *value = sitting_array(sitting, 1, hlock_value);
+    hlock_cell_info *info = builder_array(builder, 1, hlock_cell_info);
+    hlock_value *value = builder_array(builder, 1, hlock_value);
     if (!info || !value)
         return fail_no_memory();
-    const struct shm_semaphore *semaphore = semaphore_at(sitting->segment, index);
-    cell_read(cell_of(sitting->segment, semaphore), semaphore_stamp(semaphore), value);
+    const struct shm_semaphore *semaphore = semaphore_at(builder->segment, index);
+    cell_read(cell_of(builder->segment, semaphore), semaphore_stamp(semaphore), value);
     *info = (hlock_cell_info){named.name, value, named.holders, named.waiters};
     *copy = value->version ? info : NULL;
     return 0;
@@ -139,22 +139,22 @@ static int cells_by_name(const void *left, const void *right)
     return strcmp((*(const hlock_cell_info *const *)left)->name, (*(const hlock_cell_info *const *)right)->name);
 }
 
-int snapshot_named(struct sitting *sitting)
+int snapshot_named(struct builder *builder)
 {
-    const hlock_segment *segment = sitting->segment;
-    hlock_snapshot *info = &sitting->snapshot->info;
+    const hlock_segment *segment = builder->segment;
+    hlock_snapshot *info = &builder->snapshot->info;
     const hlock_sem_info **semaphores =
-        sitting_array(sitting, first_cell_semaphore(segment), const hlock_sem_info *);
-    const hlock_cell_info **cells = sitting_array(sitting, segment->cell_count, const hlock_cell_info *);
+        builder_array(builder, first_cell_semaphore(segment), const hlock_sem_info *);
+    const hlock_cell_info **cells = builder_array(builder, segment->cell_count, const hlock_cell_info *);
     if (!semaphores || !cells)
         return fail_no_memory();
     int error = 0;
     for (uint32_t index = 1; index < first_cell_semaphore(segment) && !error; index++) {
-        error = copy_semaphore(sitting, index, &semaphores[info->semaphore_count]);
+        error = copy_semaphore(builder, index, &semaphores[info->semaphore_count]);
         info->semaphore_count += semaphores[info->semaphore_count] != NULL;
     }
     for (uint32_t index = first_cell_semaphore(segment); index < segment->semaphore_count && !error; index++) {
-        error = copy_cell(sitting, index, &cells[info->cell_count]);
+        error = copy_cell(builder, index, &cells[info->cell_count]);
         info->cell_count += cells[info->cell_count] != NULL;
     }
     qsort(semaphores, info->semaphore_count, sizeof(const hlock_sem_info *), semaphores_by_name);

@@ -1,32 +1,32 @@
 /* The owners in a snapshot, and what they are to each other. */
-#include "snapshot.h"
+#include "lib/inspect/snapshot.h"
 
-#include "clock.h"
-#include "error.h"
-#include "liveness.h"
-#include "policy.h"
+#include "lib/base/clock.h"
+#include "lib/base/error.h"
+#include "lib/base/policy.h"
+#include "lib/segment/liveness.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
-const struct snapshot_owner *sitting_owner(const struct sitting *sitting, owner_ref owner)
+const struct snapshot_owner *builder_owner(const struct builder *builder, owner_ref owner)
 {
-    const struct snapshot_owner *found = sitting->by_slot[within(ref_slot(owner), sitting->segment->slot_count)];
+    const struct snapshot_owner *found = builder->by_slot[within(ref_slot(owner), builder->segment->slot_count)];
     return found && found->ref == owner ? found : NULL;
 }
 
-static int copy_owner(struct sitting *sitting, uint32_t index, uint64_t pid_namespace)
+static int copy_owner(struct builder *builder, uint32_t index, uint64_t pid_namespace)
 {
-    const struct shm_slot *slot = slot_at(sitting->segment, index);
-    owner_ref ref = slot_tenant(sitting->segment, index);
-    if (slot_state(sitting->segment, index) != SLOT_LIVE)
+    const struct shm_slot *slot = slot_at(builder->segment, index);
+    owner_ref ref = slot_occupant(builder->segment, index);
+    if (slot_state(builder->segment, index) != SLOT_LIVE)
         return 0;
     char label[LABEL_ROOM];
     slot_read_label(slot, label);
-    uint32_t ancestor_count = slot_ancestor_count(sitting->segment, index);
-    struct snapshot_owner *owner = sitting_array(sitting, 1, struct snapshot_owner);
-    owner_ref *ancestors = sitting_array(sitting, ancestor_count, owner_ref);
-    const char *label_copy = arena_string(&sitting->snapshot->arena, label);
+    uint32_t ancestor_count = slot_ancestor_count(builder->segment, index);
+    struct snapshot_owner *owner = builder_array(builder, 1, struct snapshot_owner);
+    owner_ref *ancestors = builder_array(builder, ancestor_count, owner_ref);
+    const char *label_copy = arena_string(&builder->snapshot->arena, label);
     if (!owner || !ancestors || !label_copy)
         return fail_no_memory();
     for (uint32_t i = 0; i < ancestor_count; i++)
@@ -36,9 +36,9 @@ static int copy_owner(struct sitting *sitting, uint32_t index, uint64_t pid_name
                                      .pid = peek(&slot->pid),
                                      .pid_is_local = peek(&slot->pid_namespace) == pid_namespace,
                                      .label = label_copy,
-                                     .age_ns = time_since(peek(&slot->opened_ns), sitting->now)};
-    if (slot_has(sitting->segment, ref))
-        sitting->by_slot[index] = owner;
+                                     .age_ns = time_since(peek(&slot->opened_ns), builder->now)};
+    if (slot_has(builder->segment, ref))
+        builder->by_slot[index] = owner;
     return 0;
 }
 
@@ -50,36 +50,36 @@ static int by_id(const void *left, const void *right)
 }
 
 /* A parent is older than its child, which keeps even a damaged segment from showing a circle of them. */
-static void find_parent(const struct sitting *sitting, struct snapshot_owner *owner)
+static void find_parent(const struct builder *builder, struct snapshot_owner *owner)
 {
     for (uint32_t i = 0; i < owner->ancestor_count && !owner->info.parent; i++) {
-        const struct snapshot_owner *ancestor = sitting_owner(sitting, owner->ancestors[i]);
+        const struct snapshot_owner *ancestor = builder_owner(builder, owner->ancestors[i]);
         if (ancestor && ancestor->info.id < owner->info.id)
             owner->info.parent = &ancestor->info;
     }
 }
 
-int snapshot_owners(struct sitting *sitting)
+int snapshot_owners(struct builder *builder)
 {
-    const hlock_segment *segment = sitting->segment;
-    hlock_snapshot *info = &sitting->snapshot->info;
-    sitting->by_slot = sitting_array(sitting, segment->slot_count, struct snapshot_owner *);
-    const hlock_owner_info **list = sitting_array(sitting, segment->slot_count, const hlock_owner_info *);
-    if (!sitting->by_slot || !list)
+    const hlock_segment *segment = builder->segment;
+    hlock_snapshot *info = &builder->snapshot->info;
+    builder->by_slot = builder_array(builder, segment->slot_count, struct snapshot_owner *);
+    const hlock_owner_info **list = builder_array(builder, segment->slot_count, const hlock_owner_info *);
+    if (!builder->by_slot || !list)
         return fail_no_memory();
     uint64_t pid_namespace = this_pid_namespace();
     FOR_EACH_SLOT(slot, segment) {
-        int error = copy_owner(sitting, slot, pid_namespace);
+        int error = copy_owner(builder, slot, pid_namespace);
         if (error)
             return error;
-        if (sitting->by_slot[slot])
-            list[info->owner_count++] = &sitting->by_slot[slot]->info;
+        if (builder->by_slot[slot])
+            list[info->owner_count++] = &builder->by_slot[slot]->info;
     }
     qsort(list, info->owner_count, sizeof(const hlock_owner_info *), by_id);
     for (size_t i = 0; i < info->owner_count; i++) {
-        struct snapshot_owner *owner = sitting->by_slot[ref_slot(((const struct snapshot_owner *)list[i])->ref)];
+        struct snapshot_owner *owner = builder->by_slot[ref_slot(((const struct snapshot_owner *)list[i])->ref)];
         owner->info.index = i;
-        find_parent(sitting, owner);
+        find_parent(builder, owner);
     }
     info->owners = list;
     return 0;
@@ -94,7 +94,7 @@ static int oldest_first(const void *left, const void *right)
     return by_id(&a->owner, &b->owner);
 }
 
-static struct snapshot_party party_of(const struct sitting *sitting, const struct census_row *row,
+static struct snapshot_party party_of(const struct builder *builder, const struct census_row *row,
                                       const struct snapshot_owner *owner)
 {
     return (struct snapshot_party){
@@ -102,27 +102,27 @@ static struct snapshot_party party_of(const struct sitting *sitting, const struc
                  .mode = row->on_node ? mode_of(row->amount) : (hlock_mode)0,
                  .permits = row->on_node ? 0 : row->amount,
                  .conversion = row->on_node && row->waiting && row->rank == RANK_CONVERSION,
-                 .age_ns = time_since(row->since, sitting->now)},
+                 .age_ns = time_since(row->since, builder->now)},
         .rights = row->amount,
         .rank = row->rank,
         .let_past = row->let_past,
     };
 }
 
-int snapshot_parties(struct sitting *sitting, const struct census_row *rows, size_t count, hlock_parties *holders,
+int snapshot_parties(struct builder *builder, const struct census_row *rows, size_t count, hlock_parties *holders,
                      hlock_parties *waiters)
 {
-    struct snapshot_party *parties = sitting_array(sitting, count, struct snapshot_party);
-    const hlock_party **list = sitting_array(sitting, count, const hlock_party *);
+    struct snapshot_party *parties = builder_array(builder, count, struct snapshot_party);
+    const hlock_party **list = builder_array(builder, count, const hlock_party *);
     if (!parties || !list)
         return fail_no_memory();
     size_t used = 0;
     size_t holding = 0;
     for (size_t i = 0; i < count; i++) {
-        const struct snapshot_owner *owner = sitting_owner(sitting, rows[i].owner);
+        const struct snapshot_owner *owner = builder_owner(builder, rows[i].owner);
         if (!owner || !rows[i].amount)
             continue;
-        parties[used] = party_of(sitting, &rows[i], owner);
+        parties[used] = party_of(builder, &rows[i], owner);
         list[used] = &parties[used].info;
         used++;
         holding += !rows[i].waiting;

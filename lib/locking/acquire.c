@@ -1,9 +1,9 @@
-#include "acquire.h"
+#include "lib/locking/acquire.h"
 
-#include "family.h"
-#include "fast_path.h"
-#include "slow_path.h"
-#include "trace.h"
+#include "lib/locking/fast_path.h"
+#include "lib/locking/slow_path.h"
+#include "lib/owner/family.h"
+#include "lib/segment/trace.h"
 
 #include <errno.h>
 
@@ -44,7 +44,7 @@ int acquire_node(struct request *request, struct entry *entry, rights_set rights
             return error;
     }
     /* Loaded after the grant: a child that attaches later than this makes its own search. */
-    if (atomic_load(&owner->tenancy->family) && atomic_load(&entry->node->word) & WORD_QUEUED)
+    if (atomic_load(&owner->shared->family) && atomic_load(&entry->node->word) & WORD_QUEUED)
         family_search_after_grant(owner);
     return 0;
 }
@@ -67,7 +67,8 @@ static int clear_the_dead(struct request *request)
 
 int acquire_heed_ancestors(struct request *request)
 {
-    return request->owner->sheltered && family_has_dead_ancestor(request->owner) ? clear_the_dead(request) : 0;
+    return request->owner->overlaps_ancestor && family_has_dead_ancestor(request->owner) ? clear_the_dead(request)
+                                                                                         : 0;
 }
 
 int acquire_heed_relatives(hlock_owner *owner, const struct entry *entry, hlock_mode mode, int64_t timeout_ns)
@@ -83,7 +84,7 @@ int acquire_path(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64
 {
     struct request request = {.owner = owner, .subject = entry->path, .mode = mode, .timeout_ns = timeout_ns};
     int error = acquire_from_the_top(&request, entry, rights_of(mode));
-    if (!error && owner->sheltered)
+    if (!error && owner->overlaps_ancestor)
         error = acquire_heed_ancestors(&request);
     if (!error)
         return 0;

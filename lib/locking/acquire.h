@@ -2,7 +2,7 @@
 #ifndef HLOCK_ACQUIRE_H
 #define HLOCK_ACQUIRE_H
 
-#include "request.h"
+#include "lib/owner/request.h"
 
 /* 0, or why a request with these arguments cannot be made. */
 int acquire_check(const hlock_owner *owner, hlock_mode mode, int64_t timeout_ns);

@@ -1,8 +1,8 @@
-#include "fast_path.h"
+#include "lib/locking/fast_path.h"
 
-#include "gate.h"
-#include "queue.h"
-#include "slow_path.h"
+#include "lib/arbiter/queue.h"
+#include "lib/locking/slow_path.h"
+#include "lib/table/gate.h"
 
 /* How long to watch a resident before joining the queue: about what sleeping and being woken would cost. */
 #define SPIN (10 * MICROSECOND)
@@ -14,8 +14,8 @@
 /* Owners that want to share a node are better off with leases, unless writers keep revoking them. */
 static bool should_share(const struct shm_node *node, uint64_t word, rights_set rights)
 {
-    return rights_are_shared(rights) && word_resident(word) && !(word & WORD_QUEUED) &&
-           !rights_conflict(rights, word_rights(word)) && clock_now() >= peek(&node->unleased_until);
+    return rights_are_shared(rights) && resident_slot(word) && !(word & WORD_QUEUED) &&
+           !rights_conflict(rights, resident_rights(word)) && clock_now() >= peek(&node->unleased_until);
 }
 
 /* Whether all that keeps us out is a resident, or a latch holder at work. */
@@ -23,7 +23,7 @@ static bool obstacle_may_be_brief(const struct entry *entry, uint64_t word, righ
 {
     if ((word & WORD_STAMP) != entry->stamp)
         return false;
-    return rights_cover(word_gate(word), rights) || (word & (WORD_GATE | WORD_QUEUED | WORD_WAKE)) == WORD_WAKE;
+    return rights_cover(gate_rights(word), rights) || (word & (WORD_GATE | WORD_QUEUED | WORD_WAKE)) == WORD_WAKE;
 }
 
 enum entering { ENTERED, KEPT_OUT_BRIEFLY, KEPT_OUT };
@@ -36,7 +36,7 @@ static enum entering try_gate(hlock_owner *owner, struct entry *entry, rights_se
         return obstacle_may_be_brief(entry, word, rights) && !should_share(node, word, rights) ? KEPT_OUT_BRIEFLY
                                                                                                : KEPT_OUT;
     int64_t now = entry->held && !(word & WORD_QUEUED) ? 0 : clock_coarse();
-    if (!may_overtake(node, word, now))
+    if (!may_barge(node, word, now))
         return KEPT_OUT;
     return word_raise(owner, entry, word, rights, now) ? ENTERED : KEPT_OUT_BRIEFLY;
 }
@@ -83,13 +83,13 @@ bool fast_path_raise(hlock_owner *owner, struct entry *entry, rights_set rights,
            enter_gate(owner, entry, rights, may_spin);
 }
 
-void fast_path_report(hlock_owner *owner, struct entry *entry)
+void serve_after_release(hlock_owner *owner, struct entry *entry)
 {
-    queue_report(owner->segment, &owner->presence, &(struct place){.node = entry->node});
+    queue_report(owner->segment, &owner->presence, &(struct target){.node = entry->node});
 }
 
 void fast_path_lower_hold(hlock_owner *owner, struct entry *entry)
 {
     hold_store(entry->hold, HOLD_SETTLED, entry->held);
-    queue_report(owner->segment, &owner->presence, &(struct place){.hold = entry->hold, .node = entry->node});
+    queue_report(owner->segment, &owner->presence, &(struct target){.hold = entry->hold, .node = entry->node});
 }

@@ -5,7 +5,7 @@
 #ifndef HLOCK_FAST_PATH_H
 #define HLOCK_FAST_PATH_H
 
-#include "lease.h"
+#include "lib/owner/lease.h"
 
 /* Whether the word is that of the entry's node, with its gate open to these rights and no other resident. */
 static inline bool word_admits(const hlock_owner *owner, const struct entry *entry, uint64_t word,
@@ -28,26 +28,26 @@ static inline bool word_raise(hlock_owner *owner, struct entry *entry, uint64_t 
     return true;
 }
 
-/* Says whether fast_path_report() must follow. */
+/* Says whether serve_after_release() must follow. */
 static inline bool word_lower(hlock_owner *owner, struct entry *entry, rights_set drop, rights_set keep)
 {
     return (atomic_fetch_sub(&entry->node->word, drop | (keep ? 0 : owner->as_resident)) & WORD_WAKE) != 0;
 }
 
 /* The coarse clock is too slow to see a patience end, and the fine one too costly to read each time. */
-#define OVERTAKINGS_PER_FINE_CHECK 32
+#define BARGES_PER_FINE_CHECK 32
 
 /* Whether going through an open gate is fair to the queue, if there is one. */
-static inline bool may_overtake(struct shm_node *node, uint64_t word, int64_t coarse_now)
+static inline bool may_barge(struct shm_node *node, uint64_t word, int64_t coarse_now)
 {
     if (likely(!(word & WORD_QUEUED)))
         return true;
-    uint16_t overtakings = peek(&node->overtakings);
+    uint16_t barges = peek(&node->barges);
     bool head_is_waking = !(word & WORD_WAKE);
-    bool fine = !head_is_waking || overtakings % OVERTAKINGS_PER_FINE_CHECK == 0;
+    bool fine = !head_is_waking || barges % BARGES_PER_FINE_CHECK == 0;
     if ((fine ? clock_now() : coarse_now) >= peek(&node->patient_until))
         return false; /* not counted, so that a second try is not judged by the coarse clock */
-    poke(&node->overtakings, (uint16_t)(overtakings + 1));
+    poke(&node->barges, (uint16_t)(barges + 1));
     return true;
 }
 
@@ -69,11 +69,11 @@ static inline void note_leased(hlock_owner *owner, struct entry *entry, rights_s
 static ALWAYS_INLINE bool word_enter(hlock_owner *owner, struct entry *entry, rights_set rights, int64_t now)
 {
     uint64_t word = peek(&entry->node->word);
-    if (!word_admits(owner, entry, word, rights) || !may_overtake(entry->node, word, now) ||
+    if (!word_admits(owner, entry, word, rights) || !may_barge(entry->node, word, now) ||
         !word_raise(owner, entry, word, rights, now))
         return false;
     /* A parent that has passed a queue must go on to search for cycles. */
-    return !(word & WORD_QUEUED && atomic_load(&owner->tenancy->family));
+    return !(word & WORD_QUEUED && atomic_load(&owner->shared->family));
 }
 
 /* Plans the intents of a lock, if each is held already or can be had under a lease. */
@@ -128,7 +128,7 @@ static inline bool fast_path_strengthen(hlock_owner *owner, struct entry *entry,
 /* One node, less usual: it finds the node, passes patient sleepers, and spins while a resident is brief. */
 bool fast_path_raise(hlock_owner *owner, struct entry *entry, rights_set rights, bool may_spin);
 
-void fast_path_report(hlock_owner *owner, struct entry *entry);
+void serve_after_release(hlock_owner *owner, struct entry *entry);
 void fast_path_lower_hold(hlock_owner *owner, struct entry *entry);
 
 static inline void flush_leases(hlock_owner *owner, struct lease_change *pending)
@@ -153,7 +153,7 @@ static ALWAYS_INLINE void fast_path_trim_one(hlock_owner *owner, struct entry *e
         if (entry->home == HOME_HOLD)
             fast_path_lower_hold(owner, entry);
         else if (word_lower(owner, entry, drop, keep))
-            fast_path_report(owner, entry);
+            serve_after_release(owner, entry);
     }
     if (!keep)
         entry->home = HOME_NONE;

@@ -2,9 +2,9 @@
  * Several paths, all or none. It visits each node once, depth first, and takes there all that any of the paths
  * needs. Callers thus climb one order and never strengthen a hold, so they cannot deadlock with each other.
  */
-#include "acquire.h"
-#include "fast_path.h"
-#include "path.h"
+#include "lib/base/path.h"
+#include "lib/locking/acquire.h"
+#include "lib/locking/fast_path.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* Clearing marks. */
-#include "family.h"
-#include "mark.h"
-#include "slow_path.h"
+#include "lib/locking/slow_path.h"
+#include "lib/owner/family.h"
+#include "lib/table/mark.h"
 
 #include <errno.h>
 

@@ -1,13 +1,13 @@
-#include "slow_path.h"
+#include "lib/locking/slow_path.h"
 
-#include "deadlock.h"
-#include "fast_path.h"
-#include "gate.h"
-#include "node.h"
-#include "policy.h"
-#include "queue.h"
-#include "recovery.h"
-#include "wait.h"
+#include "lib/arbiter/deadlock.h"
+#include "lib/arbiter/queue.h"
+#include "lib/arbiter/recovery.h"
+#include "lib/base/policy.h"
+#include "lib/locking/fast_path.h"
+#include "lib/owner/wait.h"
+#include "lib/table/gate.h"
+#include "lib/table/node.h"
 
 #include <errno.h>
 
@@ -105,10 +105,10 @@ static bool lease_would_pay(const struct attempt *attempt, uint64_t word)
     const struct entry *entry = attempt->entry;
     const struct shm_node *node = entry->node;
     rights_set rights = entry->held | attempt->rights;
-    bool has_company = word_resident(word) || node->line.holders.first;
+    bool has_company = resident_slot(word) || node->queue.holders.first;
     return (entry->home == HOME_NONE || entry->home == HOME_LEASE) && (attempt->wants_lease || has_company) &&
-           rights_are_shared(rights) && !node->line.waiters.first &&
-           !rights_conflict(rights, word_rights(word) | node_counted_rights(node)) &&
+           rights_are_shared(rights) && !node->queue.waiters.first &&
+           !rights_conflict(rights, resident_rights(word) | node_counted_rights(node)) &&
            clock_now() >= peek(&node->unleased_until);
 }
 
@@ -123,7 +123,7 @@ static int record_grant(struct attempt *attempt)
         entry->held |= (uint8_t)attempt->rights;
         return 0;
     }
-    bool word_is_ours = entry->held ? entry->home == HOME_WORD : !word_resident(word);
+    bool word_is_ours = entry->held ? entry->home == HOME_WORD : !resident_slot(word);
     if (word_is_ours && word_raise(attempt->owner, entry, word, attempt->rights, clock_coarse()))
         return 0;
     struct shm_hold *hold = gather_in_hold(attempt);
@@ -141,7 +141,7 @@ static void forget_the_departed(struct attempt *attempt)
     struct shm_node *node = attempt->entry->node;
     if (!rights_conflict(attempt->rights, node_counted_rights(node)))
         return;
-    FOR_EACH_HOLDER(hold, attempt->owner->segment, &node->line)
+    FOR_EACH_HOLDER(hold, attempt->owner->segment, &node->queue)
         hold_refresh(&attempt->latch, hold);
 }
 
@@ -170,12 +170,12 @@ static struct shm_hold *join_queue(struct attempt *attempt)
 static bool may_be_awaited(const struct attempt *attempt)
 {
     const hlock_owner *owner = attempt->owner;
-    const struct shm_hold *last = hold_at(owner->segment, attempt->entry->node->line.waiters.last);
+    const struct shm_hold *last = hold_at(owner->segment, attempt->entry->node->queue.waiters.last);
     if (owner->entries.locked || attempt->request->holds_more || last->rank > attempt->claim.rank ||
         slot_ancestor_count(owner->segment, owner->slot_index))
         return true;
     for (const struct entry *above = attempt->entry->parent; above; above = above->parent) {
-        if (above->node->line.waiters.first)
+        if (above->node->queue.waiters.first)
             return true;
     }
     return false;
@@ -190,9 +190,10 @@ static int wait_for_turn(struct attempt *attempt)
         latch_release(&attempt->latch);
         return hold_fail_full(owner->segment);
     }
-    owner->sheltered |= slot_ancestor_count(owner->segment, owner->slot_index) != 0; /* one may get W meanwhile */
+    owner->overlaps_ancestor |=
+        slot_ancestor_count(owner->segment, owner->slot_index) != 0; /* one may get W meanwhile */
     while (searches && !deadlock_resolve(&attempt->latch, owner->slot_index))
-        recovery_tidy(&attempt->latch);
+        recovery_scan(&attempt->latch);
     int error = wait_in_queue(attempt->request, &attempt->latch, hold);
     if (!error)
         note_held_in(attempt->entry, hold, attempt->rights);
@@ -216,8 +217,8 @@ static bool would_be_let_past(struct attempt *attempt)
 
 static int refuse_try(struct attempt *attempt)
 {
-    struct crowd blockers;
-    claim_blockers(&attempt->latch, &attempt->claim, CROWD_ROOM + 1, &blockers);
+    struct blockers blockers;
+    claim_blockers(&attempt->latch, &attempt->claim, BLOCKERS_ROOM + 1, &blockers);
     gate_publish(&attempt->latch, attempt->entry->node);
     latch_release(&attempt->latch);
     return request_conclude_try(attempt->request, &blockers);
@@ -230,7 +231,7 @@ static void stake_claim(struct attempt *attempt)
     gate_close(&attempt->latch, node);
     gate_revoke_leases(&attempt->latch, node, attempt->rights);
     rights_set inherited = ancestors_rights(&attempt->latch, node, owner->slot_index);
-    owner->sheltered |= (inherited & RIGHT_W) != 0;
+    owner->overlaps_ancestor |= (inherited & RIGHT_W) != 0;
     enum rank rank = policy_rank(owner->segment->policy, attempt->rights, attempt->entry->held || inherited);
     attempt->claim = (struct claim){node, owner->slot_index, attempt->rights, rank, NULL};
 }
@@ -238,11 +239,11 @@ static void stake_claim(struct attempt *attempt)
 static bool may_go_at_once(struct attempt *attempt)
 {
     struct shm_node *node = attempt->entry->node;
-    struct crowd blockers;
+    struct blockers blockers;
     claim_blockers(&attempt->latch, &attempt->claim, 1, &blockers);
     if (!blockers.total)
         return true;
-    return !word_resident(atomic_load(&node->word)) && blockers.parties[0].waiting &&
+    return !resident_slot(atomic_load(&node->word)) && blockers.items[0].waiting &&
            gate_patient_head(&attempt->latch, node);
 }
 

@@ -2,7 +2,7 @@
 #ifndef HLOCK_SLOW_PATH_H
 #define HLOCK_SLOW_PATH_H
 
-#include "request.h"
+#include "lib/owner/request.h"
 
 static inline bool entry_is_resolved(const struct entry *entry)
 {

@@ -1,6 +1,6 @@
-#include "cell.h"
+#include "lib/table/cell_value.h"
 
-#include "permits.h"
+#include "lib/named/permits.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -215,7 +215,7 @@ int hlock_cell_update(hlock_cell *cell, hlock_owner *owner, hlock_cell_updater *
             break;
         result = request_interruption(&turn.request);
         if (result)
-            request_fail(&turn.request, result, &(struct crowd){0});
+            request_fail(&turn.request, result, &(struct blockers){0});
     }
     return result;
 }

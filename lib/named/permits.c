@@ -1,9 +1,9 @@
-#include "permits.h"
+#include "lib/named/permits.h"
 
-#include "queue.h"
-#include "recovery.h"
-#include "wait.h"
-#include "watch.h"
+#include "lib/arbiter/queue.h"
+#include "lib/arbiter/recovery.h"
+#include "lib/owner/wait.h"
+#include "lib/owner/watch.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -34,16 +34,16 @@ static int reserve_loan(hlock_owner *owner)
 uint32_t permits_borrowed(const hlock_owner *owner, const struct shm_semaphore *semaphore)
 {
     const struct loan *loan = find_loan(owner, semaphore);
-    return loan ? hold_stance(owner->segment, loan->hold).taken : 0;
+    return loan ? hold_read(owner->segment, loan->hold).taken : 0;
 }
 
 static void repay(hlock_owner *owner, struct loan *loan, uint32_t left)
 {
-    struct place place = {.hold = loan->hold, .semaphore = semaphore_at(owner->segment, loan->semaphore)};
+    struct target target = {.hold = loan->hold, .semaphore = semaphore_at(owner->segment, loan->semaphore)};
     hold_store(loan->hold, HOLD_SETTLED, left);
     if (!left)
         *loan = owner->loans[--owner->loan_count];
-    queue_report(owner->segment, &owner->presence, &place);
+    queue_report(owner->segment, &owner->presence, &target);
 }
 
 void permits_return(hlock_owner *owner, const struct shm_semaphore *semaphore, uint32_t permits)
@@ -65,14 +65,14 @@ void permits_bring_up_to_date(struct latch *latch, struct shm_semaphore *semapho
     for (bool found_dead = true; found_dead;) {
         queue_recount_semaphore(latch, semaphore);
         found_dead = false;
-        FOR_EACH_HOLDER(hold, segment, &semaphore->line)
-            found_dead |= slot_probe(segment, slot_tenant(segment, hold->slot)) == OWNER_DEAD;
-        if (semaphore->line.waiters.first) {
-            const struct shm_hold *head = hold_at(segment, semaphore->line.waiters.first);
-            found_dead |= slot_probe(segment, slot_tenant(segment, head->slot)) == OWNER_DEAD;
+        FOR_EACH_HOLDER(hold, segment, &semaphore->queue)
+            found_dead |= slot_probe(segment, slot_occupant(segment, hold->slot)) == OWNER_DEAD;
+        if (semaphore->queue.waiters.first) {
+            const struct shm_hold *head = hold_at(segment, semaphore->queue.waiters.first);
+            found_dead |= slot_probe(segment, slot_occupant(segment, head->slot)) == OWNER_DEAD;
         }
         if (found_dead)
-            recovery_tidy(latch);
+            recovery_scan(latch);
     }
 }
 
@@ -101,14 +101,14 @@ static bool can_be_served(const struct request *request, const struct latch *lat
                           const struct permit_order *order)
 {
     const struct shm_semaphore *semaphore = order->from.semaphore;
-    uint32_t head = semaphore->line.waiters.first;
+    uint32_t head = semaphore->queue.waiters.first;
     return (!head || hold_at(latch->segment, head)->rank > order->rank) &&
            request->permits <= semaphore_available(semaphore);
 }
 
 static int refuse_try(struct request *request, struct latch *latch, const struct permit_order *order)
 {
-    struct crowd blockers;
+    struct blockers blockers;
     semaphore_blockers(latch, order->from.semaphore, NULL, 0, &blockers);
     latch_release(latch);
     return request_fail(request, -EBUSY, &blockers);
@@ -126,11 +126,11 @@ static int take_in_turn(struct request *request, struct latch *latch, const stru
         latch_release(latch);
         return hold_fail_full(owner->segment);
     }
-    hold_enqueue(latch, hold, hold_stance(owner->segment, hold).taken, request->permits, order->rank);
+    hold_enqueue(latch, hold, hold_read(owner->segment, hold).taken, request->permits, order->rank);
     queue_serve_semaphore(latch, semaphore);
     int error = wait_in_queue(request, latch, hold);
     if (!error && order->kind == KIND_SIGNAL)
-        queue_report(owner->segment, &owner->presence, &(struct place){.hold = hold});
+        queue_report(owner->segment, &owner->presence, &(struct target){.hold = hold});
     else if (!error && !loan)
         owner->loans[owner->loan_count++] = (struct loan){index, hold};
     return error;

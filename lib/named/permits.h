@@ -2,8 +2,8 @@
 #ifndef HLOCK_PERMITS_H
 #define HLOCK_PERMITS_H
 
-#include "named.h"
-#include "request.h"
+#include "lib/owner/request.h"
+#include "lib/table/named.h"
 
 struct permit_order {
     enum name_space space; /* a cell's semaphore is made if it is absent */

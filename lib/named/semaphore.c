@@ -1,8 +1,8 @@
 /* Named semaphores. */
-#include "permits.h"
-#include "queue.h"
-#include "recovery.h"
-#include "watch.h"
+#include "lib/arbiter/queue.h"
+#include "lib/arbiter/recovery.h"
+#include "lib/named/permits.h"
+#include "lib/owner/watch.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -78,7 +78,7 @@ int hlock_sem_remove(hlock_owner *owner, const char *name)
     int error = inspect(owner, name, &latch, &found);
     if (error)
         return error;
-    struct crowd users;
+    struct blockers users;
     semaphore_blockers(&latch, found.semaphore, NULL, 0, &users);
     if (!users.total)
         named_remove(&latch, found.semaphore);
@@ -156,7 +156,7 @@ int hlock_sem_post(hlock_owner *owner, const char *name, uint32_t permits)
     if (!error)
         error = add_permits(owner, &parsed, &found, permits);
     if (!error)
-        queue_report(owner->segment, &owner->presence, &(struct place){.semaphore = found.semaphore});
+        queue_report(owner->segment, &owner->presence, &(struct target){.semaphore = found.semaphore});
     return error;
 }
 

@@ -1,10 +1,10 @@
-#include "entry.h"
+#include "lib/owner/entry.h"
 
-#include "error.h"
-#include "hash.h"
-#include "lease.h"
-#include "owner.h"
-#include "path.h"
+#include "lib/base/error.h"
+#include "lib/base/hash.h"
+#include "lib/base/path.h"
+#include "lib/owner/lease.h"
+#include "lib/owner/owner.h"
 
 #include <errno.h>
 #include <stdlib.h>

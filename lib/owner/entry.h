@@ -2,7 +2,7 @@
 #ifndef HLOCK_ENTRY_H
 #define HLOCK_ENTRY_H
 
-#include "mode.h"
+#include "lib/base/mode.h"
 
 /* Where the segment records what an owner holds on a node. It is in one place at a time. */
 enum home { HOME_NONE, HOME_WORD, HOME_LEASE, HOME_HOLD };

@@ -1,7 +1,7 @@
-#include "family.h"
+#include "lib/owner/family.h"
 
-#include "deadlock.h"
-#include "error.h"
+#include "lib/arbiter/deadlock.h"
+#include "lib/base/error.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -26,7 +26,7 @@ static int fail_no_parent(const hlock_segment *segment, const char *token)
     return fail(-ESRCH, "the parent " QUOTED " is not an open owner of segment '%s'", token, segment->name);
 }
 
-int family_trace(hlock_segment *segment, const char *parent_token, struct lineage *lineage)
+int family_find_ancestors(hlock_segment *segment, const char *parent_token, struct lineage *lineage)
 {
     lineage->count = 0;
     if (!parent_token)
@@ -56,9 +56,9 @@ void family_join(hlock_owner *owner, const struct lineage *lineage)
 {
     for (uint32_t i = 0; i < lineage->count; i++) {
         atomic_store(&owner->slot->ancestors[i], lineage->ancestors[i]);
-        atomic_fetch_or(&tenancy_at(owner->segment, ref_slot(lineage->ancestors[i]))->family, FAMILY_HAS_CHILDREN);
+        atomic_fetch_or(&owner_at(owner->segment, ref_slot(lineage->ancestors[i]))->family, FAMILY_HAS_CHILDREN);
     }
-    atomic_store(&owner->tenancy->ancestor_count, lineage->count);
+    atomic_store(&owner->shared->ancestor_count, lineage->count);
     snprintf(owner->token, sizeof owner->token, "%" PRIx64 "-%" PRIx64, owner->segment->instance,
              ref_to(owner->slot_index, owner->presence.id));
 }
@@ -71,11 +71,11 @@ const char *hlock_owner_token(const hlock_owner *owner)
 void family_search_after_grant(hlock_owner *owner)
 {
     struct latch latch;
-    atomic_fetch_or(&owner->tenancy->family, FAMILY_UNSEARCHED);
+    atomic_fetch_or(&owner->shared->family, FAMILY_UNSEARCHED);
     if (!latch_take_or_delegate(&latch, owner->segment, &owner->presence))
         return;
     if (deadlock_resolve(&latch, owner->slot_index))
-        atomic_fetch_and(&owner->tenancy->family, ~(uint32_t)FAMILY_UNSEARCHED);
+        atomic_fetch_and(&owner->shared->family, ~(uint32_t)FAMILY_UNSEARCHED);
     latch_release(&latch);
 }
 
@@ -93,13 +93,13 @@ static bool has_dead_descendant(hlock_owner *owner)
     bool found = false;
     FOR_EACH_SLOT(slot, segment) {
         if (slot_state(segment, slot) != SLOT_FREE && slot_descends_from(segment, slot, owner->slot_index))
-            found |= slot_probe(segment, slot_tenant(segment, slot)) == OWNER_DEAD;
+            found |= slot_probe(segment, slot_occupant(segment, slot)) == OWNER_DEAD;
     }
     return found;
 }
 
 bool family_has_dead_relative(hlock_owner *owner)
 {
-    bool found = owner->sheltered && family_has_dead_ancestor(owner);
+    bool found = owner->overlaps_ancestor && family_has_dead_ancestor(owner);
     return (owner_has_children(owner) && has_dead_descendant(owner)) || found;
 }

@@ -2,8 +2,8 @@
 #ifndef HLOCK_FAMILY_H
 #define HLOCK_FAMILY_H
 
-#include "owner.h"
-#include "slot.h"
+#include "lib/owner/owner.h"
+#include "lib/segment/slot.h"
 
 struct lineage {
     uint32_t count;
@@ -11,7 +11,7 @@ struct lineage {
 };
 
 /* The ancestors that a child of this parent would have. The token may be NULL. */
-int family_trace(hlock_segment *segment, const char *parent_token, struct lineage *lineage);
+int family_find_ancestors(hlock_segment *segment, const char *parent_token, struct lineage *lineage);
 
 /* Records them in a slot that is opening, and gives the owner a token of its own. */
 void family_join(hlock_owner *owner, const struct lineage *lineage);

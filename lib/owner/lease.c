@@ -1,12 +1,12 @@
-#include "lease.h"
+#include "lib/owner/lease.h"
 
-#include "queue.h"
+#include "lib/arbiter/queue.h"
 
 /* Once its bits are clear, a latch holder may free the hold; but only this owner gives it a new target. */
 static void serve_behind(struct latch *latch, struct shm_hold *lease)
 {
-    struct place place = {.hold = lease, .node = node_at(latch->segment, lease->target)};
-    queue_serve(latch, &place);
+    struct target target = {.hold = lease, .node = node_at(latch->segment, lease->target)};
+    queue_serve(latch, &target);
 }
 
 void leases_report(hlock_owner *owner, uint64_t revoked)
@@ -68,7 +68,7 @@ static bool assign_lease(struct latch *latch, hlock_owner *owner, struct entry *
     if (owner->leased[lease])
         lease_give_up(owner, owner->leased[lease]);
     struct shm_hold *hold = &owner->lease_holds[lease];
-    owner->tenancy->has_leased = true;
+    owner->shared->has_leased = true;
     hold_refresh(latch, hold);
     hold_prepare(latch, hold, KIND_LEASE, owner->slot_index, node_index(owner->segment, entry->node));
     hold_store(hold, HOLD_SETTLED, 0);

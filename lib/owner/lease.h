@@ -2,8 +2,8 @@
 #ifndef HLOCK_LEASE_H
 #define HLOCK_LEASE_H
 
-#include "latch.h"
-#include "owner.h"
+#include "lib/owner/owner.h"
+#include "lib/segment/latch.h"
 
 static inline struct shm_hold *lease_hold(const hlock_owner *owner, const struct entry *entry)
 {

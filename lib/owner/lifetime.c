@@ -1,13 +1,13 @@
 /* Opening and closing owners. Neither waits for the latch. */
-#include "owner.h"
+#include "lib/owner/owner.h"
 
-#include "directory.h"
-#include "error.h"
-#include "family.h"
-#include "format.h"
-#include "lease.h"
-#include "process.h"
-#include "slot.h"
+#include "lib/base/error.h"
+#include "lib/base/process.h"
+#include "lib/owner/family.h"
+#include "lib/owner/lease.h"
+#include "lib/segment/directory.h"
+#include "lib/segment/format.h"
+#include "lib/segment/slot.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -62,7 +62,7 @@ static int take_slot(hlock_owner *owner)
     if (!slot)
         return segment_fail_full(segment, "owners", segment->slot_count - 1);
     owner->slot_index = slot;
-    owner->tenancy = &segment->tenancies[slot];
+    owner->shared = &segment->owners[slot];
     owner->slot = &segment->slots[slot];
     owner->lease_holds = &segment->holds[(size_t)slot * LEASES];
     owner->as_resident = (uint64_t)slot << WORD_RESIDENT_SHIFT;
@@ -85,20 +85,20 @@ static void fill_slot(hlock_owner *owner, const hlock_owner_options *options, co
 {
     struct shm_slot *slot = owner->slot;
     poke(&slot->leases, 0);
-    poke(&owner->tenancy->family, 0);
+    poke(&owner->shared->family, 0);
     poke(&slot->pid, options->pid ? options->pid : (int32_t)getpid());
     poke(&slot->pid_namespace, this_pid_namespace());
     poke(&slot->opened_ns, clock_now());
     store_label(slot, options->label);
     sem_init(&slot->wakeup, 1, 0);
     family_join(owner, lineage);
-    atomic_store(&owner->tenancy->tenant, tenant_word(owner->presence.id, SLOT_LIVE));
+    atomic_store(&owner->shared->occupant, occupant_word(owner->presence.id, SLOT_LIVE));
 }
 
 static int enter_segment(hlock_owner *owner, const hlock_owner_options *options)
 {
     struct lineage lineage;
-    int error = family_trace(owner->segment, options->parent, &lineage);
+    int error = family_find_ancestors(owner->segment, options->parent, &lineage);
     if (!error)
         error = arrive(owner->segment, &owner->presence);
     if (error)
@@ -170,7 +170,7 @@ void hlock_owner_close(hlock_owner *owner)
         owner_release_locks(owner);
         owner_release_loans(owner);
         leases_give_up_all(owner);
-        atomic_store(&owner->tenancy->tenant, tenant_word(0, SLOT_FREE));
+        atomic_store(&owner->shared->occupant, occupant_word(0, SLOT_FREE));
     }
     dispose(owner);
 }

@@ -2,9 +2,9 @@
 #ifndef HLOCK_OWNER_H
 #define HLOCK_OWNER_H
 
-#include "entry.h"
-#include "liveness.h"
-#include "node.h"
+#include "lib/owner/entry.h"
+#include "lib/segment/liveness.h"
+#include "lib/table/node.h"
 
 /* Permits that it has borrowed from one semaphore. */
 struct loan {
@@ -14,12 +14,13 @@ struct loan {
 
 struct hlock_owner {
     hlock_segment *segment;
-    struct shm_tenancy *tenancy;
+    struct shm_owner *shared;
     struct shm_slot *slot;
     struct shm_hold *lease_holds; /* its LEASES entries of the holds table */
     uint64_t as_resident;         /* its slot's index, placed for a node's word */
     uint32_t slot_index;
-    bool sheltered; /* it may have been let in under an ancestor's W, so that ancestor's death concerns it */
+    bool
+        overlaps_ancestor; /* it may have been let in under an ancestor's W, so that ancestor's death concerns it */
     uint8_t lease_hand;
     int64_t last_collision; /* with another resident */
     struct entry_cache entries;
@@ -48,13 +49,13 @@ static inline int owner_usable(const hlock_owner *owner)
 /* A parent cannot rely on what it holds already: its new requests conflict with its children's holds. */
 static inline bool owner_has_children(const hlock_owner *owner)
 {
-    return peek(&owner->tenancy->family) != 0;
+    return peek(&owner->shared->family) != 0;
 }
 
 /* Whether what it holds may overlap what a relative holds. */
 static inline bool owner_has_relatives(const hlock_owner *owner)
 {
-    return owner->sheltered || owner_has_children(owner);
+    return owner->overlaps_ancestor || owner_has_children(owner);
 }
 
 void owner_key_closed(hlock_owner *owner);

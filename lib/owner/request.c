@@ -1,4 +1,4 @@
-#include "request.h"
+#include "lib/owner/request.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -57,18 +57,18 @@ bool request_make_room(struct request *request)
         return false;
     request->swept = true;
     slot_probe_all(request->owner->segment);
-    atomic_store(&request->owner->segment->header->untidy, true);
+    atomic_store(&request->owner->segment->header->backlog, true);
     return true;
 }
 
-int request_conclude_try(struct request *request, struct crowd *blockers)
+int request_conclude_try(struct request *request, struct blockers *blockers)
 {
     hlock_segment *segment = request->owner->segment;
-    bool any_dead = crowd_drop_dead(segment, blockers);
+    bool any_dead = blockers_drop_dead(segment, blockers);
     bool any_alive = false;
-    for (uint32_t i = 0; i < crowd_size(blockers); i++)
-        any_alive |= blockers->parties[i].owner != 0;
-    if (any_dead && blockers->total > CROWD_ROOM)
+    for (uint32_t i = 0; i < blockers_size(blockers); i++)
+        any_alive |= blockers->items[i].owner != 0;
+    if (any_dead && blockers->total > BLOCKERS_ROOM)
         slot_probe_all(segment);
     bool all_have_gone = !any_alive && clock_now() < request_deadline(request);
     return any_dead || all_have_gone ? -EAGAIN : request_fail(request, -EBUSY, blockers);
@@ -103,7 +103,7 @@ void request_describe(const struct request *request, struct sentence *sentence, 
     sentence_add(sentence, " " QUOTED, request->subject);
 }
 
-void request_explain(const struct request *request, struct sentence *sentence, const struct crowd *blockers)
+void request_explain(const struct request *request, struct sentence *sentence, const struct blockers *blockers)
 {
     if (request->node && request->node != request->subject)
         sentence_add(sentence, ", at " QUOTED, request->node);
@@ -111,7 +111,7 @@ void request_explain(const struct request *request, struct sentence *sentence, c
 }
 
 /* With no blockers given, the latch was what it could not get. */
-int request_fail(const struct request *request, int error, const struct crowd *blockers)
+int request_fail(const struct request *request, int error, const struct blockers *blockers)
 {
     hlock_segment *segment = request->owner->segment;
     if (error == -EIDRM || error == -EPROTO)

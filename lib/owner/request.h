@@ -2,8 +2,8 @@
 #ifndef HLOCK_REQUEST_H
 #define HLOCK_REQUEST_H
 
-#include "explain.h"
-#include "owner.h"
+#include "lib/arbiter/explain.h"
+#include "lib/owner/owner.h"
 
 struct request {
     hlock_owner *owner;
@@ -42,14 +42,14 @@ int request_take_latch(struct request *request, struct latch *latch);
 bool request_make_room(struct request *request);
 
 /* For a try that met these blockers: -EBUSY, or -EAGAIN if one was dead or all have gone. */
-int request_conclude_try(struct request *request, struct crowd *blockers);
+int request_conclude_try(struct request *request, struct blockers *blockers);
 
 /* Starts a sentence on how it ended, or with 0 on what it is waiting for. */
 void request_describe(const struct request *request, struct sentence *sentence, int outcome);
 
 /* Goes on to say who is in its way. */
-void request_explain(const struct request *request, struct sentence *sentence, const struct crowd *blockers);
+void request_explain(const struct request *request, struct sentence *sentence, const struct blockers *blockers);
 
-int request_fail(const struct request *request, int error, const struct crowd *blockers);
+int request_fail(const struct request *request, int error, const struct blockers *blockers);
 
 #endif

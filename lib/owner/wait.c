@@ -1,18 +1,18 @@
-#include "wait.h"
+#include "lib/owner/wait.h"
 
-#include "process.h"
-#include "queue.h"
-#include "trace.h"
-#include "watch.h"
+#include "lib/arbiter/queue.h"
+#include "lib/base/process.h"
+#include "lib/owner/watch.h"
+#include "lib/segment/trace.h"
 
 #include <errno.h>
 
 /* After so many dead blockers in a row, a whole group has died, and one sweep is cheaper than many. */
 #define DEATHS_BEFORE_SWEEP 4
 
-/* So many overtakings between two looks make a runner. The looks are this far apart, and end in good time. */
-#define RUNNER_OVERTAKINGS 4
-#define RUNNER_CHECK (150 * MICROSECOND)
+/* So many barges between two looks make a barger. The looks are this far apart, and end in good time. */
+#define BARGER_BARGES 4
+#define BARGER_CHECK (150 * MICROSECOND)
 #define WAKE_UP_TIME (60 * MICROSECOND)
 
 struct wait {
@@ -20,7 +20,7 @@ struct wait {
     hlock_owner *owner;
     hlock_segment *segment;
     struct shm_hold *hold;
-    struct place place;
+    struct target target;
     struct watch watch;
     int64_t started, notify_at;
     bool told; /* its answer came with a post, or it gave that answer itself */
@@ -31,7 +31,7 @@ void wait_take_up(const hlock_segment *segment, struct shm_hold *hold)
     if (hold->kind == KIND_SIGNAL)
         hold_move(hold, HOLD_OFFERED, HOLD_SPENT);
     else
-        hold_store(hold, HOLD_SETTLED, hold_stance(segment, hold).held);
+        hold_store(hold, HOLD_SETTLED, hold_read(segment, hold).held);
 }
 
 static bool is_waiting(const struct wait *wait)
@@ -63,7 +63,8 @@ static bool look_again(struct wait *wait)
 
 static void clear_dead_blockers(struct wait *wait)
 {
-    for (unsigned deaths = 1; is_waiting(wait) && crowd_drop_dead(wait->segment, &wait->watch.blockers); deaths++) {
+    for (unsigned deaths = 1; is_waiting(wait) && blockers_drop_dead(wait->segment, &wait->watch.blockers);
+         deaths++) {
         if (deaths % DEATHS_BEFORE_SWEEP == 0)
             slot_probe_all(wait->segment);
         if (!look_again(wait))
@@ -72,7 +73,7 @@ static void clear_dead_blockers(struct wait *wait)
 }
 
 /* Falls back on those that it was watching. Says whether it has the latch. */
-static bool take_latch_and_find_blockers(struct wait *wait, struct latch *latch, struct crowd *blockers)
+static bool take_latch_and_find_blockers(struct wait *wait, struct latch *latch, struct blockers *blockers)
 {
     *blockers = wait->watch.blockers;
     bool latched = take_latch_briefly(wait, latch);
@@ -84,10 +85,10 @@ static bool take_latch_and_find_blockers(struct wait *wait, struct latch *latch,
 static NEVER_INLINE void notify(struct wait *wait)
 {
     struct latch latch;
-    struct crowd blockers;
+    struct blockers blockers;
     if (take_latch_and_find_blockers(wait, &latch, &blockers))
         latch_release(&latch);
-    crowd_drop_dead(wait->segment, &blockers);
+    blockers_drop_dead(wait->segment, &blockers);
     wait->notify_at = NEVER;
     wait->request->notified = true;
     struct sentence sentence;
@@ -111,20 +112,20 @@ static bool sleep_until(sem_t *wakeup, int64_t end)
 }
 
 /*
- * A head that is nudged, and finds the lock being taken over and over, lets the runner have its turn: breaking in
- * would only swap them, at the cost of a wake-up each. It comes as soon as the runner slows down.
+ * A head that is nudged, and finds the lock being taken over and over, lets the barger have its turn: breaking in
+ * would only swap them, at the cost of a wake-up each. It comes as soon as the barger slows down.
  */
-static void let_runner_finish(struct wait *wait)
+static void let_barger_finish(struct wait *wait)
 {
-    const struct shm_node *node = wait->place.node;
+    const struct shm_node *node = wait->target.node;
     for (uint16_t seen = 0; node && is_waiting(wait) && !wait->owner->cancelled;) {
-        uint16_t overtakings = peek(&node->overtakings);
+        uint16_t barges = peek(&node->barges);
         int64_t now = clock_now();
         int64_t end = earlier(peek(&node->patient_until) - WAKE_UP_TIME, request_deadline(wait->request));
-        if ((uint16_t)(overtakings - seen) < RUNNER_OVERTAKINGS || end <= now ||
-            sleep_until(&wait->owner->slot->wakeup, earlier(end, now + RUNNER_CHECK)))
+        if ((uint16_t)(barges - seen) < BARGER_BARGES || end <= now ||
+            sleep_until(&wait->owner->slot->wakeup, earlier(end, now + BARGER_CHECK)))
             return;
-        seen = overtakings;
+        seen = barges;
     }
 }
 
@@ -147,7 +148,7 @@ static int await_answer(struct wait *wait)
             earlier(earlier(now + wait->watch.interval, wait->notify_at), request_deadline(wait->request));
         bool woken = sleep_until(&wait->owner->slot->wakeup, end);
         if (woken)
-            let_runner_finish(wait);
+            let_barger_finish(wait);
         wait->told = woken && !is_waiting(wait);
         if (is_waiting(wait) && (woken || !watch_is_current(wait->segment, &wait->watch)))
             look_again(wait);
@@ -160,14 +161,14 @@ static void pass_the_news_on(struct wait *wait)
     struct latch latch;
     if (!take_latch_briefly(wait, &latch))
         return;
-    hold_rouse_offered(&latch, hold_line(wait->segment, wait->hold));
+    hold_rouse_offered(&latch, hold_queue(wait->segment, wait->hold));
     latch_release(&latch);
 }
 
 static void serve_and_release(struct wait *wait, struct latch *latch, bool latched)
 {
     if (latched || latch_try_or_delegate(latch, wait->segment, &wait->owner->presence)) {
-        queue_serve(latch, &wait->place);
+        queue_serve(latch, &wait->target);
         latch_release(latch);
     }
 }
@@ -176,12 +177,12 @@ static void serve_and_release(struct wait *wait, struct latch *latch, bool latch
 static int withdraw(struct wait *wait, int error)
 {
     struct latch latch;
-    struct crowd blockers;
+    struct blockers blockers;
     bool latched = take_latch_and_find_blockers(wait, &latch, &blockers);
     bool withdrawn = hold_move(wait->hold, HOLD_WAITING, HOLD_SETTLED);
     serve_and_release(wait, &latch, latched);
     if (withdrawn) {
-        crowd_drop_dead(wait->segment, &blockers);
+        blockers_drop_dead(wait->segment, &blockers);
         return request_fail(wait->request, error, latched || blockers.total ? &blockers : NULL);
     }
     if (error == -ECANCELED)
@@ -211,12 +212,12 @@ static void begin(struct wait *wait, struct latch *latch)
     bool notifies = owner->notify && !request->notified;
     wait->notify_at = notifies ? time_after(wait->started, owner->notify_delay_ns) : NEVER;
     watch_begin(latch, &wait->watch, wait->hold);
-    if (wait->place.node) {
-        tally(&wait->place.node->waits, 1);
+    if (wait->target.node) {
+        tally(&wait->target.node->waits, 1);
         tally(&owner->slot->counters.waits, 1);
     }
     latch_release(latch);
-    if (wait->place.node && !request->waited)
+    if (wait->target.node && !request->waited)
         trace_event(wait->segment, owner->slot_index, HLOCK_EVENT_WAIT, request->subject, request->mode);
     request->waited = true;
 }
@@ -224,10 +225,10 @@ static void begin(struct wait *wait, struct latch *latch)
 /* Called while the hold still keeps the node from being evicted. */
 static void count_time(const struct wait *wait)
 {
-    if (!wait->place.node)
+    if (!wait->target.node)
         return;
     uint64_t waited = (uint64_t)time_since(wait->started, clock_now());
-    atomic_fetch_add(&wait->place.node->wait_ns, waited);
+    atomic_fetch_add(&wait->target.node->wait_ns, waited);
     tally(&wait->owner->slot->counters.wait_ns, waited);
 }
 
@@ -250,7 +251,7 @@ int wait_in_queue(struct request *request, struct latch *latch, struct shm_hold 
     wait.owner = request->owner;
     wait.segment = latch->segment;
     wait.hold = hold;
-    wait.place = place_of(wait.segment, hold);
+    wait.target = target_of(wait.segment, hold);
     if (hold_state(hold) == HOLD_REFUSED)
         return accept_refusal(&wait, latch, true);
     int error = 0;

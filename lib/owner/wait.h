@@ -2,7 +2,7 @@
 #ifndef HLOCK_WAIT_H
 #define HLOCK_WAIT_H
 
-#include "request.h"
+#include "lib/owner/request.h"
 
 /*
  * Releases the latch, and waits for an answer to a hold that the request has queued. On 0 the offer has been

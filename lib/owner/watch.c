@@ -1,6 +1,6 @@
-#include "watch.h"
+#include "lib/owner/watch.h"
 
-#include "queue.h"
+#include "lib/arbiter/queue.h"
 
 /* The first waiter for each mode checks often. The rest are there in case it is dead or stopped too. */
 #define CLOSE_INTERVAL (8 * MILLISECOND)
@@ -17,35 +17,35 @@
 #define TRUST_IN_A_WAITER SECOND
 
 void semaphore_blockers(const struct latch *latch, const struct shm_semaphore *semaphore,
-                        const struct shm_hold *waiter, uint32_t borrowers_to_skip, struct crowd *crowd)
+                        const struct shm_hold *waiter, uint32_t borrowers_to_skip, struct blockers *blockers)
 {
     const hlock_segment *segment = latch->segment;
-    const struct shm_hold *head = hold_at(segment, semaphore->line.waiters.first);
-    crowd->total = 0;
-    if (semaphore->line.waiters.first && head != waiter)
-        crowd_add(crowd, party_waiting(segment, head));
-    FOR_EACH_HOLDER(hold, segment, &semaphore->line) {
-        if (crowd->total > CROWD_ROOM)
+    const struct shm_hold *head = hold_at(segment, semaphore->queue.waiters.first);
+    blockers->total = 0;
+    if (semaphore->queue.waiters.first && head != waiter)
+        blockers_add(blockers, blocker_waiting(segment, head));
+    FOR_EACH_HOLDER(hold, segment, &semaphore->queue) {
+        if (blockers->total > BLOCKERS_ROOM)
             return;
         if (borrowers_to_skip)
             borrowers_to_skip--;
         else
-            crowd_add(crowd, party_holding(segment, hold));
+            blockers_add(blockers, blocker_holding(segment, hold));
     }
 }
 
-void waiter_blockers(const struct latch *latch, const struct shm_hold *waiter, struct crowd *crowd)
+void waiter_blockers(const struct latch *latch, const struct shm_hold *waiter, struct blockers *blockers)
 {
     if (hold_is_on_node(waiter)) {
         struct claim claim = claim_of(latch->segment, waiter);
-        claim_blockers(latch, &claim, CROWD_ROOM + 1, crowd);
+        claim_blockers(latch, &claim, BLOCKERS_ROOM + 1, blockers);
     } else {
-        semaphore_blockers(latch, semaphore_at(latch->segment, waiter->target), waiter, 0, crowd);
+        semaphore_blockers(latch, semaphore_at(latch->segment, waiter->target), waiter, 0, blockers);
     }
 }
 
 /* 0 if no waiter a little way ahead wants what it does, and otherwise how many are ahead. */
-static uint32_t place_behind_its_like(const hlock_segment *segment, const struct shm_hold *waiter)
+static uint32_t position_behind_same_mode(const hlock_segment *segment, const struct shm_hold *waiter)
 {
     uint32_t place = 0;
     bool follows_its_like = false;
@@ -77,10 +77,10 @@ static void watch_semaphore(const struct latch *latch, struct watch *watch, cons
         watch->blockers.total = watch->blockers.total != 0;
         return;
     }
-    bool more = watch->blockers.total > CROWD_ROOM;
+    bool more = watch->blockers.total > BLOCKERS_ROOM;
     if (more || watch->borrowers_seen)
         watch->trusted_until = 0;
-    watch->borrowers_seen = more ? watch->borrowers_seen + CROWD_ROOM - 1 : 0;
+    watch->borrowers_seen = more ? watch->borrowers_seen + BLOCKERS_ROOM - 1 : 0;
 }
 
 static void choose_what_to_watch(const struct latch *latch, struct watch *watch, const struct shm_hold *waiter,
@@ -91,7 +91,7 @@ static void choose_what_to_watch(const struct latch *latch, struct watch *watch,
         watch_node(latch, watch, waiter);
     else
         watch_semaphore(latch, watch, waiter, place);
-    if (watch->blockers.total && watch->blockers.parties[0].waiting)
+    if (watch->blockers.total && watch->blockers.items[0].waiting)
         watch->trusted_until = earlier(watch->trusted_until, clock_now() + TRUST_IN_A_WAITER);
 }
 
@@ -99,7 +99,7 @@ static void choose_what_to_watch(const struct latch *latch, struct watch *watch,
 static void serve_and_note_posts(struct latch *latch, struct watch *watch, const struct shm_hold *waiter)
 {
     struct shm_semaphore *semaphore = semaphore_at(latch->segment, waiter->target);
-    watch->posts = witness_of(&semaphore->posted, UINT64_MAX);
+    watch->posts = observe(&semaphore->posted, UINT64_MAX);
     queue_recount_semaphore(latch, semaphore);
 }
 
@@ -111,10 +111,10 @@ static void keep_watch_from(const struct latch *latch, struct watch *watch, stru
     choose_what_to_watch(latch, watch, waiter, place);
 }
 
-static uint32_t newcomers_place(const hlock_segment *segment, const struct shm_hold *waiter)
+static uint32_t newcomers_position(const hlock_segment *segment, const struct shm_hold *waiter)
 {
     if (!hold_is_on_node(waiter))
-        return place_behind_its_like(segment, waiter);
+        return position_behind_same_mode(segment, waiter);
     uint32_t alike = node_at(segment, waiter->target)->wanting[mode_index(waiter->wanted)];
     return alike < FURTHEST_PLACE ? alike : FURTHEST_PLACE;
 }
@@ -125,7 +125,7 @@ void watch_begin(struct latch *latch, struct watch *watch, struct shm_hold *wait
     bool is_head = !waiter->waiting.previous;
     watch->posts.word = NULL;
     watch->borrowers_seen = 0;
-    uint32_t place = is_head ? 0 : newcomers_place(latch->segment, waiter);
+    uint32_t place = is_head ? 0 : newcomers_position(latch->segment, waiter);
     keep_watch_from(latch, watch, waiter, place);
     if (place >= LONG_QUEUE || (is_head && hold_is_on_node(waiter)))
         return;
@@ -143,7 +143,7 @@ void watch_renew(struct latch *latch, struct watch *watch, struct shm_hold *wait
         serve_and_note_posts(latch, watch, waiter);
     if (hold_state(waiter) != HOLD_WAITING)
         return;
-    keep_watch_from(latch, watch, waiter, place_behind_its_like(latch->segment, waiter));
+    keep_watch_from(latch, watch, waiter, position_behind_same_mode(latch->segment, waiter));
 }
 
 void watch_postpone(struct watch *watch)
@@ -154,16 +154,16 @@ void watch_postpone(struct watch *watch)
 }
 
 /*
- * A party with no amount let go before we looked, and may have died before it told anyone. One that has left its
+ * A blocker with no amount let go before we looked, and may have died before it told anyone. One that has left its
  * slot may have a successor there, who looks the same in a node's word.
  */
 bool watch_is_current(const hlock_segment *segment, const struct watch *watch)
 {
-    for (uint32_t i = 0; i < crowd_size(&watch->blockers); i++) {
-        const struct party *party = &watch->blockers.parties[i];
-        if (!party->amount || !slot_has(segment, party->owner) || !witness_stands(&party->witness) ||
-            !witness_stands(&party->lease))
+    for (uint32_t i = 0; i < blockers_size(&watch->blockers); i++) {
+        const struct blocker *blocker = &watch->blockers.items[i];
+        if (!blocker->amount || !slot_has(segment, blocker->owner) || !still_holds(&blocker->observation) ||
+            !still_holds(&blocker->lease))
             return false;
     }
-    return witness_stands(&watch->posts) && clock_now() < watch->trusted_until;
+    return still_holds(&watch->posts) && clock_now() < watch->trusted_until;
 }

@@ -5,11 +5,11 @@
 #ifndef HLOCK_WATCH_H
 #define HLOCK_WATCH_H
 
-#include "blocker.h"
+#include "lib/arbiter/blocker.h"
 
 struct watch {
-    struct crowd blockers;
-    struct witness posts; /* of a semaphore */
+    struct blockers blockers;
+    struct observation posts; /* of a semaphore */
     bool in_front;
     int64_t interval;
     int64_t trusted_until;
@@ -18,10 +18,10 @@ struct watch {
 
 /* Those that stand between a semaphore's waiter and its permits. With no waiter, a newcomer. */
 void semaphore_blockers(const struct latch *latch, const struct shm_semaphore *semaphore,
-                        const struct shm_hold *waiter, uint32_t borrowers_to_skip, struct crowd *crowd);
+                        const struct shm_hold *waiter, uint32_t borrowers_to_skip, struct blockers *blockers);
 
 /* Everyone in a waiter's way, for a message. */
-void waiter_blockers(const struct latch *latch, const struct shm_hold *waiter, struct crowd *crowd);
+void waiter_blockers(const struct latch *latch, const struct shm_hold *waiter, struct blockers *blockers);
 
 void watch_begin(struct latch *latch, struct watch *watch, struct shm_hold *waiter);
 

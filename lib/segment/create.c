@@ -1,9 +1,9 @@
 /* Opening a segment by name, and making it if need be. It gets its name only when it is whole. */
-#include "clock.h"
-#include "directory.h"
-#include "error.h"
-#include "format.h"
-#include "process.h"
+#include "lib/base/clock.h"
+#include "lib/base/error.h"
+#include "lib/base/process.h"
+#include "lib/segment/directory.h"
+#include "lib/segment/format.h"
 
 #include <errno.h>
 #include <fcntl.h>

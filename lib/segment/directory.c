@@ -1,9 +1,9 @@
-#include "directory.h"
+#include "lib/segment/directory.h"
 
-#include "clock.h"
-#include "error.h"
-#include "hash.h"
-#include "process.h"
+#include "lib/base/clock.h"
+#include "lib/base/error.h"
+#include "lib/base/hash.h"
+#include "lib/base/process.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -117,7 +117,7 @@ static bool is_guarded(int directory, off_t start, off_t end)
     return start < end && fcntl(directory, F_OFD_GETLK, &probe) == 0 && probe.l_type != F_UNLCK;
 }
 
-static int fail_haunted(const char *name)
+static int fail_still_in_use(const char *name)
 {
     return fail(-EIDRM,
                 "segment '%s' was unlinked or destroyed while processes still use it; wait until they "
@@ -134,7 +134,7 @@ int directory_explain_absence(const char *name)
         close(directory);
     /* If the file is there after all, the guard is that of a segment made a moment ago. */
     if (guarded && !directory_has(name))
-        return fail_haunted(name);
+        return fail_still_in_use(name);
     return fail(-ENOENT, "there is no segment '%s'; `hlock create` makes one, and `hlock list` shows them", name);
 }
 
@@ -150,7 +150,7 @@ static int guard_take(hlock_segment *segment)
     if (fcntl(directory, F_OFD_SETLK, &lock) != 0)
         return fail_system(errno, "lock a byte of", SHM_DIRECTORY);
     bool rival = is_guarded(directory, range, byte) || is_guarded(directory, byte + 1, range + GUARD_RANGE);
-    return rival && !segment->forced ? fail_haunted(segment->name) : 0;
+    return rival && !segment->forced ? fail_still_in_use(segment->name) : 0;
 }
 
 int guard_enter(hlock_segment *segment)
@@ -162,13 +162,13 @@ int guard_enter(hlock_segment *segment)
             return error;
         }
     }
-    segment->owners++;
+    segment->open_owners++;
     return 0;
 }
 
 void guard_leave(hlock_segment *segment)
 {
-    if (--segment->owners == 0)
+    if (--segment->open_owners == 0)
         descriptor_close(&segment->guard);
 }
 

@@ -8,7 +8,7 @@
 #ifndef HLOCK_DIRECTORY_H
 #define HLOCK_DIRECTORY_H
 
-#include "segment.h"
+#include "lib/segment/segment.h"
 
 #define SHM_DIRECTORY "/dev/shm"
 #define FILE_PREFIX "hlock."

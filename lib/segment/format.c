@@ -1,8 +1,8 @@
-#include "format.h"
+#include "lib/segment/format.h"
 
-#include "clock.h"
-#include "error.h"
-#include "hash.h"
+#include "lib/base/clock.h"
+#include "lib/base/error.h"
+#include "lib/base/hash.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -19,16 +19,11 @@ enum { TABLE_ALIGNMENT = 4096 };
 #endif
 
 static const uint32_t ENTRY_SIZES[TABLE_COUNT] = {
-    [TABLE_TENANCIES] = sizeof(struct shm_tenancy),
-    [TABLE_SLOTS] = sizeof(struct shm_slot),
-    [TABLE_NODES] = sizeof(struct shm_node),
-    [TABLE_NAMES] = sizeof(struct shm_node_name),
-    [TABLE_BUCKETS] = sizeof(uint32_t),
-    [TABLE_CHAINS] = sizeof(struct shm_chain),
-    [TABLE_HOLDS] = sizeof(struct shm_hold),
-    [TABLE_SEMAPHORES] = sizeof(struct shm_semaphore),
-    [TABLE_CELLS] = sizeof(struct shm_cell),
-    [TABLE_EVENTS] = sizeof(struct shm_event),
+    [TABLE_OWNERS] = sizeof(struct shm_owner), [TABLE_SLOTS] = sizeof(struct shm_slot),
+    [TABLE_NODES] = sizeof(struct shm_node),   [TABLE_NAMES] = sizeof(struct shm_node_name),
+    [TABLE_BUCKETS] = sizeof(uint32_t),        [TABLE_CHAINS] = sizeof(struct shm_chain),
+    [TABLE_HOLDS] = sizeof(struct shm_hold),   [TABLE_SEMAPHORES] = sizeof(struct shm_semaphore),
+    [TABLE_CELLS] = sizeof(struct shm_cell),   [TABLE_EVENTS] = sizeof(struct shm_event),
 };
 
 int options_copy(void *ours, size_t our_size, const void *theirs)
@@ -87,7 +82,7 @@ static void plan_tables(const hlock_options *options, struct shm_identity *ident
     while (buckets < 2 * locks)
         buckets *= 2;
     const uint32_t entries[TABLE_COUNT] = {
-        [TABLE_TENANCIES] = 1 + owners,
+        [TABLE_OWNERS] = 1 + owners,
         [TABLE_SLOTS] = 1 + owners,
         [TABLE_NODES] = 1 + locks,
         [TABLE_NAMES] = 1 + locks,
@@ -154,7 +149,7 @@ static bool tables_agree(const struct shm_table *tables)
 {
     uint32_t buckets = tables[TABLE_BUCKETS].entries;
     return tables[TABLE_SLOTS].entries <= HLOCK_OWNERS_MAX + 1 &&
-           tables[TABLE_TENANCIES].entries == tables[TABLE_SLOTS].entries &&
+           tables[TABLE_OWNERS].entries == tables[TABLE_SLOTS].entries &&
            tables[TABLE_NAMES].entries == tables[TABLE_NODES].entries &&
            tables[TABLE_CHAINS].entries == tables[TABLE_NODES].entries && (buckets & (buckets - 1)) == 0 &&
            tables[TABLE_HOLDS].entries > tables[TABLE_SLOTS].entries * LEASES &&
@@ -195,7 +190,7 @@ void format_bind(hlock_segment *segment, const struct shm_identity *identity, vo
         starts[id] = (char *)base + tables[id].offset;
     segment->header = base;
     segment->status = &segment->header->status;
-    segment->tenancies = starts[TABLE_TENANCIES];
+    segment->owners = starts[TABLE_OWNERS];
     segment->slots = starts[TABLE_SLOTS];
     segment->nodes = starts[TABLE_NODES];
     segment->names = starts[TABLE_NAMES];

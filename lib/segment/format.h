@@ -2,7 +2,7 @@
 #ifndef HLOCK_FORMAT_H
 #define HLOCK_FORMAT_H
 
-#include "segment.h"
+#include "lib/segment/segment.h"
 
 /*
  * Copies a caller's size-prefixed struct into ours. Fields that we do not know of must be zero.

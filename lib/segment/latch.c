@@ -1,8 +1,8 @@
-#include "latch.h"
+#include "lib/segment/latch.h"
 
-#include "error.h"
-#include "recovery.h"
-#include "slot.h"
+#include "lib/arbiter/recovery.h"
+#include "lib/base/error.h"
+#include "lib/segment/slot.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -42,8 +42,8 @@ static bool take_if_free(struct latch *latch, uint64_t flags)
 {
     if (!replace(latch, 0, flags))
         return false;
-    if (atomic_load(&latch->segment->header->untidy))
-        recovery_tidy(latch);
+    if (atomic_load(&latch->segment->header->backlog))
+        recovery_scan(latch);
     return true;
 }
 
@@ -126,7 +126,7 @@ int latch_take(struct latch *latch, hlock_segment *segment, const struct presenc
 /* We store and then look at the latch; its holder frees it and then looks here. One of us sees the other. */
 bool latch_try_or_delegate(struct latch *latch, hlock_segment *segment, const struct presence *holder)
 {
-    atomic_store(&segment->header->untidy, true);
+    atomic_store(&segment->header->backlog, true);
     return latch_try(latch, segment, holder);
 }
 
@@ -135,7 +135,7 @@ bool latch_take_or_delegate(struct latch *latch, hlock_segment *segment, const s
     if (latch_try(latch, segment, holder))
         return true;
     /* If work is delegated already, someone has waited in vain before us. */
-    int64_t wait_ns = atomic_load(&segment->header->untidy) ? 0 : LATCH_WAIT_RELEASING;
+    int64_t wait_ns = atomic_load(&segment->header->backlog) ? 0 : LATCH_WAIT_RELEASING;
     return latch_take_until(latch, segment, holder, clock_now() + wait_ns, NULL) ||
            latch_try_or_delegate(latch, segment, holder);
 }
@@ -149,7 +149,7 @@ void latch_release(struct latch *latch)
         /* The front of a queue last: if we die midway it misses its post too, and soon wakes the rest. */
         while (latch->wake_count)
             slot_wake(latch->segment, latch->wakes[--latch->wake_count]);
-    } while (atomic_load(&header->untidy) && take_if_free(latch, 0));
+    } while (atomic_load(&header->backlog) && take_if_free(latch, 0));
 }
 
 void latch_flush(hlock_segment *segment, const struct presence *holder)

@@ -5,8 +5,8 @@
 #ifndef HLOCK_LATCH_H
 #define HLOCK_LATCH_H
 
-#include "clock.h"
-#include "liveness.h"
+#include "lib/base/clock.h"
+#include "lib/segment/liveness.h"
 
 /* How long calls with no timeout of their own wait for a holder that may be stopped. */
 #define LATCH_WAIT_RELEASING (5 * MILLISECOND)
@@ -40,7 +40,7 @@ bool latch_try_or_delegate(struct latch *latch, hlock_segment *segment, const st
 
 void latch_release(struct latch *latch);
 
-/* Has whatever is untidy tidied, by this caller if it can. */
+/* Has whatever is backlog tidied, by this caller if it can. */
 void latch_flush(hlock_segment *segment, const struct presence *holder);
 
 /* Wakes an owner once the latch is free, so that it does not preempt us only to wait for it. */

@@ -1,8 +1,8 @@
-#include "liveness.h"
+#include "lib/segment/liveness.h"
 
-#include "directory.h"
-#include "error.h"
-#include "process.h"
+#include "lib/base/error.h"
+#include "lib/base/process.h"
+#include "lib/segment/directory.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -2,7 +2,7 @@
 #ifndef HLOCK_LIVENESS_H
 #define HLOCK_LIVENESS_H
 
-#include "segment.h"
+#include "lib/segment/segment.h"
 
 #include <sys/stat.h>
 

@@ -1,10 +1,10 @@
 /* Attaching to a segment, and letting go of it. */
-#include "segment.h"
+#include "lib/segment/segment.h"
 
-#include "directory.h"
-#include "error.h"
-#include "format.h"
-#include "process.h"
+#include "lib/base/error.h"
+#include "lib/base/process.h"
+#include "lib/segment/directory.h"
+#include "lib/segment/format.h"
 
 #include <errno.h>
 #include <inttypes.h>

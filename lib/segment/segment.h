@@ -3,7 +3,7 @@
 #define HLOCK_SEGMENT_H
 
 #include "hlock.h"
-#include "shared.h"
+#include "lib/base/shared.h"
 #include "shm_layout/event.h"
 #include "shm_layout/named.h"
 #include "shm_layout/slot.h"
@@ -22,7 +22,7 @@ struct descriptor {
 struct hlock_segment {
     const _Atomic uint64_t *status; /* the header's, or a stand-in that fails every call */
     struct shm_header *header;
-    struct shm_tenancy *tenancies;
+    struct shm_owner *owners;
     struct shm_slot *slots;
     struct shm_node *nodes;
     struct shm_node_name *names;
@@ -43,7 +43,7 @@ struct hlock_segment {
     /* Changed under the process lock. */
     struct descriptor file;
     struct descriptor guard; /* see directory.h */
-    uint32_t owners;
+    uint32_t open_owners;
     uint32_t references;
     hlock_segment *next;
 
@@ -85,9 +85,9 @@ static inline struct shm_slot *slot_at(const hlock_segment *segment, uint32_t in
     return &segment->slots[within(index, segment->slot_count)];
 }
 
-static inline struct shm_tenancy *tenancy_at(const hlock_segment *segment, uint32_t index)
+static inline struct shm_owner *owner_at(const hlock_segment *segment, uint32_t index)
 {
-    return &segment->tenancies[within(index, segment->slot_count)];
+    return &segment->owners[within(index, segment->slot_count)];
 }
 
 static inline struct shm_node *node_at(const hlock_segment *segment, uint32_t index)
@@ -152,7 +152,7 @@ static inline uint32_t holds_end(const hlock_segment *segment)
 /* The first hold from this one on that may be in use. */
 static inline struct shm_hold *skip_unused_leases(const hlock_segment *segment, uint32_t index)
 {
-    while (index < first_pooled_hold(segment) && !segment->tenancies[index / LEASES].has_leased)
+    while (index < first_pooled_hold(segment) && !segment->owners[index / LEASES].has_leased)
         index += LEASES - index % LEASES;
     return &segment->holds[index];
 }

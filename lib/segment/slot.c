@@ -1,13 +1,13 @@
-#include "slot.h"
+#include "lib/segment/slot.h"
 
-#include "liveness.h"
+#include "lib/segment/liveness.h"
 
-owner_ref slot_tenant(const hlock_segment *segment, uint32_t slot)
+owner_ref slot_occupant(const hlock_segment *segment, uint32_t slot)
 {
     if (!within(slot, segment->slot_count))
         return 0;
-    uint64_t tenant = atomic_load(&segment->tenancies[slot].tenant);
-    return tenant_state(tenant) == SLOT_FREE ? 0 : ref_to(slot, tenant >> TENANT_ID_SHIFT);
+    uint64_t occupant = atomic_load(&segment->owners[slot].occupant);
+    return occupant_state(occupant) == SLOT_FREE ? 0 : ref_to(slot, occupant >> OCCUPANT_ID_SHIFT);
 }
 
 /* Ids are consecutive, so starting from one finds a free slot at once, unless the table is nearly full. */
@@ -16,10 +16,10 @@ uint32_t slot_claim(hlock_segment *segment, uint64_t id)
     uint32_t capacity = segment->slot_count - 1;
     for (uint32_t step = 0; step < capacity; step++) {
         uint32_t slot = 1 + (uint32_t)((id - 1 + step) % capacity);
-        _Atomic uint64_t *tenant = &segment->tenancies[slot].tenant;
-        uint64_t seen = atomic_load(tenant);
-        if (tenant_state(seen) == SLOT_FREE &&
-            atomic_compare_exchange_strong(tenant, &seen, tenant_word(id, SLOT_OPENING)))
+        _Atomic uint64_t *occupant = &segment->owners[slot].occupant;
+        uint64_t seen = atomic_load(occupant);
+        if (occupant_state(seen) == SLOT_FREE &&
+            atomic_compare_exchange_strong(occupant, &seen, occupant_word(id, SLOT_OPENING)))
             return slot;
     }
     return 0;
@@ -28,14 +28,14 @@ uint32_t slot_claim(hlock_segment *segment, uint64_t id)
 /* An owner frees its slot before it ends its presence, so one that closed is never declared dead. */
 bool slot_declare_dead(hlock_segment *segment, owner_ref owner)
 {
-    _Atomic uint64_t *tenant = &tenancy_at(segment, ref_slot(owner))->tenant;
-    uint64_t seen = atomic_load(tenant);
+    _Atomic uint64_t *occupant = &owner_at(segment, ref_slot(owner))->occupant;
+    uint64_t seen = atomic_load(occupant);
     do {
-        if (ref_to(ref_slot(owner), seen >> TENANT_ID_SHIFT) != owner || tenant_state(seen) == SLOT_FREE)
+        if (ref_to(ref_slot(owner), seen >> OCCUPANT_ID_SHIFT) != owner || occupant_state(seen) == SLOT_FREE)
             return false;
-    } while (tenant_state(seen) != SLOT_REAPING &&
-             !atomic_compare_exchange_weak(tenant, &seen, tenant_word(ref_id(owner), SLOT_DEAD)));
-    atomic_store(&segment->header->untidy, true);
+    } while (occupant_state(seen) != SLOT_REAPING &&
+             !atomic_compare_exchange_weak(occupant, &seen, occupant_word(ref_id(owner), SLOT_DEAD)));
+    atomic_store(&segment->header->backlog, true);
     return true;
 }
 
@@ -53,7 +53,7 @@ bool slot_probe_all(hlock_segment *segment)
 {
     bool found = false;
     FOR_EACH_SLOT(slot, segment)
-        found |= slot_probe(segment, slot_tenant(segment, slot)) == OWNER_DEAD;
+        found |= slot_probe(segment, slot_occupant(segment, slot)) == OWNER_DEAD;
     return found;
 }
 

@@ -2,7 +2,7 @@
 #ifndef HLOCK_SLOT_H
 #define HLOCK_SLOT_H
 
-#include "segment.h"
+#include "lib/segment/segment.h"
 
 #define LABEL_ROOM (LABEL_WORDS * sizeof(uint64_t))
 
@@ -26,32 +26,32 @@ static inline uint64_t ref_id(owner_ref owner)
     return owner >> REFERENCE_ID_SHIFT;
 }
 
-static inline uint64_t tenant_word(uint64_t id, enum slot_state state)
+static inline uint64_t occupant_word(uint64_t id, enum slot_state state)
 {
-    return id << TENANT_ID_SHIFT | state;
+    return id << OCCUPANT_ID_SHIFT | state;
 }
 
-static inline enum slot_state tenant_state(uint64_t tenant)
+static inline enum slot_state occupant_state(uint64_t occupant)
 {
-    return (enum slot_state)(tenant & ((1U << TENANT_ID_SHIFT) - 1));
+    return (enum slot_state)(occupant & ((1U << OCCUPANT_ID_SHIFT) - 1));
 }
 
 static inline enum slot_state slot_state(const hlock_segment *segment, uint32_t slot)
 {
-    return tenant_state(atomic_load(&tenancy_at(segment, slot)->tenant));
+    return occupant_state(atomic_load(&owner_at(segment, slot)->occupant));
 }
 
 static inline uint32_t slot_ancestor_count(const hlock_segment *segment, uint32_t slot)
 {
-    return within(peek(&tenancy_at(segment, slot)->ancestor_count), ANCESTORS + 1);
+    return within(peek(&owner_at(segment, slot)->ancestor_count), ANCESTORS + 1);
 }
 
 /* Whoever has the slot now, alive or not; 0 if it is free. */
-owner_ref slot_tenant(const hlock_segment *segment, uint32_t slot);
+owner_ref slot_occupant(const hlock_segment *segment, uint32_t slot);
 
 static inline bool slot_has(const hlock_segment *segment, owner_ref owner)
 {
-    return owner && slot_tenant(segment, ref_slot(owner)) == owner;
+    return owner && slot_occupant(segment, ref_slot(owner)) == owner;
 }
 
 /* Takes a free slot, leaving it SLOT_OPENING; 0 if there is none. */

@@ -1,11 +1,11 @@
-#include "trace.h"
+#include "lib/segment/trace.h"
 
-#include "clock.h"
-#include "error.h"
-#include "hash.h"
-#include "liveness.h"
-#include "process.h"
-#include "slot.h"
+#include "lib/base/clock.h"
+#include "lib/base/error.h"
+#include "lib/base/hash.h"
+#include "lib/base/process.h"
+#include "lib/segment/liveness.h"
+#include "lib/segment/slot.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -57,7 +57,7 @@ void trace_write(hlock_segment *segment, uint32_t slot, hlock_event_kind kind, c
     size_t length = strlen(path);
     struct shm_event_body body = {
         .time_ns = clock_now(),
-        .owner_id = ref_id(slot_tenant(segment, slot)),
+        .owner_id = ref_id(slot_occupant(segment, slot)),
         .pid = peek(&slot_at(segment, slot)->pid),
         .path_hash = (uint32_t)hash_bytes(path, length),
         .kind = (uint8_t)kind,

@@ -2,7 +2,7 @@
 #ifndef HLOCK_TRACE_H
 #define HLOCK_TRACE_H
 
-#include "segment.h"
+#include "lib/segment/segment.h"
 
 static inline bool trace_is_on(const hlock_segment *segment)
 {

@@ -2,7 +2,7 @@
 #ifndef HLOCK_CELL_H
 #define HLOCK_CELL_H
 
-#include "segment.h"
+#include "lib/segment/segment.h"
 
 static_assert(HLOCK_CELL_MAX == CELL_WORDS * sizeof(uint64_t), "a value fills whole words");
 

@@ -1,4 +1,4 @@
-#include "gate.h"
+#include "lib/table/gate.h"
 
 /* Opening and revoking a lease each cost a trip through the latch, so a mixed load is better off with none. */
 #define UNLEASED_SPELL (2 * MILLISECOND)
@@ -25,8 +25,8 @@ static uint32_t count_batches(const struct shm_node *node)
 }
 
 /*
- * Each head is passed for at most its share of the patience. Otherwise one runner would use up the patience of the
- * whole queue, and everyone in it would get a single grant before the next runner did the same.
+ * Each head is passed for at most its share of the patience. Otherwise one barger would use up the patience of the
+ * whole queue, and everyone in it would get a single grant before the next barger did the same.
  */
 static int64_t patience_end(const hlock_segment *segment, const struct shm_node *node, int64_t since, int64_t now)
 {
@@ -37,9 +37,9 @@ static int64_t patience_end(const hlock_segment *segment, const struct shm_node 
 struct shm_hold *gate_patient_head(struct latch *latch, struct shm_node *node)
 {
     const hlock_segment *segment = latch->segment;
-    if (!node->line.waiters.first || node->line.holders.first || segment->policy != HLOCK_POLICY_BATCH)
+    if (!node->queue.waiters.first || node->queue.holders.first || segment->policy != HLOCK_POLICY_BATCH)
         return NULL;
-    struct shm_hold *head = hold_at(segment, node->line.waiters.first);
+    struct shm_hold *head = hold_at(segment, node->queue.waiters.first);
     if (head->rank == RANK_CONVERSION || hold_state(head) != HOLD_WAITING)
         return NULL;
     int64_t now = clock_now();
@@ -64,12 +64,12 @@ static uint64_t set_flags(struct shm_node *node, uint64_t flags)
 uint64_t gate_close(struct latch *latch, struct shm_node *node)
 {
     (void)latch;
-    return set_flags(node, WORD_WAKE | (node->line.waiters.first ? WORD_QUEUED : 0));
+    return set_flags(node, WORD_WAKE | (node->queue.waiters.first ? WORD_QUEUED : 0));
 }
 
 void gate_publish(struct latch *latch, struct shm_node *node)
 {
-    if (!node->line.waiters.first) {
+    if (!node->queue.waiters.first) {
         set_flags(node, (uint64_t)(RIGHTS_ALL & ~excluded_by(node_counted_rights(node))) << WORD_GATE_SHIFT);
         return;
     }
@@ -77,7 +77,7 @@ void gate_publish(struct latch *latch, struct shm_node *node)
         set_flags(node, WORD_QUEUED | WORD_WAKE);
         return;
     }
-    set_flags(node, WORD_GATE | WORD_QUEUED | (node->nudged == node->line.waiters.first ? 0 : WORD_WAKE));
+    set_flags(node, WORD_GATE | WORD_QUEUED | (node->nudged == node->queue.waiters.first ? 0 : WORD_WAKE));
 }
 
 void gate_revoke_leases(struct latch *latch, struct shm_node *node, rights_set rights)
@@ -86,7 +86,7 @@ void gate_revoke_leases(struct latch *latch, struct shm_node *node, rights_set r
     if (!rights_conflict(node->leased, rights))
         return;
     node->leased = 0;
-    FOR_EACH_HOLDER(hold, segment, &node->line) {
+    FOR_EACH_HOLDER(hold, segment, &node->queue) {
         if (hold->kind == KIND_LEASE && rights_conflict(hold->wanted, rights)) {
             atomic_fetch_and(&slot_at(segment, hold->slot)->leases, ~(LEASE_OPEN << lease_shift_of(segment, hold)));
             poke(&node->unleased_until, clock_now() + UNLEASED_SPELL);

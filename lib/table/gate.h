@@ -2,19 +2,19 @@
 #ifndef HLOCK_GATE_H
 #define HLOCK_GATE_H
 
-#include "hold.h"
+#include "lib/table/hold.h"
 
-static inline uint32_t word_resident(uint64_t word)
+static inline uint32_t resident_slot(uint64_t word)
 {
     return (uint32_t)((word & WORD_RESIDENT) >> WORD_RESIDENT_SHIFT);
 }
 
-static inline rights_set word_rights(uint64_t word)
+static inline rights_set resident_rights(uint64_t word)
 {
     return (rights_set)(word & WORD_RIGHTS);
 }
 
-static inline rights_set word_gate(uint64_t word)
+static inline rights_set gate_rights(uint64_t word)
 {
     return (rights_set)((word & WORD_GATE) >> WORD_GATE_SHIFT);
 }

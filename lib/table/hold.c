@@ -1,34 +1,34 @@
-#include "hold.h"
+#include "lib/table/hold.h"
 
-#include "slot.h"
+#include "lib/segment/slot.h"
 
-static struct stance lease_stance(const hlock_segment *segment, const struct shm_hold *lease)
+static struct hold_view lease_read(const hlock_segment *segment, const struct shm_hold *lease)
 {
     uint64_t bits = atomic_load(&slot_at(segment, lease->slot)->leases) >> lease_shift_of(segment, lease);
     uint32_t rights = (uint32_t)(bits & LEASE_RIGHTS);
     bool open = (bits & LEASE_OPEN) != 0;
-    return (struct stance){HOLD_SETTLED, rights, rights, open ? rights | lease->wanted : rights, open};
+    return (struct hold_view){HOLD_SETTLED, rights, rights, open ? rights | lease->wanted : rights, open};
 }
 
-struct stance hold_stance(const hlock_segment *segment, const struct shm_hold *hold)
+struct hold_view hold_read(const hlock_segment *segment, const struct shm_hold *hold)
 {
     uint64_t word = atomic_load(&hold->word);
-    enum hold_state state = word_state(word);
+    enum hold_state state = hold_word_state(word);
     if (state == HOLD_FREE)
-        return (struct stance){.state = HOLD_FREE};
+        return (struct hold_view){.state = HOLD_FREE};
     if (hold->kind == KIND_LEASE)
-        return lease_stance(segment, hold);
+        return lease_read(segment, hold);
     uint32_t taken = (uint32_t)(word >> HOLD_AMOUNT_SHIFT);
     uint32_t held = taken;
     if (state == HOLD_OFFERED || state == HOLD_SPENT)
         held = hold->kind == KIND_LOCK ? taken | hold->wanted : taken + hold->wanted;
-    return (struct stance){state, taken, held, held, false};
+    return (struct hold_view){state, taken, held, held, false};
 }
 
-struct shm_line *hold_line(const hlock_segment *segment, const struct shm_hold *hold)
+struct shm_queue *hold_queue(const hlock_segment *segment, const struct shm_hold *hold)
 {
-    return hold_is_on_node(hold) ? &node_at(segment, hold->target)->line
-                                 : &semaphore_at(segment, hold->target)->line;
+    return hold_is_on_node(hold) ? &node_at(segment, hold->target)->queue
+                                 : &semaphore_at(segment, hold->target)->queue;
 }
 
 bool hold_stands_before(const struct shm_hold *a, const struct shm_hold *b)
@@ -48,8 +48,8 @@ static struct shm_links *links_at(const hlock_segment *segment, uint32_t index, 
 
 static struct shm_list *list_of(const hlock_segment *segment, const struct shm_hold *hold, enum list_kind kind)
 {
-    struct shm_line *line = hold_line(segment, hold);
-    return kind == WAITERS ? &line->waiters : &line->holders;
+    struct shm_queue *queue = hold_queue(segment, hold);
+    return kind == WAITERS ? &queue->waiters : &queue->holders;
 }
 
 /* Makes `second` follow `first`; 0 stands for an end of the list. */
@@ -74,9 +74,9 @@ static void list_remove(const hlock_segment *segment, struct shm_hold *hold, enu
     join(segment, list_of(segment, hold, kind), kind, links->previous, links->next);
 }
 
-static uint32_t place_in_queue(const hlock_segment *segment, const struct shm_hold *hold)
+static uint32_t position_in_queue(const hlock_segment *segment, const struct shm_hold *hold)
 {
-    uint32_t after = hold_line(segment, hold)->waiters.last;
+    uint32_t after = hold_queue(segment, hold)->waiters.last;
     for (uint32_t steps = segment->slot_count; after && steps && hold_stands_before(hold, hold_at(segment, after));
          steps--)
         after = hold_at(segment, after)->waiting.previous;
@@ -85,18 +85,18 @@ static uint32_t place_in_queue(const hlock_segment *segment, const struct shm_ho
 
 /* ---- Derived state ---- */
 
-static void set_unusual(const hlock_segment *segment, struct shm_hold *hold)
+static void set_exempt(const hlock_segment *segment, struct shm_hold *hold)
 {
-    bool unusual = hold->queued && (hold->let_past || slot_ancestor_count(segment, hold->slot));
+    bool exempt = hold->queued && (hold->let_past || slot_ancestor_count(segment, hold->slot));
     struct shm_node *node = node_at(segment, hold->target);
-    node->unusual_waiters = (uint16_t)(node->unusual_waiters + unusual - hold->unusual);
-    hold->unusual = unusual;
+    node->exempt_waiters = (uint16_t)(node->exempt_waiters + exempt - hold->exempt);
+    hold->exempt = exempt;
 }
 
 static void set_queued(const hlock_segment *segment, struct shm_hold *hold, bool queued)
 {
     if (queued)
-        list_insert(segment, hold, WAITERS, place_in_queue(segment, hold));
+        list_insert(segment, hold, WAITERS, position_in_queue(segment, hold));
     else
         list_remove(segment, hold, WAITERS);
     hold->queued = queued;
@@ -105,11 +105,11 @@ static void set_queued(const hlock_segment *segment, struct shm_hold *hold, bool
     struct shm_node *node = node_at(segment, hold->target);
     uint16_t *wanting = &node->wanting[mode_index(hold->wanted)];
     *wanting = (uint16_t)(queued ? *wanting + 1 : *wanting - 1);
-    set_unusual(segment, hold);
+    set_exempt(segment, hold);
     if (!hold->waiting.previous)
         poke(&node->patient_until, 0);
     if (queued)
-        tenancy_at(segment, hold->slot)->waiting = hold_index(segment, hold);
+        owner_at(segment, hold->slot)->waiting = hold_index(segment, hold);
     else if (node->nudged == hold_index(segment, hold))
         node->nudged = 0;
 }
@@ -125,7 +125,7 @@ static void count_rights(struct shm_node *node, const struct shm_hold *hold, rig
 static void set_counted(const hlock_segment *segment, struct shm_hold *hold, uint32_t amount)
 {
     if (!hold->counted)
-        list_insert(segment, hold, HOLDERS, hold_line(segment, hold)->holders.last);
+        list_insert(segment, hold, HOLDERS, hold_queue(segment, hold)->holders.last);
     else if (!amount)
         list_remove(segment, hold, HOLDERS);
     if (hold_is_on_node(hold))
@@ -153,22 +153,22 @@ static void count_as_spent(const hlock_segment *segment, struct shm_hold *hold)
 void hold_refresh(struct latch *latch, struct shm_hold *hold)
 {
     const hlock_segment *segment = latch->segment;
-    struct stance stance = hold_stance(segment, hold);
-    if (stance.state == HOLD_FREE)
+    struct hold_view view = hold_read(segment, hold);
+    if (view.state == HOLD_FREE)
         return;
-    if (stance.state == HOLD_SPENT) {
+    if (view.state == HOLD_SPENT) {
         count_as_spent(segment, hold);
-        stance = (struct stance){.state = HOLD_SETTLED};
+        view = (struct hold_view){.state = HOLD_SETTLED};
     }
-    if (hold->queued != (stance.state == HOLD_WAITING))
+    if (hold->queued != (view.state == HOLD_WAITING))
         set_queued(segment, hold, !hold->queued);
-    if (hold->counted != stance.reserved)
-        set_counted(segment, hold, stance.reserved);
-    if (stance.state == HOLD_SETTLED && !stance.reserved) {
+    if (hold->counted != view.reserved)
+        set_counted(segment, hold, view.reserved);
+    if (view.state == HOLD_SETTLED && !view.reserved) {
         hold_store(hold, HOLD_FREE, 0);
         push_free(segment, hold);
-    } else if (stance.leased) {
-        node_at(segment, hold->target)->leased |= (uint8_t)stance.reserved;
+    } else if (view.leased) {
+        node_at(segment, hold->target)->leased |= (uint8_t)view.reserved;
     }
 }
 
@@ -185,9 +185,9 @@ void holds_rebuild(struct latch *latch)
     FOR_EACH_HOLD(hold, segment) {
         if (was_counted_as_spent(segment, hold))
             hold_store(hold, HOLD_FREE, 0);
-        if (hold->counted || hold->queued || hold->unusual) {
+        if (hold->counted || hold->queued || hold->exempt) {
             hold->counted = 0;
-            hold->queued = hold->unusual = false;
+            hold->queued = hold->exempt = false;
             hold->dozing = true;
         }
         if (hold_state(hold) == HOLD_FREE)
@@ -236,7 +236,7 @@ int hold_fail_full(const hlock_segment *segment)
     return segment_fail_full(segment, "holds", segment->hold_count - first_pooled_hold(segment));
 }
 
-/* Release: pairs with the load in hold_stance(), which hands the owner's data on to the next holder. */
+/* Release: pairs with the load in hold_read(), which hands the owner's data on to the next holder. */
 void hold_store(struct shm_hold *hold, enum hold_state state, uint32_t amount)
 {
     uint64_t word = (uint64_t)amount << HOLD_AMOUNT_SHIFT | (peek(&hold->word) & HOLD_SERIAL_MASK) | state;
@@ -267,7 +267,7 @@ bool hold_answer(struct latch *latch, struct shm_hold *hold, enum hold_state ans
     if (!hold->counted)
         poke(&hold->held_since, clock_coarse());
     bool answered = hold_move(hold, HOLD_WAITING, answer);
-    if (answered && ref_id(slot_tenant(latch->segment, hold->slot)) != latch->holder->id)
+    if (answered && ref_id(slot_occupant(latch->segment, hold->slot)) != latch->holder->id)
         latch_wake(latch, hold->slot);
     hold_refresh(latch, hold);
     return answered;
@@ -276,7 +276,7 @@ bool hold_answer(struct latch *latch, struct shm_hold *hold, enum hold_state ans
 void hold_set_let_past(struct latch *latch, struct shm_hold *hold, bool let_past)
 {
     hold->let_past = let_past;
-    set_unusual(latch->segment, hold);
+    set_exempt(latch->segment, hold);
 }
 
 static void rouse(struct latch *latch, struct shm_hold *hold)
@@ -287,15 +287,15 @@ static void rouse(struct latch *latch, struct shm_hold *hold)
     }
 }
 
-void hold_rouse_head(struct latch *latch, const struct shm_line *line)
+void hold_rouse_head(struct latch *latch, const struct shm_queue *queue)
 {
-    if (line->waiters.first)
-        rouse(latch, hold_at(latch->segment, line->waiters.first));
+    if (queue->waiters.first)
+        rouse(latch, hold_at(latch->segment, queue->waiters.first));
 }
 
-void hold_rouse_offered(struct latch *latch, const struct shm_line *line)
+void hold_rouse_offered(struct latch *latch, const struct shm_queue *queue)
 {
-    FOR_EACH_HOLDER(hold, latch->segment, line) {
+    FOR_EACH_HOLDER(hold, latch->segment, queue) {
         if (hold_state(hold) == HOLD_OFFERED)
             rouse(latch, hold);
     }

@@ -2,11 +2,11 @@
 #ifndef HLOCK_HOLD_H
 #define HLOCK_HOLD_H
 
-#include "latch.h"
-#include "mode.h"
+#include "lib/base/mode.h"
+#include "lib/segment/latch.h"
 
 /* What a hold amounted to at one instant. Amounts are rights on a node, and permits on a semaphore. */
-struct stance {
+struct hold_view {
     enum hold_state state;
     uint32_t taken;    /* what its owner knows that it has */
     uint32_t held;     /* that, and what it has been offered */
@@ -14,14 +14,14 @@ struct stance {
     bool leased;       /* it is an open lease */
 };
 
-static inline enum hold_state word_state(uint64_t word)
+static inline enum hold_state hold_word_state(uint64_t word)
 {
     return (enum hold_state)(word & HOLD_STATE_MASK);
 }
 
 static inline enum hold_state hold_state(const struct shm_hold *hold)
 {
-    return word_state(atomic_load(&hold->word));
+    return hold_word_state(atomic_load(&hold->word));
 }
 
 static inline bool hold_is_on_node(const struct shm_hold *hold)
@@ -41,8 +41,8 @@ static inline uint64_t hold_spending_tag(const struct shm_hold *hold)
     return (atomic_load(&hold->word) & HOLD_SERIAL_MASK) | 1;
 }
 
-struct stance hold_stance(const hlock_segment *segment, const struct shm_hold *hold);
-struct shm_line *hold_line(const hlock_segment *segment, const struct shm_hold *hold);
+struct hold_view hold_read(const hlock_segment *segment, const struct shm_hold *hold);
+struct shm_queue *hold_queue(const hlock_segment *segment, const struct shm_hold *hold);
 bool hold_stands_before(const struct shm_hold *a, const struct shm_hold *b);
 
 /* Gives a free hold a new use and a new serial number. It is still HOLD_FREE, until hold_store(). */
@@ -67,10 +67,10 @@ bool hold_answer(struct latch *latch, struct shm_hold *hold, enum hold_state ans
 void hold_set_let_past(struct latch *latch, struct shm_hold *hold, bool let_past);
 
 /* Makes sure that the head of a queue is keeping a close watch on its blockers. */
-void hold_rouse_head(struct latch *latch, const struct shm_line *line);
+void hold_rouse_head(struct latch *latch, const struct shm_queue *queue);
 
 /* Wakes those who were dozing when they got their offers, and have not taken them up. */
-void hold_rouse_offered(struct latch *latch, const struct shm_line *line);
+void hold_rouse_offered(struct latch *latch, const struct shm_queue *queue);
 
 /* The only writer of lists and counts. It may free the hold, and is harmless on any hold at any time. */
 void hold_refresh(struct latch *latch, struct shm_hold *hold);
@@ -96,8 +96,8 @@ static inline struct shm_hold *walk_step(const hlock_segment *segment, struct wa
 #define FOR_EACH_IN(hold, segment, start, waiters)            \
     struct walk hold##_walk = {start, (segment)->hold_count}; \
     for (struct shm_hold * hold; (hold = walk_step(segment, &hold##_walk, waiters));)
-#define FOR_EACH_HOLDER(hold, segment, line) FOR_EACH_IN(hold, segment, (line)->holders.first, false)
-#define FOR_EACH_WAITER(hold, segment, line) FOR_EACH_IN(hold, segment, (line)->waiters.first, true)
+#define FOR_EACH_HOLDER(hold, segment, queue) FOR_EACH_IN(hold, segment, (queue)->holders.first, false)
+#define FOR_EACH_WAITER(hold, segment, queue) FOR_EACH_IN(hold, segment, (queue)->waiters.first, true)
 // NOLINTEND(bugprone-macro-parentheses)
 
 #endif

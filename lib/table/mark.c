@@ -1,6 +1,6 @@
-#include "mark.h"
+#include "lib/table/mark.h"
 
-#include "node.h"
+#include "lib/table/node.h"
 
 static bool is_marked(const struct shm_node *node)
 {

@@ -2,7 +2,7 @@
 #ifndef HLOCK_MARK_H
 #define HLOCK_MARK_H
 
-#include "latch.h"
+#include "lib/segment/latch.h"
 
 /* False if it was there already. */
 bool mark_set(struct latch *latch, struct shm_node *node);

@@ -1,6 +1,6 @@
-#include "named.h"
+#include "lib/table/named.h"
 
-#include "error.h"
+#include "lib/base/error.h"
 
 #include <errno.h>
 
@@ -69,7 +69,7 @@ int named_fail_absent(const hlock_segment *segment, enum name_space space, const
 static bool is_vacant_cell(struct latch *latch, const struct shm_semaphore *semaphore)
 {
     const struct shm_cell *cell = cell_of(latch->segment, semaphore);
-    return !semaphore->line.holders.first && !semaphore->line.waiters.first &&
+    return !semaphore->queue.holders.first && !semaphore->queue.waiters.first &&
            !peek(&cell->copies[atomic_load(&cell->sequence) % CELL_COPIES].version);
 }
 

@@ -2,8 +2,8 @@
 #ifndef HLOCK_NAMED_H
 #define HLOCK_NAMED_H
 
-#include "latch.h"
-#include "name.h"
+#include "lib/base/name.h"
+#include "lib/segment/latch.h"
 
 enum name_space { SEMAPHORE_NAMES, CELL_NAMES };
 

@@ -1,7 +1,7 @@
-#include "node.h"
+#include "lib/table/node.h"
 
-#include "gate.h"
-#include "mark.h"
+#include "lib/table/gate.h"
+#include "lib/table/mark.h"
 
 /* How far to look for an unmarked node to evict, once a marked one would do. */
 #define MARK_SPARING_STEPS 1024
@@ -27,7 +27,7 @@ static bool is_named(const hlock_segment *segment, uint32_t index, uint32_t pare
     struct shm_node *node = &segment->nodes[index];
     uint64_t stamp = atomic_load(&node->word) & WORD_STAMP;
     bool matches = stamp & WORD_IN_USE && peek(&named->parent) == parent && name_matches(&named->name, name);
-    /* Pairs with the fence in christen(): if we read any of a newer name, we see its stamp here. */
+    /* Pairs with the fence in give_name(): if we read any of a newer name, we see its stamp here. */
     atomic_thread_fence(memory_order_acquire);
     if (!matches || (peek(&node->word) & WORD_STAMP) != stamp)
         return false;
@@ -77,10 +77,10 @@ static void link_out(const hlock_segment *segment, struct shm_node *node)
 /* Takes back the leases of a node that has nothing else on it. */
 static bool is_idle(struct latch *latch, struct shm_node *node)
 {
-    if (node->children || node->line.waiters.first || word_resident(peek(&node->word)))
+    if (node->children || node->queue.waiters.first || resident_slot(peek(&node->word)))
         return false;
     gate_revoke_leases(latch, node, RIGHTS_ALL);
-    FOR_EACH_HOLDER(hold, latch->segment, &node->line) {
+    FOR_EACH_HOLDER(hold, latch->segment, &node->queue) {
         hold_refresh(latch, hold);
         if (hold->counted)
             return false;
@@ -90,7 +90,7 @@ static bool is_idle(struct latch *latch, struct shm_node *node)
 
 static bool evict(struct latch *latch, struct shm_node *node)
 {
-    if (peek(&node->marks) & MARK_HERE && !word_resident(gate_close(latch, node)))
+    if (peek(&node->marks) & MARK_HERE && !resident_slot(gate_close(latch, node)))
         mark_merge_upward(latch, node);
     uint64_t word = peek(&node->word) & ~(WORD_RESIDENT | WORD_RIGHTS);
     if (peek(&node->marks) ||
@@ -144,7 +144,7 @@ static struct shm_node *evict_in_one_lap(struct latch *latch)
 /* Owners that move from node to node can make each look busy in turn, so stop them before giving up. */
 static struct shm_node *evict_with_gates_closed(struct latch *latch)
 {
-    atomic_store(&latch->segment->header->untidy, true); /* has them opened again */
+    atomic_store(&latch->segment->header->backlog, true); /* has them opened again */
     FOR_EACH_NODE(node, latch->segment) {
         if (node_in_use(node) && !node->children) {
             gate_close(latch, node);
@@ -167,8 +167,8 @@ static struct shm_node *find_room(struct latch *latch, struct node_maker *maker)
     return node ? node : evict_with_gates_closed(latch);
 }
 
-static struct node_ref christen(const hlock_segment *segment, struct shm_node *node, uint32_t parent,
-                                const struct name *name)
+static struct node_ref give_name(const hlock_segment *segment, struct shm_node *node, uint32_t parent,
+                                 const struct name *name)
 {
     struct shm_node_name *named = &segment->names[node_index(segment, node)];
     /* Keeps the old stamp's end ahead of the new name, for is_named(). */
@@ -194,7 +194,7 @@ int node_obtain(struct latch *latch, struct node_maker *maker, uint32_t parent, 
     struct shm_node *node = find_room(latch, maker);
     if (!node)
         return segment_fail_full(segment, "locks", segment->node_count - 1);
-    *obtained = maker->last = christen(segment, node, parent, name);
+    *obtained = maker->last = give_name(segment, node, parent, name);
     maker->made++;
     return 0;
 }
@@ -221,10 +221,10 @@ void nodes_rebuild(struct latch *latch)
         poke(&segment->buckets[i], 0);
     FOR_EACH_NODE(node, segment) {
         node->children = node->nudged = 0;
-        node->line = (struct shm_line){0};
+        node->queue = (struct shm_queue){0};
         memset(node->holding, 0, sizeof node->holding);
         memset(node->wanting, 0, sizeof node->wanting);
-        node->unusual_waiters = 0;
+        node->exempt_waiters = 0;
         node->leased = 0;
     }
     FOR_EACH_NODE(node, segment) {

@@ -2,9 +2,9 @@
 #ifndef HLOCK_NODE_H
 #define HLOCK_NODE_H
 
-#include "latch.h"
-#include "name.h"
-#include "path.h"
+#include "lib/base/name.h"
+#include "lib/base/path.h"
+#include "lib/segment/latch.h"
 
 /* A node, for as long as its word has this stamp. */
 struct node_ref {

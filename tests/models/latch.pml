@@ -1,5 +1,5 @@
 /*
- * The latch of lib/latch.c: taking it, sleeping on it, taking it from the dead, and delegating to its holder.
+ * The latch of lib/segment/latch.c: taking it, sleeping on it, taking it from the dead, and delegating to its holder.
  *
  * Each process changes the truth, either under the latch (and then the derived state) or with no latch (and
  * then it delegates). Checked: one living holder at a time; a holder always finds the derived state whole; no
@@ -10,7 +10,7 @@
 #include "death.inc"
 
 byte holder = NOBODY;
-bool sleepers, untidy;
+bool sleepers, backlog;
 bool asleep[N];
 
 bool half_written; /* the derived state, in the middle of a change */
@@ -22,7 +22,7 @@ byte finished;
 
 inline tidy()
 {
-    untidy = false;
+    backlog = false;
     unreported = false
 }
 
@@ -43,7 +43,7 @@ inline take_if_free(flag)
         fi
     }
     if
-    :: taken && untidy -> tidy()
+    :: taken && backlog -> tidy()
     :: else
     fi
 }
@@ -122,7 +122,7 @@ inline release()
         }
 #ifndef BUG_IGNORE_DELEGATION
         if
-        :: untidy -> take_if_free(false)
+        :: backlog -> take_if_free(false)
         :: else
         fi
 #endif
@@ -136,7 +136,7 @@ proctype owner(byte me) provided MAY_RUN
     {
         if
         :: take(); work()
-        :: unreported = true; untidy = true; take_if_free(false)
+        :: unreported = true; backlog = true; take_if_free(false)
         fi;
         release();
         atomic { finished++; assert(finished < N || deaths > 0 || !unreported) }
