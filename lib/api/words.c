@@ -1,5 +1,9 @@
-/* The names of things. */
+/* The calls that only deal in text. */
+#include "lib/base/error.h"
 #include "lib/base/mode.h"
+#include "lib/base/path.h"
+
+#include <errno.h>
 
 const char *hlock_version(void)
 {
@@ -16,4 +20,17 @@ const char *hlock_policy_name(hlock_policy policy)
 {
     static const char *const names[] = {"batch", "fifo", "readers", "writers"};
     return (size_t)policy < sizeof names / sizeof *names ? names[policy] : NULL;
+}
+
+int hlock_path_normalize(const char *path, char normal[HLOCK_PATH_MAX + 1])
+{
+    if (!normal)
+        return fail_null("the place for the normal form");
+    int length = path_normalize(path, normal);
+    return length < 0 ? length : 0;
+}
+
+const char *hlock_errmsg(void)
+{
+    return error_continue()->text;
 }

@@ -150,3 +150,23 @@ bool cycle_advance(const struct cycle *cycle, struct link *link)
         link->waiter = hold_at(segment, owner_at(segment, link->slot)->waiting);
     return true;
 }
+
+bool cycle_is_alive(const struct cycle *cycle)
+{
+    hlock_segment *segment = cycle->latch->segment;
+    bool alive = true;
+    for (struct link link = {0}; cycle_advance(cycle, &link);)
+        alive &= slot_probe(segment, slot_occupant(segment, link.slot)) != OWNER_DEAD;
+    return alive;
+}
+
+bool cycle_by_order(const struct latch *latch, struct shm_hold *waiter)
+{
+    struct cycle cycle = {latch, waiter->slot, waiter};
+    return cycle_find(&cycle, EDGE_ORDER, ALL_EDGES);
+}
+
+bool cycle_by_order_among_the_living(const struct latch *latch, struct shm_hold *waiter)
+{
+    return cycle_by_order(latch, waiter) && cycle_is_alive(&(struct cycle){latch, waiter->slot, waiter});
+}

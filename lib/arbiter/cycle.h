@@ -11,6 +11,9 @@ enum edge {
     EDGE_CHILD = 0x4  /* the other is its descendant */
 };
 
+#define HARD_EDGES (EDGE_HOLD | EDGE_CHILD)
+#define ALL_EDGES (HARD_EDGES | EDGE_ORDER)
+
 /* A cycle lives in the slots' scratch fields, until the next search. */
 struct cycle {
     const struct latch *latch;
@@ -33,5 +36,12 @@ bool cycle_find(const struct cycle *cycle, unsigned first_edges, unsigned edges)
 
 /* Go round with: struct link link = {0}; while (cycle_advance(cycle, &link)) ... */
 bool cycle_advance(const struct cycle *cycle, struct link *link);
+
+/* Probes every owner on it. */
+bool cycle_is_alive(const struct cycle *cycle);
+
+/* Whether the waiter is on a cycle because of those ahead of it in its queue. */
+bool cycle_by_order(const struct latch *latch, struct shm_hold *waiter);
+bool cycle_by_order_among_the_living(const struct latch *latch, struct shm_hold *waiter);
 
 #endif

@@ -4,18 +4,6 @@
 #include "lib/arbiter/cycle.h"
 #include "lib/arbiter/queue.h"
 
-#define HARD_EDGES (EDGE_HOLD | EDGE_CHILD)
-#define ALL_EDGES (HARD_EDGES | EDGE_ORDER)
-
-static bool all_are_alive(const struct cycle *cycle)
-{
-    hlock_segment *segment = cycle->latch->segment;
-    bool alive = true;
-    for (struct link link = {0}; cycle_advance(cycle, &link);)
-        alive &= slot_probe(segment, slot_occupant(segment, link.slot)) != OWNER_DEAD;
-    return alive;
-}
-
 /* A waiter may time out at any moment, with no latch, and then there is no cycle to break. */
 static bool all_still_wait(const struct cycle *cycle)
 {
@@ -69,7 +57,7 @@ bool deadlock_resolve(struct latch *latch, uint32_t slot)
         bool let_past = cycle.start_waiter && cycle.start_waiter->let_past;
         if (!hard && !cycle_find(&cycle, let_past ? HARD_EDGES : ALL_EDGES, ALL_EDGES))
             break;
-        if (!all_are_alive(&cycle))
+        if (!cycle_is_alive(&cycle))
             return false;
         if (!all_still_wait(&cycle))
             continue;
@@ -79,15 +67,4 @@ bool deadlock_resolve(struct latch *latch, uint32_t slot)
             let_one_past(latch, &cycle);
     }
     return true;
-}
-
-bool deadlock_by_order(const struct latch *latch, struct shm_hold *waiter)
-{
-    struct cycle cycle = {latch, waiter->slot, waiter};
-    return cycle_find(&cycle, EDGE_ORDER, ALL_EDGES);
-}
-
-bool deadlock_by_order_among_the_living(const struct latch *latch, struct shm_hold *waiter)
-{
-    return deadlock_by_order(latch, waiter) && all_are_alive(&(struct cycle){latch, waiter->slot, waiter});
 }

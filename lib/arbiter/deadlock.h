@@ -10,8 +10,4 @@
  */
 bool deadlock_resolve(struct latch *latch, uint32_t slot);
 
-/* Whether the waiter is on a cycle because of those ahead of it in its queue. */
-bool deadlock_by_order(const struct latch *latch, struct shm_hold *waiter);
-bool deadlock_by_order_among_the_living(const struct latch *latch, struct shm_hold *waiter);
-
 #endif

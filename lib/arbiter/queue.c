@@ -1,9 +1,10 @@
 #include "lib/arbiter/queue.h"
 
 #include "lib/arbiter/blocker.h"
-#include "lib/arbiter/deadlock.h"
+#include "lib/arbiter/cycle.h"
 #include "lib/base/policy.h"
 #include "lib/table/gate.h"
+#include "lib/table/named.h"
 
 struct round {
     struct pass pass;
@@ -41,7 +42,7 @@ static bool may_go(struct latch *latch, struct round *round, struct shm_hold *wa
     if (!waiter->let_past || !fits(latch, round, waiter))
         return false;
     /* The cycle for which it was to be let past may have come apart while it did not fit. */
-    if (deadlock_by_order(latch, waiter))
+    if (cycle_by_order(latch, waiter))
         return true;
     hold_set_let_past(latch, waiter, false);
     return false;
@@ -94,19 +95,6 @@ void queue_serve_node(struct latch *latch, struct shm_node *node, enum urgency u
         gate_publish(latch, node);
 }
 
-/* `spent` is read first: it never passes `posted`, so the difference cannot come out negative. */
-uint32_t semaphore_total(const struct shm_semaphore *semaphore)
-{
-    uint64_t spent = atomic_load(&semaphore->spent);
-    return (uint32_t)(atomic_load(&semaphore->posted) - spent);
-}
-
-uint32_t semaphore_available(const struct shm_semaphore *semaphore)
-{
-    uint32_t total = semaphore_total(semaphore);
-    return semaphore->lent < total ? total - (uint32_t)semaphore->lent : 0;
-}
-
 void queue_serve_semaphore(struct latch *latch, struct shm_semaphore *semaphore)
 {
     FOR_EACH_WAITER(waiter, latch->segment, &semaphore->queue) {
@@ -139,13 +127,4 @@ void queue_serve(struct latch *latch, const struct target *target)
         queue_serve_node(latch, target->node, SERVE_WHEN_AWAKE);
     if (target->semaphore)
         queue_serve_semaphore(latch, target->semaphore);
-}
-
-void queue_report(hlock_segment *segment, const struct presence *presence, const struct target *target)
-{
-    struct latch latch;
-    if (latch_take_or_delegate(&latch, segment, presence)) {
-        queue_serve(&latch, target);
-        latch_release(&latch);
-    }
 }

@@ -17,10 +17,6 @@ void queue_serve_semaphore(struct latch *latch, struct shm_semaphore *semaphore)
 /* The same, after taking in what borrowers have given back and not reported. */
 void queue_recount_semaphore(struct latch *latch, struct shm_semaphore *semaphore);
 
-/* The permits that exist, and those of them that nobody has. */
-uint32_t semaphore_total(const struct shm_semaphore *semaphore);
-uint32_t semaphore_available(const struct shm_semaphore *semaphore);
-
 /* Where a hold is. Its owner notes this before it lets go, since after that the hold may be anyone's. */
 struct target {
     struct shm_hold *hold; /* NULL for a node's resident */
@@ -32,8 +28,5 @@ struct target target_of(const hlock_segment *segment, struct shm_hold *hold);
 
 /* After something there has weakened or left. */
 void queue_serve(struct latch *latch, const struct target *target);
-
-/* The same, for a caller with no latch. It does not wait for a stopped process. */
-void queue_report(hlock_segment *segment, const struct presence *presence, const struct target *target);
 
 #endif

@@ -1,8 +1,8 @@
 #include "lib/base/error.h"
 
-#include "hlock.h"
-
 #include <stdarg.h>
+#include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -89,9 +89,4 @@ void error_set_system(int number, const char *action, const char *name)
 {
     char reason[128];
     error_set("cannot %s " QUOTED ": %s", action, name, strerror_r(number, reason, sizeof reason));
-}
-
-const char *hlock_errmsg(void)
-{
-    return last_error.text;
 }

@@ -82,11 +82,3 @@ int path_compare(const char *a, const char *b)
     }
     return sorting_weight(*a) - sorting_weight(*b);
 }
-
-int hlock_path_normalize(const char *path, char normal[HLOCK_PATH_MAX + 1])
-{
-    if (!normal)
-        return fail_null("the place for the normal form");
-    int length = path_normalize(path, normal);
-    return length < 0 ? length : 0;
-}

@@ -108,12 +108,10 @@ int check_rules(struct latch *latch)
     return error;
 }
 
-int hlock_check(hlock_segment *segment)
+int check_segment(hlock_segment *segment)
 {
     struct inspection inspection;
-    int error = segment_usable(segment);
-    if (!error)
-        error = inspection_begin(&inspection, segment, LATCH_WAIT_MANAGING);
+    int error = inspection_begin(&inspection, segment, LATCH_WAIT_MANAGING);
     if (error)
         return error;
     error = inspection.latch_error;

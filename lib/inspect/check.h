@@ -13,4 +13,6 @@ int check_rules(struct latch *latch);
 int check_fail(const struct latch *latch, const char *table, uint32_t index, const char *fault);
 int check_fail_at(const struct latch *latch, const struct shm_node *node, const char *fault);
 
+int check_segment(hlock_segment *segment);
+
 #endif

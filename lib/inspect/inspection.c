@@ -1,5 +1,6 @@
 #include "lib/inspect/inspection.h"
 
+#include "lib/arbiter/arbiter.h"
 #include "lib/segment/slot.h"
 
 /* An inspection can keep the latch for milliseconds, and Ctrl-Z in that time would hold everyone up. */
@@ -20,14 +21,14 @@ int inspection_begin(struct inspection *inspection, hlock_segment *segment, int6
         return error;
     slot_probe_all(segment);
     put_off_suspension(&inspection->signals);
-    inspection->latch_error = latch_take(&inspection->latch, segment, &inspection->presence, wait_ns);
+    inspection->latch_error = arbiter_enter(&inspection->latch, segment, &inspection->presence, wait_ns);
     return 0;
 }
 
 void inspection_end(struct inspection *inspection)
 {
     if (!inspection->latch_error)
-        latch_release(&inspection->latch);
+        arbiter_leave(&inspection->latch);
     pthread_sigmask(SIG_SETMASK, &inspection->signals, NULL);
     presence_close(inspection->latch.segment, &inspection->presence);
 }

@@ -2,7 +2,7 @@
 #ifndef HLOCK_INSPECTION_H
 #define HLOCK_INSPECTION_H
 
-#include "lib/segment/latch.h"
+#include "lib/arbiter/arbiter.h"
 
 #include <signal.h>
 

@@ -115,20 +115,12 @@ static int copy_under_latch_if_possible(struct builder *builder)
     return error;
 }
 
-int hlock_snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **snapshot)
+int snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **snapshot)
 {
-    if (!snapshot)
-        return fail_null("the place for the snapshot");
-    *snapshot = NULL;
-    if (flags & ~HLOCK_SNAPSHOT_CONTENDED)
-        return fail(-EINVAL, "the only flag for a snapshot is HLOCK_SNAPSHOT_CONTENDED");
-    int error = segment_usable(segment);
-    if (error)
-        return error;
     struct builder builder = {.segment = segment, .flags = flags, .snapshot = calloc(1, sizeof(struct snapshot))};
     if (!builder.snapshot)
         return fail_no_memory();
-    error = copy_under_latch_if_possible(&builder);
+    int error = copy_under_latch_if_possible(&builder);
     if (!error)
         error = add_identity(&builder);
     if (!error)
@@ -137,16 +129,14 @@ int hlock_snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot *
         error = add_tables(&builder);
     census_free(&builder.census);
     if (error)
-        hlock_snapshot_free(&builder.snapshot->info);
+        snapshot_free(&builder.snapshot->info);
     else
         *snapshot = &builder.snapshot->info;
     return error;
 }
 
-void hlock_snapshot_free(hlock_snapshot *snapshot)
+void snapshot_free(hlock_snapshot *snapshot)
 {
-    if (!snapshot)
-        return;
     arena_free(&((struct snapshot *)snapshot)->arena);
     free(snapshot);
 }

@@ -51,4 +51,9 @@ const struct snapshot_owner *builder_owner(const struct builder *builder, owner_
 int snapshot_parties(struct builder *builder, const struct census_row *rows, size_t count, hlock_parties *holders,
                      hlock_parties *waiters);
 
+int snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **snapshot);
+void snapshot_free(hlock_snapshot *snapshot);
+size_t snapshot_blockers(const hlock_snapshot *snapshot, const hlock_node_info *node, size_t waiter,
+                         const hlock_party **blockers, size_t room);
+
 #endif

@@ -161,11 +161,9 @@ static bool is_among(const hlock_party *party, const hlock_party *const *others,
     return false;
 }
 
-size_t hlock_snapshot_blockers(const hlock_snapshot *snapshot, const hlock_node_info *node, size_t waiter,
-                               const hlock_party **blockers, size_t room)
+size_t snapshot_blockers(const hlock_snapshot *snapshot, const hlock_node_info *node, size_t waiter,
+                         const hlock_party **blockers, size_t room)
 {
-    if (!snapshot || !node || !blockers || waiter >= node->waiters.count)
-        return 0;
     const hlock_party *blocked = node->waiters.items[waiter];
     size_t count = 0;
     for (size_t i = 0; i < node->holders.count && count < room; i++) {

@@ -1,5 +1,7 @@
 #include "lib/locking/acquire.h"
 
+#include "lib/arbiter/arbiter.h"
+#include "lib/locking/abandoned.h"
 #include "lib/locking/fast_path.h"
 #include "lib/locking/slow_path.h"
 #include "lib/owner/family.h"
@@ -55,28 +57,12 @@ static int acquire_from_the_top(struct request *request, struct entry *entry, ri
     return error ? error : acquire_node(request, entry, rights);
 }
 
-/* Taking the latch is enough to have the marks of the dead set. */
-static int clear_the_dead(struct request *request)
-{
-    struct latch latch;
-    int error = request_take_latch(request, &latch);
-    if (!error)
-        latch_release(&latch);
-    return error;
-}
-
-int acquire_heed_ancestors(struct request *request)
-{
-    return request->owner->overlaps_ancestor && family_has_dead_ancestor(request->owner) ? clear_the_dead(request)
-                                                                                         : 0;
-}
-
 int acquire_heed_relatives(hlock_owner *owner, const struct entry *entry, hlock_mode mode, int64_t timeout_ns)
 {
-    if (!owner_has_relatives(owner) || !family_has_dead_relative(owner))
+    if (!owner_has_relatives(owner))
         return 0;
     struct request request = {.owner = owner, .subject = entry->path, .mode = mode, .timeout_ns = timeout_ns};
-    int error = clear_the_dead(&request);
+    int error = abandoned_heed_relatives(&request);
     return error ? acquire_failed(&request, error) : 0;
 }
 
@@ -85,7 +71,7 @@ int acquire_path(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64
     struct request request = {.owner = owner, .subject = entry->path, .mode = mode, .timeout_ns = timeout_ns};
     int error = acquire_from_the_top(&request, entry, rights_of(mode));
     if (!error && owner->overlaps_ancestor)
-        error = acquire_heed_ancestors(&request);
+        error = abandoned_heed_ancestors(&request);
     if (!error)
         return 0;
     fast_path_trim(owner, entry);
@@ -111,18 +97,6 @@ int acquire_failed(const struct request *request, int error)
     return error;
 }
 
-/* The nodes are held, so none of them can be evicted and its mark moved. */
-static bool is_abandoned(const struct entry *entry, uint64_t status)
-{
-    if (status & STATUS_ALL_MARKED || peek(&entry->node->marks))
-        return true;
-    for (const struct entry *above = entry->parent; above; above = above->parent) {
-        if (peek(&above->node->marks) & MARK_HERE)
-            return true;
-    }
-    return false;
-}
-
 int acquire_eventful_result(hlock_owner *owner, const struct entry *entry, hlock_mode asked)
 {
     int error = owner_usable(owner);
@@ -130,5 +104,5 @@ int acquire_eventful_result(hlock_owner *owner, const struct entry *entry, hlock
         return error;
     trace_event(owner->segment, owner->slot_index, HLOCK_EVENT_GRANT, entry->path, mode_of(entry->own));
     bool reads = (rights_of(asked) & RIGHT_R) != 0;
-    return reads && is_abandoned(entry, segment_status(owner->segment)) ? HLOCK_ABANDONED : HLOCK_OK;
+    return reads && abandoned_applies(entry, segment_status(owner->segment)) ? HLOCK_ABANDONED : HLOCK_OK;
 }

@@ -32,9 +32,6 @@ static inline int acquire_result(hlock_owner *owner, const struct entry *entry, 
     return likely(!segment_status(owner->segment)) ? HLOCK_OK : acquire_eventful_result(owner, entry, asked);
 }
 
-/* Has the marks of dead ancestors left, for a child that is not blocked by them. */
-int acquire_heed_ancestors(struct request *request);
-
 /* For a conversion that needs no new rights: has the marks of the owner's dead relatives set first. */
 int acquire_heed_relatives(hlock_owner *owner, const struct entry *entry, hlock_mode mode, int64_t timeout_ns);
 

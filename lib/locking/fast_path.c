@@ -1,7 +1,7 @@
 #include "lib/locking/fast_path.h"
 
+#include "lib/arbiter/arbiter.h"
 #include "lib/arbiter/queue.h"
-#include "lib/locking/slow_path.h"
 #include "lib/table/gate.h"
 
 /* How long to watch a resident before joining the queue: about what sleeping and being woken would cost. */
@@ -85,11 +85,28 @@ bool fast_path_raise(hlock_owner *owner, struct entry *entry, rights_set rights,
 
 void serve_after_release(hlock_owner *owner, struct entry *entry)
 {
-    queue_report(owner->segment, &owner->presence, &(struct target){.node = entry->node});
+    arbiter_report(owner->segment, &owner->presence, &(struct target){.node = entry->node});
 }
 
 void fast_path_lower_hold(hlock_owner *owner, struct entry *entry)
 {
     hold_store(entry->hold, HOLD_SETTLED, entry->held);
-    queue_report(owner->segment, &owner->presence, &(struct target){.hold = entry->hold, .node = entry->node});
+    arbiter_report(owner->segment, &owner->presence, &(struct target){.hold = entry->hold, .node = entry->node});
+}
+
+uint32_t entry_describe_node(const hlock_owner *owner, const struct entry *entry, struct name *name)
+{
+    size_t start = entry->parent ? entry->parent->length + 1 : 0;
+    name_set(name, entry->path + start, entry->length - start);
+    return entry->parent ? node_index(owner->segment, entry->parent->node) : 0;
+}
+
+bool entry_find_node(const hlock_owner *owner, struct entry *entry)
+{
+    struct name name;
+    struct node_ref found;
+    if (!node_find(owner->segment, entry_describe_node(owner, entry, &name), &name, &found))
+        return false;
+    entry_adopt_node(entry, found);
+    return true;
 }

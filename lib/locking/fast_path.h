@@ -167,4 +167,21 @@ static ALWAYS_INLINE void fast_path_trim(hlock_owner *owner, struct entry *entry
     flush_leases(owner, &pending);
 }
 
+static inline void entry_adopt_node(struct entry *entry, struct node_ref found)
+{
+    entry->node = found.node;
+    entry->stamp = found.stamp;
+}
+
+static inline bool entry_is_resolved(const struct entry *entry)
+{
+    return (peek(&entry->node->word) & WORD_STAMP) == entry->stamp;
+}
+
+/* Gives the name of its node, and returns the index of that node's parent. */
+uint32_t entry_describe_node(const hlock_owner *owner, const struct entry *entry, struct name *name);
+
+/* Looks its node up with no latch. */
+bool entry_find_node(const hlock_owner *owner, struct entry *entry);
+
 #endif

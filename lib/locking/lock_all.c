@@ -1,10 +1,10 @@
-/*
- * Several paths, all or none. It visits each node once, depth first, and takes there all that any of the paths
- * needs. Callers thus climb one order and never strengthen a hold, so they cannot deadlock with each other.
- */
+#include "lib/locking/lock_all.h"
+
 #include "lib/base/path.h"
+#include "lib/locking/abandoned.h"
 #include "lib/locking/acquire.h"
 #include "lib/locking/fast_path.h"
+#include "lib/owner/cache.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -82,7 +82,7 @@ static int take_nodes(const struct plan *plan, int64_t timeout_ns)
         error = acquire_node(&request, entry, entry->planned);
     }
     if (!error)
-        error = acquire_heed_ancestors(&request);
+        error = abandoned_heed_ancestors(&request);
     if (!error)
         return 0;
     give_back(plan);
@@ -112,15 +112,10 @@ static void discard(struct plan *plan)
     free(plan->paths);
 }
 
-int hlock_lock_all(hlock_owner *owner, hlock_request *requests, size_t count, int64_t timeout_ns)
+int lock_all(hlock_owner *owner, hlock_request *requests, size_t count, int64_t timeout_ns)
 {
-    int result = acquire_check(owner, HLOCK_W, timeout_ns);
-    if (result || !count)
-        return result;
-    if (!requests)
-        return fail_null("the list of requests");
     struct plan plan = {.owner = owner};
-    result = pin_paths(&plan, requests, count, timeout_ns);
+    int result = pin_paths(&plan, requests, count, timeout_ns);
     if (!result)
         result = list_nodes(&plan, requests);
     if (!result)

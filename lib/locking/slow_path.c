@@ -1,5 +1,7 @@
 #include "lib/locking/slow_path.h"
 
+#include "lib/arbiter/arbiter.h"
+#include "lib/arbiter/cycle.h"
 #include "lib/arbiter/deadlock.h"
 #include "lib/arbiter/queue.h"
 #include "lib/arbiter/recovery.h"
@@ -22,37 +24,14 @@ struct attempt {
     struct claim claim;
 };
 
-static uint32_t describe_node(const hlock_owner *owner, const struct entry *entry, struct name *name)
-{
-    size_t start = entry->parent ? entry->parent->length + 1 : 0;
-    name_set(name, entry->path + start, entry->length - start);
-    return entry->parent ? node_index(owner->segment, entry->parent->node) : 0;
-}
-
-static void adopt_node(struct entry *entry, struct node_ref found)
-{
-    entry->node = found.node;
-    entry->stamp = found.stamp;
-}
-
-bool entry_find_node(const hlock_owner *owner, struct entry *entry)
-{
-    struct name name;
-    struct node_ref found;
-    if (!node_find(owner->segment, describe_node(owner, entry, &name), &name, &found))
-        return false;
-    adopt_node(entry, found);
-    return true;
-}
-
 static int obtain_node(struct attempt *attempt)
 {
     struct name name;
     struct node_ref found;
     int error = node_obtain(&attempt->latch, &attempt->owner->maker,
-                            describe_node(attempt->owner, attempt->entry, &name), &name, &found);
+                            entry_describe_node(attempt->owner, attempt->entry, &name), &name, &found);
     if (!error)
-        adopt_node(attempt->entry, found);
+        entry_adopt_node(attempt->entry, found);
     return error;
 }
 
@@ -150,7 +129,7 @@ static int grant(struct attempt *attempt)
     forget_the_departed(attempt);
     int error = record_grant(attempt);
     queue_serve_node(&attempt->latch, attempt->entry->node, SERVE_WHEN_AWAKE);
-    latch_release(&attempt->latch);
+    arbiter_leave(&attempt->latch);
     return error;
 }
 
@@ -187,7 +166,7 @@ static int wait_for_turn(struct attempt *attempt)
     bool searches = may_be_awaited(attempt);
     struct shm_hold *hold = join_queue(attempt);
     if (!hold) {
-        latch_release(&attempt->latch);
+        arbiter_leave(&attempt->latch);
         return hold_fail_full(owner->segment);
     }
     owner->overlaps_ancestor |=
@@ -209,7 +188,7 @@ static bool would_be_let_past(struct attempt *attempt)
     if (!hold)
         return false;
     hold_enqueue(&attempt->latch, hold, 0, attempt->rights, attempt->claim.rank);
-    bool on_cycle = deadlock_by_order_among_the_living(&attempt->latch, hold);
+    bool on_cycle = cycle_by_order_among_the_living(&attempt->latch, hold);
     hold_store(hold, HOLD_SETTLED, 0);
     hold_refresh(&attempt->latch, hold);
     return on_cycle;
@@ -220,7 +199,7 @@ static int refuse_try(struct attempt *attempt)
     struct blockers blockers;
     claim_blockers(&attempt->latch, &attempt->claim, BLOCKERS_ROOM + 1, &blockers);
     gate_publish(&attempt->latch, attempt->entry->node);
-    latch_release(&attempt->latch);
+    arbiter_leave(&attempt->latch);
     return request_conclude_try(attempt->request, &blockers);
 }
 
@@ -261,7 +240,7 @@ static int attempt_once(struct attempt *attempt)
     if (error)
         return error;
     if (!entry_is_resolved(attempt->entry) && ((error = obtain_node(attempt)) || enter_new_node(attempt))) {
-        latch_release(&attempt->latch);
+        arbiter_leave(&attempt->latch);
         return error;
     }
     stake_claim(attempt);

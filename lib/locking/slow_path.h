@@ -4,14 +4,6 @@
 
 #include "lib/owner/request.h"
 
-static inline bool entry_is_resolved(const struct entry *entry)
-{
-    return (peek(&entry->node->word) & WORD_STAMP) == entry->stamp;
-}
-
-/* Looks its node up with no latch. */
-bool entry_find_node(const hlock_owner *owner, struct entry *entry);
-
 /* `wants_lease`: take one if possible, even though nobody else is there. */
 int slow_path_raise(struct request *request, struct entry *entry, rights_set rights, bool wants_lease);
 

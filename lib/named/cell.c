@@ -1,43 +1,9 @@
-#include "lib/table/cell_value.h"
+#include "lib/named/cell.h"
 
 #include "lib/named/permits.h"
+#include "lib/table/cell_value.h"
 
 #include <errno.h>
-#include <stdlib.h>
-
-struct hlock_cell {
-    hlock_segment *segment;
-    const struct shm_cell *found; /* where the name last led; the dummy at first */
-    uint32_t stamp;
-    struct name name;
-};
-
-int hlock_cell_open(hlock_segment *segment, const char *name, hlock_cell **cell)
-{
-    if (!cell)
-        return fail_null("the place for the handle");
-    *cell = NULL;
-    struct name parsed;
-    int error = segment_usable(segment);
-    if (!error)
-        error = named_parse(CELL_NAMES, name, &parsed);
-    if (error)
-        return error;
-    *cell = malloc(sizeof **cell);
-    if (!*cell)
-        return fail_no_memory();
-    **cell = (hlock_cell){.segment = segment, .found = segment->cells, .name = parsed};
-    segment_retain(segment);
-    return 0;
-}
-
-void hlock_cell_close(hlock_cell *cell)
-{
-    if (!cell)
-        return;
-    hlock_close(cell->segment);
-    free(cell);
-}
 
 static void remember(hlock_cell *cell, const struct named_ref *ref)
 {
@@ -54,25 +20,10 @@ static uint64_t find_and_read(hlock_cell *cell, hlock_value *value)
     return cell_read(cell->found, cell->stamp, value);
 }
 
-static NEVER_INLINE int get_slowly(hlock_cell *cell, hlock_value *value)
+int cell_get(hlock_cell *cell, hlock_value *value)
 {
-    int error = segment_usable(cell ? cell->segment : NULL);
-    if (error)
-        return error;
-    if (!value)
-        return fail_null("the place for the value");
     find_and_read(cell, value);
     return value->version ? 0 : named_fail_absent(cell->segment, CELL_NAMES, &cell->name);
-}
-
-int hlock_cell_get(hlock_cell *cell, hlock_value *value)
-{
-    if (likely(cell && value && !(segment_status(cell->segment) & STATUS_UNUSABLE))) {
-        cell_read(cell->found, cell->stamp, value);
-        if (likely(value->version))
-            return 0;
-    }
-    return get_slowly(cell, value);
 }
 
 /* ---- Writing ---- */
@@ -85,19 +36,11 @@ struct turn {
     uint64_t sequence, version;
 };
 
-static int prepare(struct turn *turn, hlock_cell *cell, hlock_owner *owner, int64_t timeout_ns, enum rank rank)
+static void prepare(struct turn *turn, hlock_cell *cell, hlock_owner *owner, int64_t timeout_ns, enum rank rank)
 {
-    int error = segment_usable(cell ? cell->segment : NULL);
-    if (!error)
-        error = owner_usable(owner);
-    if (error)
-        return error;
-    if (owner->segment->instance != cell->segment->instance)
-        return fail(-EINVAL, "the cell is of segment '%s', and the owner of another", cell->segment->name);
     turn->request = (struct request){
         .owner = owner, .kind = AMOUNT_TURN, .subject = cell->name.text, .permits = 1, .timeout_ns = timeout_ns};
     turn->order = (struct permit_order){.space = CELL_NAMES, .name = &cell->name, .kind = KIND_LOAN, .rank = rank};
-    return timeout_is_valid(timeout_ns) ? 0 : request_fail_timeout_value(timeout_ns);
 }
 
 static int begin_turn(struct turn *turn)
@@ -137,12 +80,11 @@ static int check_size(const hlock_cell *cell, size_t size)
                 cell->name.text, HLOCK_CELL_MAX);
 }
 
-int hlock_cell_set(hlock_cell *cell, hlock_owner *owner, const void *bytes, size_t size, int64_t timeout_ns)
+int cell_set(hlock_cell *cell, hlock_owner *owner, const void *bytes, size_t size, int64_t timeout_ns)
 {
     struct turn turn;
-    int error = prepare(&turn, cell, owner, timeout_ns, RANK_PLAIN);
-    if (!error)
-        error = size && !bytes ? fail_null("the value") : check_size(cell, size);
+    prepare(&turn, cell, owner, timeout_ns, RANK_PLAIN);
+    int error = check_size(cell, size);
     if (!error)
         error = begin_turn(&turn);
     if (error)
@@ -152,13 +94,12 @@ int hlock_cell_set(hlock_cell *cell, hlock_owner *owner, const void *bytes, size
     return 0;
 }
 
-int hlock_cell_remove(hlock_cell *cell, hlock_owner *owner, int64_t timeout_ns)
+int cell_remove(hlock_cell *cell, hlock_owner *owner, int64_t timeout_ns)
 {
     struct turn turn;
     hlock_value value;
-    int error = prepare(&turn, cell, owner, timeout_ns, RANK_PLAIN);
-    if (!error)
-        error = hlock_cell_get(cell, &value);
+    prepare(&turn, cell, owner, timeout_ns, RANK_PLAIN);
+    int error = cell_get(cell, &value);
     if (!error)
         error = begin_turn(&turn);
     if (error)
@@ -204,11 +145,12 @@ static int update_once(hlock_cell *cell, struct turn *turn, hlock_cell_updater *
     return 0;
 }
 
-int hlock_cell_update(hlock_cell *cell, hlock_owner *owner, hlock_cell_updater *compute, void *context,
-                      int64_t timeout_ns)
+int cell_update(hlock_cell *cell, hlock_owner *owner, hlock_cell_updater *compute, void *context,
+                int64_t timeout_ns)
 {
     struct turn turn;
-    int result = compute ? prepare(&turn, cell, owner, timeout_ns, RANK_LATE) : fail_null("the updater");
+    prepare(&turn, cell, owner, timeout_ns, RANK_LATE);
+    int result = 0;
     for (bool stored = false; !result;) {
         result = update_once(cell, &turn, compute, context, &stored);
         if (result || stored)

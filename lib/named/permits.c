@@ -1,5 +1,6 @@
 #include "lib/named/permits.h"
 
+#include "lib/arbiter/arbiter.h"
 #include "lib/arbiter/queue.h"
 #include "lib/arbiter/recovery.h"
 #include "lib/owner/wait.h"
@@ -43,7 +44,7 @@ static void repay(hlock_owner *owner, struct loan *loan, uint32_t left)
     hold_store(loan->hold, HOLD_SETTLED, left);
     if (!left)
         *loan = owner->loans[--owner->loan_count];
-    queue_report(owner->segment, &owner->presence, &target);
+    arbiter_report(owner->segment, &owner->presence, &target);
 }
 
 void permits_return(hlock_owner *owner, const struct shm_semaphore *semaphore, uint32_t permits)
@@ -53,7 +54,7 @@ void permits_return(hlock_owner *owner, const struct shm_semaphore *semaphore, u
         repay(owner, loan, permits_borrowed(owner, semaphore) - permits);
 }
 
-void owner_release_loans(hlock_owner *owner)
+void permits_return_all(hlock_owner *owner)
 {
     while (owner->loan_count)
         repay(owner, &owner->loans[owner->loan_count - 1], 0);
@@ -110,7 +111,7 @@ static int refuse_try(struct request *request, struct latch *latch, const struct
 {
     struct blockers blockers;
     semaphore_blockers(latch, order->from.semaphore, NULL, 0, &blockers);
-    latch_release(latch);
+    arbiter_leave(latch);
     return request_fail(request, -EBUSY, &blockers);
 }
 
@@ -123,14 +124,14 @@ static int take_in_turn(struct request *request, struct latch *latch, const stru
     const struct loan *loan = order->kind == KIND_LOAN ? find_loan(owner, semaphore) : NULL;
     struct shm_hold *hold = loan ? loan->hold : hold_allocate(latch, order->kind, owner->slot_index, index);
     if (!hold) {
-        latch_release(latch);
+        arbiter_leave(latch);
         return hold_fail_full(owner->segment);
     }
     hold_enqueue(latch, hold, hold_read(owner->segment, hold).taken, request->permits, order->rank);
     queue_serve_semaphore(latch, semaphore);
     int error = wait_in_queue(request, latch, hold);
     if (!error && order->kind == KIND_SIGNAL)
-        queue_report(owner->segment, &owner->presence, &(struct target){.hold = hold});
+        arbiter_report(owner->segment, &owner->presence, &(struct target){.hold = hold});
     else if (!error && !loan)
         owner->loans[owner->loan_count++] = (struct loan){index, hold};
     return error;
@@ -144,7 +145,7 @@ static int attempt_once(struct request *request, struct permit_order *order)
         return error;
     error = find_source(request, &latch, order);
     if (error) {
-        latch_release(&latch);
+        arbiter_leave(&latch);
         return error;
     }
     if (request_is_try(request) && !can_be_served(request, &latch, order)) {

@@ -24,4 +24,6 @@ void permits_return(hlock_owner *owner, const struct shm_semaphore *semaphore, u
 /* Clears the dead among its borrowers and waiters, and catches up with the rest. */
 void permits_bring_up_to_date(struct latch *latch, struct shm_semaphore *semaphore);
 
+void permits_return_all(hlock_owner *owner);
+
 #endif

@@ -1,4 +1,6 @@
-/* Named semaphores. */
+#include "lib/named/semaphore.h"
+
+#include "lib/arbiter/arbiter.h"
 #include "lib/arbiter/queue.h"
 #include "lib/arbiter/recovery.h"
 #include "lib/named/permits.h"
@@ -6,20 +8,6 @@
 
 #include <errno.h>
 #include <inttypes.h>
-
-static int prepare(const hlock_owner *owner, const char *text, struct name *name)
-{
-    int error = owner_usable(owner);
-    return error ? error : named_parse(SEMAPHORE_NAMES, text, name);
-}
-
-static int prepare_amount(const hlock_owner *owner, const char *text, uint32_t permits, struct name *name)
-{
-    int error = prepare(owner, text, name);
-    if (!error && !permits)
-        return fail(-EINVAL, "0 permits of semaphore " QUOTED " are none; give at least 1", text);
-    return error;
-}
 
 static int fail_overflow(const char *name)
 {
@@ -34,44 +22,38 @@ static int find(const hlock_owner *owner, const struct name *name, struct named_
     return named_fail_absent(owner->segment, SEMAPHORE_NAMES, name);
 }
 
-int hlock_sem_create(hlock_owner *owner, const char *name, uint32_t permits)
+int semaphore_create(hlock_owner *owner, const struct name *name, uint32_t permits)
 {
-    struct name parsed;
+    if (permits > HLOCK_PERMITS_MAX)
+        return fail_overflow(name->text);
     struct latch latch;
-    int error = prepare(owner, name, &parsed);
-    if (!error && permits > HLOCK_PERMITS_MAX)
-        return fail_overflow(name);
-    if (!error)
-        error = latch_take(&latch, owner->segment, &owner->presence, LATCH_WAIT_MANAGING);
+    int error = arbiter_enter(&latch, owner->segment, &owner->presence, LATCH_WAIT_MANAGING);
     if (error)
         return error;
     struct named_ref ref;
-    if (named_find(owner->segment, SEMAPHORE_NAMES, &parsed, &ref))
-        error = fail(-EEXIST, "semaphore " QUOTED " already exists", name);
+    if (named_find(owner->segment, SEMAPHORE_NAMES, name, &ref))
+        error = fail(-EEXIST, "semaphore " QUOTED " already exists", name->text);
     else
-        error = named_create(&latch, SEMAPHORE_NAMES, &parsed, permits, &ref);
-    latch_release(&latch);
+        error = named_create(&latch, SEMAPHORE_NAMES, name, permits, &ref);
+    arbiter_leave(&latch);
     return error;
 }
 
 /* On success the caller has the latch, and no dead owner affects the semaphore's value. */
-static int inspect(hlock_owner *owner, const char *name, struct latch *latch, struct named_ref *found)
+static int inspect(hlock_owner *owner, const struct name *name, struct latch *latch, struct named_ref *found)
 {
-    struct name parsed;
-    int error = prepare(owner, name, &parsed);
-    if (!error)
-        error = latch_take(latch, owner->segment, &owner->presence, LATCH_WAIT_MANAGING);
+    int error = arbiter_enter(latch, owner->segment, &owner->presence, LATCH_WAIT_MANAGING);
     if (error)
         return error;
-    error = find(owner, &parsed, found);
+    error = find(owner, name, found);
     if (error)
-        latch_release(latch);
+        arbiter_leave(latch);
     else
         permits_bring_up_to_date(latch, found->semaphore);
     return error;
 }
 
-int hlock_sem_remove(hlock_owner *owner, const char *name)
+int semaphore_remove(hlock_owner *owner, const struct name *name)
 {
     struct latch latch;
     struct named_ref found;
@@ -82,51 +64,39 @@ int hlock_sem_remove(hlock_owner *owner, const char *name)
     semaphore_blockers(&latch, found.semaphore, NULL, 0, &users);
     if (!users.total)
         named_remove(&latch, found.semaphore);
-    latch_release(&latch);
+    arbiter_leave(&latch);
     if (!users.total)
         return 0;
     struct sentence *sentence = error_begin();
-    sentence_add(sentence, "cannot remove semaphore " QUOTED " while it is in use", name);
+    sentence_add(sentence, "cannot remove semaphore " QUOTED " while it is in use", name->text);
     explain_blockers(sentence, owner->segment, &users, AMOUNT_PERMITS);
     return -EBUSY;
 }
 
-int hlock_sem_value(hlock_owner *owner, const char *name, uint32_t *value)
+int semaphore_value(hlock_owner *owner, const struct name *name, uint32_t *value)
 {
     struct latch latch;
     struct named_ref found;
-    int error = value ? inspect(owner, name, &latch, &found) : fail_null("the place for the value");
+    int error = inspect(owner, name, &latch, &found);
     if (error)
         return error;
     *value = semaphore_available(found.semaphore);
-    latch_release(&latch);
+    arbiter_leave(&latch);
     return 0;
 }
 
-static int take(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns, enum hold_kind kind)
+int semaphore_take(hlock_owner *owner, const struct name *name, uint32_t permits, int64_t timeout_ns,
+                   enum hold_kind kind)
 {
-    struct name parsed;
-    int error = prepare_amount(owner, name, permits, &parsed);
-    if (error)
-        return error;
-    if (!timeout_is_valid(timeout_ns))
-        return request_fail_timeout_value(timeout_ns);
     if (permits > HLOCK_PERMITS_MAX)
         return fail(-ERANGE, "no semaphore has %" PRIu32 " permits; the limit is %d", permits, HLOCK_PERMITS_MAX);
-    struct request request = {
-        .owner = owner, .kind = AMOUNT_PERMITS, .subject = name, .permits = permits, .timeout_ns = timeout_ns};
-    struct permit_order order = {.space = SEMAPHORE_NAMES, .name = &parsed, .kind = kind, .rank = RANK_PLAIN};
+    struct request request = {.owner = owner,
+                              .kind = AMOUNT_PERMITS,
+                              .subject = name->text,
+                              .permits = permits,
+                              .timeout_ns = timeout_ns};
+    struct permit_order order = {.space = SEMAPHORE_NAMES, .name = name, .kind = kind, .rank = RANK_PLAIN};
     return permits_take(&request, &order);
-}
-
-int hlock_sem_wait(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns)
-{
-    return take(owner, name, permits, timeout_ns, KIND_SIGNAL);
-}
-
-int hlock_sem_acquire(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns)
-{
-    return take(owner, name, permits, timeout_ns, KIND_LOAN);
 }
 
 static int add_permits(const hlock_owner *owner, const struct name *name, const struct named_ref *ref,
@@ -146,34 +116,28 @@ static int add_permits(const hlock_owner *owner, const struct name *name, const 
     }
 }
 
-int hlock_sem_post(hlock_owner *owner, const char *name, uint32_t permits)
+int semaphore_post(hlock_owner *owner, const struct name *name, uint32_t permits)
 {
-    struct name parsed;
     struct named_ref found;
-    int error = prepare_amount(owner, name, permits, &parsed);
+    int error = find(owner, name, &found);
     if (!error)
-        error = find(owner, &parsed, &found);
+        error = add_permits(owner, name, &found, permits);
     if (!error)
-        error = add_permits(owner, &parsed, &found, permits);
-    if (!error)
-        queue_report(owner->segment, &owner->presence, &(struct target){.semaphore = found.semaphore});
+        arbiter_report(owner->segment, &owner->presence, &(struct target){.semaphore = found.semaphore});
     return error;
 }
 
-int hlock_sem_release(hlock_owner *owner, const char *name, uint32_t permits)
+int semaphore_release(hlock_owner *owner, const struct name *name, uint32_t permits)
 {
-    struct name parsed;
     struct named_ref found;
-    int error = prepare_amount(owner, name, permits, &parsed);
-    if (!error)
-        error = find(owner, &parsed, &found);
+    int error = find(owner, name, &found);
     if (error)
         return error;
     uint32_t borrowed = permits_borrowed(owner, found.semaphore);
     if (permits > borrowed)
         return fail(-EPERM,
                     "cannot give %" PRIu32 " back to semaphore " QUOTED ": this owner has borrowed %" PRIu32,
-                    permits, name, borrowed);
+                    permits, name->text, borrowed);
     permits_return(owner, found.semaphore, permits);
     return 0;
 }

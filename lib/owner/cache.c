@@ -1,4 +1,4 @@
-#include "lib/owner/entry.h"
+#include "lib/owner/cache.h"
 
 #include "lib/base/error.h"
 #include "lib/base/hash.h"

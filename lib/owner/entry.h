@@ -68,13 +68,4 @@ static inline void entry_set_own(struct entry *entry, rights_set own)
     entry->own = (uint8_t)own;
 }
 
-int entry_cache_open(struct entry_cache *cache);
-void entry_cache_close(struct entry_cache *cache);
-
-/* Finds the entry for a path as the user wrote it, or makes it. An idle entry lasts until the next call. */
-int entry_obtain(hlock_owner *owner, const char *text, struct entry **entry);
-
-void entry_pin(struct entry_cache *cache, struct entry *entry);
-void entry_unpin(struct entry_cache *cache, struct entry *entry);
-
 #endif

@@ -1,5 +1,6 @@
 #include "lib/owner/family.h"
 
+#include "lib/arbiter/arbiter.h"
 #include "lib/arbiter/deadlock.h"
 #include "lib/base/error.h"
 
@@ -63,43 +64,13 @@ void family_join(hlock_owner *owner, const struct lineage *lineage)
              ref_to(owner->slot_index, owner->presence.id));
 }
 
-const char *hlock_owner_token(const hlock_owner *owner)
-{
-    return owner ? owner->token : "";
-}
-
 void family_search_after_grant(hlock_owner *owner)
 {
     struct latch latch;
     atomic_fetch_or(&owner->shared->family, FAMILY_UNSEARCHED);
-    if (!latch_take_or_delegate(&latch, owner->segment, &owner->presence))
+    if (!arbiter_enter_or_delegate(&latch, owner->segment, &owner->presence))
         return;
     if (deadlock_resolve(&latch, owner->slot_index))
         atomic_fetch_and(&owner->shared->family, ~(uint32_t)FAMILY_UNSEARCHED);
-    latch_release(&latch);
-}
-
-bool family_has_dead_ancestor(hlock_owner *owner)
-{
-    bool found = false;
-    for (uint32_t i = 0; i < slot_ancestor_count(owner->segment, owner->slot_index); i++)
-        found |= slot_probe(owner->segment, peek(&owner->slot->ancestors[i])) == OWNER_DEAD;
-    return found;
-}
-
-static bool has_dead_descendant(hlock_owner *owner)
-{
-    hlock_segment *segment = owner->segment;
-    bool found = false;
-    FOR_EACH_SLOT(slot, segment) {
-        if (slot_state(segment, slot) != SLOT_FREE && slot_descends_from(segment, slot, owner->slot_index))
-            found |= slot_probe(segment, slot_occupant(segment, slot)) == OWNER_DEAD;
-    }
-    return found;
-}
-
-bool family_has_dead_relative(hlock_owner *owner)
-{
-    bool found = owner->overlaps_ancestor && family_has_dead_ancestor(owner);
-    return (owner_has_children(owner) && has_dead_descendant(owner)) || found;
+    arbiter_leave(&latch);
 }

@@ -19,10 +19,4 @@ void family_join(hlock_owner *owner, const struct lineage *lineage);
 /* After a grant that others wait for: a parent is waiting too, for its children, so it may have closed a cycle. */
 void family_search_after_grant(hlock_owner *owner);
 
-/* A child is never blocked by a dead ancestor, so it has to ask, or it would miss the mark. */
-bool family_has_dead_ancestor(hlock_owner *owner);
-
-/* Before an owner relies on a W that it holds already: a relative may have died writing beside it. */
-bool family_has_dead_relative(hlock_owner *owner);
-
 #endif

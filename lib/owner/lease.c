@@ -1,5 +1,6 @@
 #include "lib/owner/lease.h"
 
+#include "lib/arbiter/arbiter.h"
 #include "lib/arbiter/queue.h"
 
 /* Once its bits are clear, a latch holder may free the hold; but only this owner gives it a new target. */
@@ -12,13 +13,13 @@ static void serve_behind(struct latch *latch, struct shm_hold *lease)
 void leases_report(hlock_owner *owner, uint64_t revoked)
 {
     struct latch latch;
-    if (!latch_take_or_delegate(&latch, owner->segment, &owner->presence))
+    if (!arbiter_enter_or_delegate(&latch, owner->segment, &owner->presence))
         return;
     for (unsigned lease = 0; lease < LEASES; lease++) {
         if (revoked >> (lease * LEASE_BITS) & LEASE_OPEN)
             serve_behind(&latch, &owner->lease_holds[lease]);
     }
-    latch_release(&latch);
+    arbiter_leave(&latch);
 }
 
 void lease_give_up(hlock_owner *owner, struct entry *entry)
@@ -34,13 +35,13 @@ void leases_give_up_all(hlock_owner *owner)
 {
     uint64_t open = atomic_exchange(&owner->slot->leases, 0);
     struct latch latch;
-    if (!open || !latch_try(&latch, owner->segment, &owner->presence))
+    if (!open || !arbiter_try(&latch, owner->segment, &owner->presence))
         return;
     for (unsigned lease = 0; lease < LEASES; lease++) {
         if (hold_state(&owner->lease_holds[lease]) != HOLD_FREE)
             serve_behind(&latch, &owner->lease_holds[lease]);
     }
-    latch_release(&latch);
+    arbiter_leave(&latch);
 }
 
 /* Prefers a lease that is not open to one that is idle. LEASES if each has rights in it. */

@@ -1,12 +1,14 @@
-/* Opening and closing owners. Neither waits for the latch. */
-#include "lib/owner/owner.h"
+#include "lib/owner/lifetime.h"
 
+#include "lib/arbiter/arbiter.h"
 #include "lib/base/error.h"
-#include "lib/base/process.h"
+#include "lib/owner/cache.h"
 #include "lib/owner/family.h"
 #include "lib/owner/lease.h"
+#include "lib/segment/attach.h"
 #include "lib/segment/directory.h"
 #include "lib/segment/format.h"
+#include "lib/segment/process.h"
 #include "lib/segment/slot.h"
 
 #include <errno.h>
@@ -52,9 +54,9 @@ static int take_slot(hlock_owner *owner)
     for (bool found_dead = true; !slot && found_dead;) {
         found_dead = slot_probe_all(segment);
         struct latch latch;
-        int error = found_dead ? latch_take(&latch, segment, &owner->presence, LATCH_WAIT_TRYING) : 0;
+        int error = found_dead ? arbiter_enter(&latch, segment, &owner->presence, LATCH_WAIT_TRYING) : 0;
         if (found_dead && !error)
-            latch_release(&latch);
+            arbiter_leave(&latch);
         slot = slot_claim(segment, owner->presence.id);
         if (error)
             break;
@@ -111,24 +113,15 @@ static int enter_segment(hlock_owner *owner, const hlock_owner_options *options)
     return error;
 }
 
-int hlock_owner_open_with(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner)
+int owner_open(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner)
 {
-    if (!owner)
-        return fail_null("the place for the handle");
-    *owner = NULL;
-    hlock_owner_options chosen = {.size = sizeof chosen};
-    int error = segment_usable(segment);
-    if (!error && options)
-        error = options_copy(&chosen, sizeof chosen, options);
-    if (error)
-        return error;
     hlock_owner *opened = calloc(1, sizeof *opened);
     if (!opened)
         return fail_no_memory();
     opened->segment = segment;
-    error = entry_cache_open(&opened->entries);
+    int error = entry_cache_open(&opened->entries);
     if (!error)
-        error = enter_segment(opened, &chosen);
+        error = enter_segment(opened, options);
     if (error) {
         entry_cache_close(&opened->entries);
         free(opened);
@@ -139,16 +132,10 @@ int hlock_owner_open_with(hlock_segment *segment, const hlock_owner_options *opt
     return 0;
 }
 
-int hlock_owner_open(hlock_segment *segment, const char *label, hlock_owner **owner)
-{
-    const hlock_owner_options options = {.size = sizeof options, .label = label};
-    return hlock_owner_open_with(segment, &options, owner);
-}
-
-static void dispose(hlock_owner *owner)
+void owner_dispose(hlock_owner *owner)
 {
     depart(owner->segment, &owner->presence);
-    hlock_close(owner->segment);
+    segment_release(owner->segment);
     owner->segment = &closed_segment;
     entry_cache_close(&owner->entries);
     free(owner->loans);
@@ -162,46 +149,14 @@ void owner_key_closed(hlock_owner *owner)
         free(owner);
 }
 
-void hlock_owner_close(hlock_owner *owner)
+void owner_leave(hlock_owner *owner)
 {
-    if (!owner)
-        return;
-    if (!segment_is_inherited(owner->segment)) {
-        owner_release_locks(owner);
-        owner_release_loans(owner);
-        leases_give_up_all(owner);
-        atomic_store(&owner->shared->occupant, occupant_word(0, SLOT_FREE));
-    }
-    dispose(owner);
+    leases_give_up_all(owner);
+    atomic_store(&owner->shared->occupant, occupant_word(0, SLOT_FREE));
 }
 
-void hlock_owner_abandon(hlock_owner *owner)
+void owner_die(hlock_owner *owner)
 {
-    if (!owner)
-        return;
-    if (!segment_is_inherited(owner->segment)) {
-        slot_declare_dead(owner->segment, ref_to(owner->slot_index, owner->presence.id));
-        latch_flush(owner->segment, &owner->presence);
-    }
-    dispose(owner);
-}
-
-void hlock_owner_on_wait(hlock_owner *owner, int64_t delay_ns, hlock_wait_notifier *notify, void *context)
-{
-    if (!owner)
-        return;
-    owner->notify = notify;
-    owner->notify_context = context;
-    owner->notify_delay_ns = delay_ns;
-}
-
-void hlock_cancel(hlock_owner *owner)
-{
-    if (!owner || segment_status(owner->segment) & STATUS_UNUSABLE)
-        return;
-    int saved_errno = errno;
-    sem_t *wakeup = &owner->slot->wakeup;
-    atomic_store(&owner->cancelled, true);
-    sem_post(wakeup);
-    errno = saved_errno;
+    slot_declare_dead(owner->segment, ref_to(owner->slot_index, owner->presence.id));
+    arbiter_flush(owner->segment, &owner->presence);
 }

@@ -58,10 +58,4 @@ static inline bool owner_has_relatives(const hlock_owner *owner)
     return owner->overlaps_ancestor || owner_has_children(owner);
 }
 
-void owner_key_closed(hlock_owner *owner);
-
-/* Each gives back all of its kind, and waits for nobody. */
-void owner_release_locks(hlock_owner *owner);
-void owner_release_loans(hlock_owner *owner);
-
 #endif

@@ -1,5 +1,7 @@
 #include "lib/owner/request.h"
 
+#include "lib/arbiter/arbiter.h"
+
 #include <errno.h>
 #include <inttypes.h>
 
@@ -36,16 +38,16 @@ int request_interruption(struct request *request)
 int request_take_latch(struct request *request, struct latch *latch)
 {
     hlock_owner *owner = request->owner;
-    if (latch_try(latch, owner->segment, &owner->presence))
+    if (arbiter_try(latch, owner->segment, &owner->presence))
         return 0;
     /* A short wait for the latch is no wait for the lock, so a pending cancellation must not end it. */
     int64_t deadline = request_deadline(request);
     int64_t grace = earlier(deadline, clock_now() + LATCH_WAIT_TRYING);
-    if (latch_take_until(latch, owner->segment, &owner->presence, grace, NULL))
+    if (arbiter_enter_by(latch, owner->segment, &owner->presence, grace, NULL))
         return 0;
     int error;
     while (!(error = request_interruption(request))) {
-        if (latch_take_until(latch, owner->segment, &owner->presence, deadline, &owner->cancelled))
+        if (arbiter_enter_by(latch, owner->segment, &owner->presence, deadline, &owner->cancelled))
             return 0;
     }
     return request_fail(request, error, NULL);

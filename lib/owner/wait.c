@@ -1,8 +1,9 @@
 #include "lib/owner/wait.h"
 
+#include "lib/arbiter/arbiter.h"
 #include "lib/arbiter/queue.h"
-#include "lib/base/process.h"
 #include "lib/owner/watch.h"
+#include "lib/segment/process.h"
 #include "lib/segment/trace.h"
 
 #include <errno.h>
@@ -42,8 +43,8 @@ static bool is_waiting(const struct wait *wait)
 /* Never for long: the answer may come meanwhile, from a holder that is then stopped. */
 static bool take_latch_briefly(struct wait *wait, struct latch *latch)
 {
-    return latch_try(latch, wait->segment, &wait->owner->presence) ||
-           latch_take_until(latch, wait->segment, &wait->owner->presence, clock_now() + LATCH_WAIT_RELEASING, NULL);
+    return arbiter_try(latch, wait->segment, &wait->owner->presence) ||
+           arbiter_enter_by(latch, wait->segment, &wait->owner->presence, clock_now() + LATCH_WAIT_RELEASING, NULL);
 }
 
 static bool look_again(struct wait *wait)
@@ -57,7 +58,7 @@ static bool look_again(struct wait *wait)
         watch_renew(&latch, &wait->watch, wait->hold);
         wait->told = !is_waiting(wait);
     }
-    latch_release(&latch);
+    arbiter_leave(&latch);
     return true;
 }
 
@@ -87,7 +88,7 @@ static NEVER_INLINE void notify(struct wait *wait)
     struct latch latch;
     struct blockers blockers;
     if (take_latch_and_find_blockers(wait, &latch, &blockers))
-        latch_release(&latch);
+        arbiter_leave(&latch);
     blockers_drop_dead(wait->segment, &blockers);
     wait->notify_at = NEVER;
     wait->request->notified = true;
@@ -162,14 +163,14 @@ static void pass_the_news_on(struct wait *wait)
     if (!take_latch_briefly(wait, &latch))
         return;
     hold_rouse_offered(&latch, hold_queue(wait->segment, wait->hold));
-    latch_release(&latch);
+    arbiter_leave(&latch);
 }
 
 static void serve_and_release(struct wait *wait, struct latch *latch, bool latched)
 {
-    if (latched || latch_try_or_delegate(latch, wait->segment, &wait->owner->presence)) {
+    if (latched || arbiter_try_or_delegate(latch, wait->segment, &wait->owner->presence)) {
         queue_serve(latch, &wait->target);
-        latch_release(latch);
+        arbiter_leave(latch);
     }
 }
 
@@ -216,7 +217,7 @@ static void begin(struct wait *wait, struct latch *latch)
         tally(&wait->target.node->waits, 1);
         tally(&owner->slot->counters.waits, 1);
     }
-    latch_release(latch);
+    arbiter_leave(latch);
     if (wait->target.node && !request->waited)
         trace_event(wait->segment, owner->slot_index, HLOCK_EVENT_WAIT, request->subject, request->mode);
     request->waited = true;
@@ -258,7 +259,7 @@ int wait_in_queue(struct request *request, struct latch *latch, struct shm_hold 
     if (is_waiting(&wait))
         error = sleep_for_answer(&wait, latch);
     else
-        latch_release(latch);
+        arbiter_leave(latch);
     if (error)
         return error;
     if (hold_state(hold) == HOLD_REFUSED)

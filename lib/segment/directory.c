@@ -3,7 +3,7 @@
 #include "lib/base/clock.h"
 #include "lib/base/error.h"
 #include "lib/base/hash.h"
-#include "lib/base/process.h"
+#include "lib/segment/process.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -183,11 +183,8 @@ static int by_name(const struct dirent **a, const struct dirent **b)
     return strcmp((*a)->d_name, (*b)->d_name);
 }
 
-int hlock_list(int (*visit)(void *context, const char *name), void *context)
+int directory_list(int (*visit)(void *context, const char *name), void *context)
 {
-    if (!visit)
-        return fail_null("the visitor");
-    int cancellation = cancellation_off();
     struct dirent **files = NULL;
     int count = scandir(SHM_DIRECTORY, &files, is_segment_file, by_name);
     int result = count < 0 ? fail_system(errno, "read", SHM_DIRECTORY) : 0;
@@ -197,6 +194,5 @@ int hlock_list(int (*visit)(void *context, const char *name), void *context)
         free(files[i]);
     }
     free(files);
-    cancellation_restore(cancellation);
     return result;
 }

@@ -46,4 +46,6 @@ int directory_explain_absence(const char *name);
 int guard_enter(hlock_segment *segment);
 void guard_leave(hlock_segment *segment);
 
+int directory_list(int (*visit)(void *context, const char *name), void *context);
+
 #endif

@@ -1,11 +1,7 @@
 #include "lib/segment/latch.h"
 
-#include "lib/arbiter/recovery.h"
-#include "lib/base/error.h"
 #include "lib/segment/slot.h"
 
-#include <errno.h>
-#include <inttypes.h>
 #include <linux/futex.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -40,11 +36,7 @@ static bool replace(struct latch *latch, uint64_t seen, uint64_t flags)
 
 static bool take_if_free(struct latch *latch, uint64_t flags)
 {
-    if (!replace(latch, 0, flags))
-        return false;
-    if (atomic_load(&latch->segment->header->backlog))
-        recovery_scan(latch);
-    return true;
+    return replace(latch, 0, flags);
 }
 
 static bool someone_probed_lately(struct shm_header *header, int64_t now)
@@ -58,10 +50,9 @@ static bool someone_probed_lately(struct shm_header *header, int64_t now)
 
 static bool take_if_dead(struct latch *latch, uint64_t seen)
 {
-    if (presence_is_alive(latch->segment, seen >> LATCH_ID_SHIFT) || !replace(latch, seen, LATCH_SLEEPERS))
-        return false;
-    recovery_rebuild(latch);
-    return true;
+    latch->from_the_dead =
+        !presence_is_alive(latch->segment, seen >> LATCH_ID_SHIFT) && replace(latch, seen, LATCH_SLEEPERS);
+    return latch->from_the_dead;
 }
 
 static bool take_by_spinning(struct latch *latch)
@@ -101,62 +92,24 @@ bool latch_try(struct latch *latch, hlock_segment *segment, const struct presenc
 {
     latch->segment = segment;
     latch->holder = holder;
+    latch->from_the_dead = false;
     latch->wake_count = 0;
     return take_if_free(latch, 0);
 }
 
-bool latch_take_until(struct latch *latch, hlock_segment *segment, const struct presence *holder, int64_t deadline,
-                      const atomic_bool *cancelled)
+bool latch_wait(struct latch *latch, int64_t deadline, const atomic_bool *cancelled)
 {
-    return latch_try(latch, segment, holder) || take_by_spinning(latch) ||
-           take_by_sleeping(latch, deadline, cancelled);
-}
-
-int latch_take(struct latch *latch, hlock_segment *segment, const struct presence *holder, int64_t wait_ns)
-{
-    if (latch_try(latch, segment, holder) || latch_take_until(latch, segment, holder, clock_now() + wait_ns, NULL))
-        return 0;
-    int error = segment_usable(segment);
-    if (error)
-        return error;
-    return fail(-EBUSY, "pid %" PRId32 " has the latch of segment '%s' and does not let go; it may be stopped",
-                latch_holder_pid(segment), segment->name);
-}
-
-/* We store and then look at the latch; its holder frees it and then looks here. One of us sees the other. */
-bool latch_try_or_delegate(struct latch *latch, hlock_segment *segment, const struct presence *holder)
-{
-    atomic_store(&segment->header->backlog, true);
-    return latch_try(latch, segment, holder);
-}
-
-bool latch_take_or_delegate(struct latch *latch, hlock_segment *segment, const struct presence *holder)
-{
-    if (latch_try(latch, segment, holder))
-        return true;
-    /* If work is delegated already, someone has waited in vain before us. */
-    int64_t wait_ns = atomic_load(&segment->header->backlog) ? 0 : LATCH_WAIT_RELEASING;
-    return latch_take_until(latch, segment, holder, clock_now() + wait_ns, NULL) ||
-           latch_try_or_delegate(latch, segment, holder);
+    return take_by_spinning(latch) || take_by_sleeping(latch, deadline, cancelled);
 }
 
 void latch_release(struct latch *latch)
 {
     struct shm_header *header = latch->segment->header;
-    do {
-        if (atomic_exchange(&header->latch, 0) & LATCH_SLEEPERS)
-            syscall(SYS_futex, low_half(&header->latch), FUTEX_WAKE, 1, NULL, NULL, 0);
-        /* The front of a queue last: if we die midway it misses its post too, and soon wakes the rest. */
-        while (latch->wake_count)
-            slot_wake(latch->segment, latch->wakes[--latch->wake_count]);
-    } while (atomic_load(&header->backlog) && take_if_free(latch, 0));
-}
-
-void latch_flush(hlock_segment *segment, const struct presence *holder)
-{
-    struct latch latch;
-    if (latch_take_until(&latch, segment, holder, clock_now() + LATCH_WAIT_RELEASING, NULL))
-        latch_release(&latch);
+    if (atomic_exchange(&header->latch, 0) & LATCH_SLEEPERS)
+        syscall(SYS_futex, low_half(&header->latch), FUTEX_WAKE, 1, NULL, NULL, 0);
+    /* The front of a queue last: if we die midway it misses its post too, and soon wakes the rest. */
+    while (latch->wake_count)
+        slot_wake(latch->segment, latch->wakes[--latch->wake_count]);
 }
 
 void latch_wake(struct latch *latch, uint32_t slot)

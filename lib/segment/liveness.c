@@ -1,8 +1,8 @@
 #include "lib/segment/liveness.h"
 
 #include "lib/base/error.h"
-#include "lib/base/process.h"
 #include "lib/segment/directory.h"
+#include "lib/segment/process.h"
 
 #include <errno.h>
 #include <fcntl.h>

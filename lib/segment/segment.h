@@ -3,21 +3,13 @@
 #define HLOCK_SEGMENT_H
 
 #include "hlock.h"
+#include "lib/base/descriptor.h"
 #include "lib/base/shared.h"
 #include "shm_layout/event.h"
 #include "shm_layout/named.h"
 #include "shm_layout/slot.h"
 
 #include <errno.h>
-#include <sys/types.h>
-
-/* A descriptor that the host program may close, or reuse, behind our back. */
-struct descriptor {
-    _Atomic int number;
-    dev_t device;
-    ino_t inode;
-    off_t tag; /* the file position, which tells it from other descriptors of the same file */
-};
 
 struct hlock_segment {
     const _Atomic uint64_t *status; /* the header's, or a stand-in that fails every call */
@@ -69,10 +61,10 @@ static inline int segment_usable(const hlock_segment *segment)
     return error < 0 ? error : -EINVAL;
 }
 
-/* Maps the segment of that name, which has been checked. */
-int segment_attach(const char *name, hlock_segment **attached);
-void segment_retain(hlock_segment *segment);
+/* What a handle's status points at in the child of a fork. */
+extern const _Atomic uint64_t FORKED_STATUS;
 
+int segment_fail_unusable(const char *name, const char *reason);
 int segment_fail_full(const hlock_segment *segment, const char *table, uint32_t capacity);
 
 static inline uint32_t within(uint32_t index, uint32_t count)
@@ -169,5 +161,17 @@ static inline struct shm_hold *skip_unused_leases(const hlock_segment *segment, 
                          *hold##_end = (segment)->holds + holds_end(segment); \
          hold < hold##_end; hold = skip_unused_leases(segment, hold_index(segment, hold) + 1))
 // NOLINTEND(bugprone-macro-parentheses)
+
+static inline bool node_in_use(const struct shm_node *node)
+{
+    return (atomic_load(&node->word) & WORD_IN_USE) != 0;
+}
+
+/* NULL for a node at the top. */
+static inline struct shm_node *node_parent(const hlock_segment *segment, const struct shm_node *node)
+{
+    uint32_t parent = within(peek(&segment->names[node_index(segment, node)].parent), segment->node_count);
+    return parent ? &segment->nodes[parent] : NULL;
+}
 
 #endif

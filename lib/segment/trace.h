@@ -26,4 +26,9 @@ static inline void trace_death(hlock_segment *segment, uint32_t slot)
 /* Switches the trace off if its tracer has died. Says whether it is still on. */
 bool trace_probe(hlock_segment *segment);
 
+/* False if `from` was not the tracer. 0 is nobody. */
+bool trace_replace_tracer(hlock_segment *segment, uint64_t from, uint64_t to);
+
+uint64_t trace_checksum(const struct shm_event_body *body, uint64_t number);
+
 #endif

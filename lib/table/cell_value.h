@@ -1,6 +1,6 @@
 /* Reading a cell. */
-#ifndef HLOCK_CELL_H
-#define HLOCK_CELL_H
+#ifndef HLOCK_CELL_VALUE_H
+#define HLOCK_CELL_VALUE_H
 
 #include "lib/segment/segment.h"
 

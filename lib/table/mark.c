@@ -1,7 +1,5 @@
 #include "lib/table/mark.h"
 
-#include "lib/table/node.h"
-
 static bool is_marked(const struct shm_node *node)
 {
     return (peek(&node->marks) & MARK_HERE) != 0;

@@ -111,3 +111,16 @@ void named_remove(struct latch *latch, struct shm_semaphore *semaphore)
     uint32_t stamp = semaphore_stamp(semaphore) + 1;
     atomic_store(&semaphore->posted, (uint64_t)(stamp ? stamp : 2) << SEMAPHORE_HIGH_SHIFT);
 }
+
+/* `spent` is read first: it never passes `posted`, so the difference cannot come out negative. */
+uint32_t semaphore_total(const struct shm_semaphore *semaphore)
+{
+    uint64_t spent = atomic_load(&semaphore->spent);
+    return (uint32_t)(atomic_load(&semaphore->posted) - spent);
+}
+
+uint32_t semaphore_available(const struct shm_semaphore *semaphore)
+{
+    uint32_t total = semaphore_total(semaphore);
+    return semaphore->lent < total ? total - (uint32_t)semaphore->lent : 0;
+}

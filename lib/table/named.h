@@ -44,4 +44,8 @@ int named_create(struct latch *latch, enum name_space space, const struct name *
 /* For one with no holder and no waiter. */
 void named_remove(struct latch *latch, struct shm_semaphore *semaphore);
 
+/* The permits that exist, and those of them that nobody has. */
+uint32_t semaphore_total(const struct shm_semaphore *semaphore);
+uint32_t semaphore_available(const struct shm_semaphore *semaphore);
+
 #endif

@@ -12,18 +12,6 @@ struct node_ref {
     uint64_t stamp;
 };
 
-static inline bool node_in_use(const struct shm_node *node)
-{
-    return (atomic_load(&node->word) & WORD_IN_USE) != 0;
-}
-
-/* NULL for a node at the top. */
-static inline struct shm_node *node_parent(const hlock_segment *segment, const struct shm_node *node)
-{
-    uint32_t parent = within(peek(&segment->names[node_index(segment, node)].parent), segment->node_count);
-    return parent ? &segment->nodes[parent] : NULL;
-}
-
 /* The parent, 0 at the top, must stay put meanwhile. With no latch, this may miss a node that is there. */
 bool node_find(const hlock_segment *segment, uint32_t parent, const struct name *name, struct node_ref *found);
 

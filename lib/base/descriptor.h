@@ -1,26 +1,16 @@
-/* Living in someone else's process: its forks, its cancelled threads and its use of our descriptors. */
-#ifndef HLOCK_PROCESS_H
-#define HLOCK_PROCESS_H
+/* Descriptors that the host program may close, or reuse, behind our back. */
+#ifndef HLOCK_DESCRIPTOR_H
+#define HLOCK_DESCRIPTOR_H
 
-#include "lib/segment/segment.h"
+#include <stdbool.h>
+#include <sys/types.h>
 
-/* Turns thread cancellation off, and returns what to restore. */
-int cancellation_off(void);
-void cancellation_restore(int state);
-
-/*
- * Keeps fork() and this process's other threads out, with cancellation off. Allocate and free nothing under it:
- * a fork may have locked the host's allocator already.
- */
-void process_lock(void);
-void process_unlock(void);
-
-/* Whether the handle came through a fork. */
-bool segment_is_inherited(const hlock_segment *segment);
-
-/* Under the process lock. A registered handle is poisoned in the child of a fork. */
-int process_register(hlock_segment *segment);
-void process_unregister(hlock_segment *segment);
+struct descriptor {
+    _Atomic int number;
+    dev_t device;
+    ino_t inode;
+    off_t tag; /* the file position, which tells it from other descriptors of the same file */
+};
 
 /* Takes charge of an open descriptor. Closes it and returns false if it cannot be examined. */
 bool descriptor_adopt(struct descriptor *descriptor, int number);

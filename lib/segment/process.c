@@ -1,15 +1,10 @@
-#include "lib/base/process.h"
+#include "lib/segment/process.h"
 
 #include "lib/base/error.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <pthread.h>
-#include <sys/stat.h>
 #include <unistd.h>
-
-/* Far from any position that a program would reach by reading. */
-#define FIRST_TAG (UINT32_C(1) << 29)
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_once_t handlers_once = PTHREAD_ONCE_INIT;
@@ -17,8 +12,6 @@ static int handlers_error;
 static int holder_cancellation;
 static hlock_segment *segments;
 static _Atomic pid_t forking_pid; /* the parent's, from our first fork handler to our second */
-
-static const _Atomic uint64_t FORKED_STATUS = STATUS_FORKED;
 
 int cancellation_off(void)
 {
@@ -122,55 +115,4 @@ void process_unregister(hlock_segment *segment)
         link = &(*link)->next;
     if (*link)
         *link = segment->next;
-}
-
-bool descriptor_adopt(struct descriptor *descriptor, int number)
-{
-    struct stat status;
-    if (fstat(number, &status) != 0) {
-        close(number);
-        return false;
-    }
-    descriptor->device = status.st_dev;
-    descriptor->inode = status.st_ino;
-    descriptor_replace(descriptor, number);
-    return true;
-}
-
-void descriptor_replace(struct descriptor *descriptor, int number)
-{
-    static _Atomic uint32_t tags;
-    descriptor->tag = lseek(number, FIRST_TAG + (off_t)(tags++ % FIRST_TAG), SEEK_SET);
-    descriptor->number = number;
-}
-
-bool descriptor_matches(const struct descriptor *descriptor, int number)
-{
-    struct stat status;
-    return number >= 0 && fstat(number, &status) == 0 && status.st_dev == descriptor->device &&
-           status.st_ino == descriptor->inode;
-}
-
-bool descriptor_is_intact(const struct descriptor *descriptor)
-{
-    return descriptor_matches(descriptor, descriptor->number) &&
-           (descriptor->tag < 0 || lseek(descriptor->number, 0, SEEK_CUR) == descriptor->tag);
-}
-
-void descriptor_close(struct descriptor *descriptor)
-{
-    if (descriptor_is_intact(descriptor))
-        close(descriptor->number);
-    descriptor->number = -1;
-}
-
-int descriptor_lift(int number)
-{
-    if (number < 0 || number > STDERR_FILENO)
-        return number;
-    int lifted = fcntl(number, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-    int reason = errno;
-    close(number);
-    errno = reason;
-    return lifted;
 }

@@ -1,9 +1,12 @@
-/* Opening a segment by name, and making it if need be. It gets its name only when it is whole. */
+#include "lib/admin/open.h"
+
+#include "lib/admin/destroy.h"
 #include "lib/base/clock.h"
 #include "lib/base/error.h"
-#include "lib/base/process.h"
+#include "lib/segment/attach.h"
 #include "lib/segment/directory.h"
 #include "lib/segment/format.h"
+#include "lib/segment/process.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -117,18 +120,18 @@ static int create(const char *name, const hlock_options *options, const struct s
 static int find_existing(const char *name, uint32_t flags, hlock_segment **segment)
 {
     if (flags & HLOCK_FORCE) {
-        int error = hlock_destroy(name, HLOCK_FORCE);
+        int error = segment_destroy(name, true);
         return error && error != -EIDRM ? error : -ENOENT;
     }
     int error = segment_attach(name, segment);
     if (error || !(flags & HLOCK_EXCLUSIVE))
         return error;
-    hlock_close(*segment);
+    segment_release(*segment);
     *segment = NULL;
     return fail_exists(name);
 }
 
-static int open_or_create(const char *name, const hlock_options *options, hlock_segment **segment)
+int segment_open(const char *name, const hlock_options *options, hlock_segment **segment)
 {
     struct shm_identity identity;
     int error = format_plan(options, &identity);
@@ -144,23 +147,5 @@ static int open_or_create(const char *name, const hlock_options *options, hlock_
         if (error != -EEXIST && error != -ENOENT)
             return error;
     }
-    return error;
-}
-
-int hlock_open(const char *name, const hlock_options *options, hlock_segment **segment)
-{
-    if (!segment)
-        return fail_null("the place for the handle");
-    *segment = NULL;
-    hlock_options chosen = {.size = sizeof chosen, .flags = HLOCK_CREATE};
-    char checked[SEGMENT_NAME_ROOM];
-    int error = options ? options_copy(&chosen, sizeof chosen, options) : 0;
-    if (!error)
-        error = directory_choose_name(name, checked);
-    if (error)
-        return error;
-    int cancellation = cancellation_off();
-    error = open_or_create(checked, &chosen, segment);
-    cancellation_restore(cancellation);
     return error;
 }

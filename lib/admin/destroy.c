@@ -1,7 +1,9 @@
-/* Removing a segment. It takes no latch, so a stopped process cannot hold it up. */
+#include "lib/admin/destroy.h"
+
 #include "lib/arbiter/explain.h"
-#include "lib/base/process.h"
+#include "lib/segment/attach.h"
 #include "lib/segment/directory.h"
+#include "lib/segment/process.h"
 #include "lib/segment/slot.h"
 
 #include <errno.h>
@@ -71,25 +73,18 @@ static int destroy(const char *name, bool forced)
         error = unlink_name(name, segment->file.inode);
     if (!error)
         turn_everyone_out(segment);
-    hlock_close(segment);
+    segment_release(segment);
     return error;
 }
 
-int hlock_destroy(const char *name, uint32_t flags)
+int segment_destroy(const char *name, bool forced)
 {
-    if (flags & ~HLOCK_FORCE)
-        return fail(-EINVAL, "the only flag for destroying a segment is HLOCK_FORCE");
-    char checked[SEGMENT_NAME_ROOM];
-    int error = directory_choose_name(name, checked);
-    if (error)
-        return error;
-    int cancellation = cancellation_off();
     int turn = directory_take_turn(TURN_PATIENCE, NULL);
     int attempts = DIRECTORY_ATTEMPTS;
+    int error;
     do
-        error = destroy(checked, flags != 0);
+        error = destroy(name, forced);
     while (error == -EAGAIN && --attempts);
     directory_end_turn(turn);
-    cancellation_restore(cancellation);
     return error;
 }

@@ -1,0 +1,87 @@
+/* The calls on cells. */
+#include "lib/named/cell.h"
+#include "lib/named/permits.h"
+#include "lib/segment/attach.h"
+#include "lib/table/cell_value.h"
+
+#include <stdlib.h>
+
+int hlock_cell_open(hlock_segment *segment, const char *name, hlock_cell **cell)
+{
+    if (!cell)
+        return fail_null("the place for the handle");
+    *cell = NULL;
+    struct name parsed;
+    int error = segment_usable(segment);
+    if (!error)
+        error = named_parse(CELL_NAMES, name, &parsed);
+    if (error)
+        return error;
+    *cell = malloc(sizeof **cell);
+    if (!*cell)
+        return fail_no_memory();
+    **cell = (hlock_cell){.segment = segment, .found = segment->cells, .name = parsed};
+    segment_retain(segment);
+    return 0;
+}
+
+void hlock_cell_close(hlock_cell *cell)
+{
+    if (!cell)
+        return;
+    segment_release(cell->segment);
+    free(cell);
+}
+
+static NEVER_INLINE int get_slowly(hlock_cell *cell, hlock_value *value)
+{
+    int error = segment_usable(cell ? cell->segment : NULL);
+    if (error)
+        return error;
+    if (!value)
+        return fail_null("the place for the value");
+    return cell_get(cell, value);
+}
+
+int hlock_cell_get(hlock_cell *cell, hlock_value *value)
+{
+    if (likely(cell && value && !(segment_status(cell->segment) & STATUS_UNUSABLE))) {
+        cell_read(cell->found, cell->stamp, value);
+        if (likely(value->version))
+            return 0;
+    }
+    return get_slowly(cell, value);
+}
+
+static int check_writer(const hlock_cell *cell, const hlock_owner *owner, int64_t timeout_ns)
+{
+    int error = segment_usable(cell ? cell->segment : NULL);
+    if (!error)
+        error = owner_usable(owner);
+    if (error)
+        return error;
+    if (owner->segment->instance != cell->segment->instance)
+        return fail(-EINVAL, "the cell is of segment '%s', and the owner of another", cell->segment->name);
+    return timeout_is_valid(timeout_ns) ? 0 : request_fail_timeout_value(timeout_ns);
+}
+
+int hlock_cell_set(hlock_cell *cell, hlock_owner *owner, const void *bytes, size_t size, int64_t timeout_ns)
+{
+    int error = check_writer(cell, owner, timeout_ns);
+    if (error)
+        return error;
+    return size && !bytes ? fail_null("the value") : cell_set(cell, owner, bytes, size, timeout_ns);
+}
+
+int hlock_cell_update(hlock_cell *cell, hlock_owner *owner, hlock_cell_updater *compute, void *context,
+                      int64_t timeout_ns)
+{
+    int error = compute ? check_writer(cell, owner, timeout_ns) : fail_null("the updater");
+    return error ? error : cell_update(cell, owner, compute, context, timeout_ns);
+}
+
+int hlock_cell_remove(hlock_cell *cell, hlock_owner *owner, int64_t timeout_ns)
+{
+    int error = check_writer(cell, owner, timeout_ns);
+    return error ? error : cell_remove(cell, owner, timeout_ns);
+}

@@ -1,0 +1,70 @@
+/* The calls on owners. */
+#include "lib/locking/lock.h"
+#include "lib/named/permits.h"
+#include "lib/owner/lifetime.h"
+#include "lib/segment/format.h"
+#include "lib/segment/process.h"
+
+int hlock_owner_open_with(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner)
+{
+    if (!owner)
+        return fail_null("the place for the handle");
+    *owner = NULL;
+    hlock_owner_options chosen = {.size = sizeof chosen};
+    int error = segment_usable(segment);
+    if (!error && options)
+        error = options_copy(&chosen, sizeof chosen, options);
+    return error ? error : owner_open(segment, &chosen, owner);
+}
+
+int hlock_owner_open(hlock_segment *segment, const char *label, hlock_owner **owner)
+{
+    const hlock_owner_options options = {.size = sizeof options, .label = label};
+    return hlock_owner_open_with(segment, &options, owner);
+}
+
+void hlock_owner_close(hlock_owner *owner)
+{
+    if (!owner)
+        return;
+    if (!segment_is_inherited(owner->segment)) {
+        unlock_all(owner);
+        permits_return_all(owner);
+        owner_leave(owner);
+    }
+    owner_dispose(owner);
+}
+
+void hlock_owner_abandon(hlock_owner *owner)
+{
+    if (!owner)
+        return;
+    if (!segment_is_inherited(owner->segment))
+        owner_die(owner);
+    owner_dispose(owner);
+}
+
+const char *hlock_owner_token(const hlock_owner *owner)
+{
+    return owner ? owner->token : "";
+}
+
+void hlock_owner_on_wait(hlock_owner *owner, int64_t delay_ns, hlock_wait_notifier *notify, void *context)
+{
+    if (!owner)
+        return;
+    owner->notify = notify;
+    owner->notify_context = context;
+    owner->notify_delay_ns = delay_ns;
+}
+
+void hlock_cancel(hlock_owner *owner)
+{
+    if (!owner || segment_status(owner->segment) & STATUS_UNUSABLE)
+        return;
+    int saved_errno = errno;
+    sem_t *wakeup = &owner->slot->wakeup;
+    atomic_store(&owner->cancelled, true);
+    sem_post(wakeup);
+    errno = saved_errno;
+}

@@ -1,0 +1,105 @@
+#include "lib/locking/abandoned.h"
+
+#include "lib/arbiter/arbiter.h"
+#include "lib/locking/fast_path.h"
+#include "lib/table/mark.h"
+
+#include <errno.h>
+
+static bool has_dead_ancestor(hlock_owner *owner)
+{
+    bool found = false;
+    for (uint32_t i = 0; i < slot_ancestor_count(owner->segment, owner->slot_index); i++)
+        found |= slot_probe(owner->segment, peek(&owner->slot->ancestors[i])) == OWNER_DEAD;
+    return found;
+}
+
+static bool has_dead_descendant(hlock_owner *owner)
+{
+    hlock_segment *segment = owner->segment;
+    bool found = false;
+    FOR_EACH_SLOT(slot, segment) {
+        if (slot_state(segment, slot) != SLOT_FREE && slot_descends_from(segment, slot, owner->slot_index))
+            found |= slot_probe(segment, slot_occupant(segment, slot)) == OWNER_DEAD;
+    }
+    return found;
+}
+
+static bool has_dead_relative(hlock_owner *owner)
+{
+    bool found = owner->overlaps_ancestor && has_dead_ancestor(owner);
+    return (owner_has_children(owner) && has_dead_descendant(owner)) || found;
+}
+
+/* Taking the latch is enough to have the marks of the dead set. */
+static int clear_the_dead(struct request *request)
+{
+    struct latch latch;
+    int error = request_take_latch(request, &latch);
+    if (!error)
+        arbiter_leave(&latch);
+    return error;
+}
+
+int abandoned_heed_ancestors(struct request *request)
+{
+    return request->owner->overlaps_ancestor && has_dead_ancestor(request->owner) ? clear_the_dead(request) : 0;
+}
+
+int abandoned_heed_relatives(struct request *request)
+{
+    return has_dead_relative(request->owner) ? clear_the_dead(request) : 0;
+}
+
+/* The nodes are held, so none of them can be evicted and its mark moved. */
+bool abandoned_applies(const struct entry *entry, uint64_t status)
+{
+    if (status & STATUS_ALL_MARKED || peek(&entry->node->marks))
+        return true;
+    for (const struct entry *above = entry->parent; above; above = above->parent) {
+        if (peek(&above->node->marks) & MARK_HERE)
+            return true;
+    }
+    return false;
+}
+
+static bool is_under_own_write(const struct entry *entry)
+{
+    while (entry && !(entry->own & RIGHT_W))
+        entry = entry->parent;
+    return entry != NULL;
+}
+
+/* Under the latch no node is evicted, and no lookup misses. */
+static bool find_from_the_top(const hlock_owner *owner, struct entry *entry)
+{
+    if (entry_is_resolved(entry))
+        return true;
+    return (!entry->parent || find_from_the_top(owner, entry->parent)) && entry_find_node(owner, entry);
+}
+
+/* With NULL, every mark. */
+static int clear(hlock_owner *owner, struct entry *entry)
+{
+    /* A mark is left when a death is noticed. Only a relative can have died unnoticed under our own W. */
+    if (!entry)
+        slot_probe_all(owner->segment);
+    else if (!has_dead_relative(owner) && !(segment_status(owner->segment) & STATUS_MARKED))
+        return 0;
+    struct latch latch;
+    int error = arbiter_enter(&latch, owner->segment, &owner->presence, LATCH_WAIT_MANAGING);
+    if (error)
+        return error;
+    if (!entry || find_from_the_top(owner, entry))
+        marks_clear(&latch, entry ? entry->node : NULL);
+    arbiter_leave(&latch);
+    return 0;
+}
+
+int abandoned_repair(hlock_owner *owner, struct entry *entry)
+{
+    if (entry && !is_under_own_write(entry))
+        return fail(-EPERM, "to clear the marks at " QUOTED ", this owner must hold W on it or above it",
+                    entry->path);
+    return clear(owner, entry);
+}

@@ -1,0 +1,72 @@
+#include "lib/locking/lock.h"
+
+static int fail_not_locked(const struct entry *entry)
+{
+    return fail(-EPERM, "this owner has not locked " QUOTED "%s", entry->path,
+                entry->held ? ", and has only an intent there, for a path below it" : "");
+}
+
+NEVER_INLINE int lock_in_general(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+{
+    int error = acquire_path(owner, entry, mode, timeout_ns);
+    if (error)
+        return error;
+    acquire_commit(owner, entry, rights_of(mode));
+    return acquire_result(owner, entry, mode);
+}
+
+NEVER_INLINE int lock_nested(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+{
+    return lock_below(owner, entry, entry->parent, mode, timeout_ns);
+}
+
+NEVER_INLINE int convert_in_general(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+{
+    if (!entry->count)
+        return fail_not_locked(entry);
+    int error = rights_cover(entry->own, rights_of(mode)) ? acquire_heed_relatives(owner, entry, mode, timeout_ns)
+                                                          : acquire_path(owner, entry, mode, timeout_ns);
+    if (error)
+        return error;
+    entry_set_own(entry, rights_of(mode));
+    int result = acquire_result(owner, entry, mode);
+    fast_path_trim(owner, entry);
+    return result;
+}
+
+static ALWAYS_INLINE void release(hlock_owner *owner, struct entry *entry)
+{
+    trace_event(owner->segment, owner->slot_index, HLOCK_EVENT_RELEASE, entry->path, mode_of(entry->own));
+    entry->count = 0;
+    owner->entries.locked--;
+    entry_set_own(entry, 0);
+    fast_path_trim(owner, entry);
+}
+
+NEVER_INLINE int unlock_in_general(hlock_owner *owner, struct entry *entry)
+{
+    if (!entry->count)
+        return fail_not_locked(entry);
+    if (entry->count == 1)
+        release(owner, entry);
+    else
+        entry->count--;
+    return 0;
+}
+
+NEVER_INLINE int finish_unlock(hlock_owner *owner, struct entry *entry, rights_set rights, bool must_report)
+{
+    if (must_report)
+        serve_after_release(owner, entry);
+    entry_count_below(entry->parent, rights, -1);
+    fast_path_trim(owner, entry->parent);
+    return 0;
+}
+
+void unlock_all(hlock_owner *owner)
+{
+    for (struct entry *entry = owner->entries.hand; owner->entries.locked; entry = entry->next_in_ring) {
+        if (entry->count)
+            release(owner, entry);
+    }
+}
