@@ -92,7 +92,7 @@ static void reserve_standard_descriptors(void)
 static int dispatch(int argc, char **argv)
 {
     static const struct option options[] = {{"version", no_argument, NULL, 'V'}, {0}};
-    switch (option_next(argc, argv, "+V", options)) {
+    switch (option_next_before(argc, argv, "+V", options, commands, COUNT_OF(commands))) {
     case 'V':
         printf("hlock %s\n", hlock_version());
         return EXIT_OK;

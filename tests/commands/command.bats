@@ -32,7 +32,7 @@ refused() {
 
 @test "bad commands, flags and operands are refused with the cause and what is accepted" {
     refused "Usage: hlock"
-    refused "unknown command 'lock': expected one of run, shell" lock
+    refused "unknown command 'grab': expected one of run, lock" grab
     refused "unknown option '--jsn': expected one of --json" dump --jsn
     refused "unknown option '-z'" dump -z
     refused "option '--json' takes no value" dump --json=yes
@@ -45,6 +45,24 @@ refused() {
     refused "missing the action: expected one of get, set" cell
     refused "unknown role 'boss': expected reader" worker boss db
     refused "two segments are named" -S "$HLOCK_SEGMENT" create "$HLOCK_SEGMENT-other"
+}
+
+@test "an option that comes too early is shown its place" {
+    refused "option '-n' goes after 'run', as in 'hlock run -n ...'" -n run x true
+    refused "option '--json' goes after 'dump'" --json dump
+    refused "option '-j' goes after 'run', as in 'hlock sem run -j ...'" sem -j 4 run gpu true
+    refused "option '-j' needs a word such as 'run' before it: hlock sem run [OPTION...] NAME" sem -j 4 true
+    refused "option '-n' needs a word such as 'run' before it: hlock run [OPTION...] PATH" -n x true
+    refused "unknown option '-Z'" -Z run x true
+}
+
+@test "check and metrics take the SEGMENT operand that create takes" {
+    hlock create "$HLOCK_SEGMENT-other"
+    run -0 hlock check "$HLOCK_SEGMENT-other"
+    assert_output --partial "ok: segment $HLOCK_SEGMENT-other "
+    run -0 hlock metrics "$HLOCK_SEGMENT-other"
+    assert_output --partial "segment=\"$HLOCK_SEGMENT-other\""
+    refused "two segments are named" -S "$HLOCK_SEGMENT" check "$HLOCK_SEGMENT-other"
 }
 
 @test "bad values are refused with the cause and what is accepted" {

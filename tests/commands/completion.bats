@@ -34,6 +34,19 @@ assert_offers() {
     assert_offers 'hlock run db ls --re' ''
 }
 
+@test "lock, unlock and the commands that take --file and --literal" {
+    sh -c 'exec 9</dev/null; hlock lock 9 db && hlock lock --literal 9 a/b'
+    assert_offers 'hlock lock --f' '--file --flock'
+    assert_offers 'hlock lock -m R' 'R RIW'
+    assert_offers 'hlock lock --mark ' 'death never'
+    assert_offers 'hlock lock d' ''
+    assert_offers 'hlock lock -w 5 9 d' 'db'
+    assert_offers 'hlock unlock 9 x d' 'db'
+    assert_offers 'hlock dump --file d' ''
+    assert_offers 'hlock repaired --literal ' 'a/b'
+    assert_offers "hlock check $HLOCK_SEGMENT" "$HLOCK_SEGMENT"
+}
+
 @test "an experiment is offered only its own workload's options" {
     assert_offers 'hlock experiment loop --r' '--readers --runs'
     assert_offers 'hlock experiment table --r' '--record-read --record-write --records --requests'

@@ -8,6 +8,8 @@
 #define FOR_EACH_COMMAND(COMMAND) \
     /* Locking */ \
     COMMAND(run) \
+    COMMAND(lock) \
+    COMMAND(unlock) \
     COMMAND(shell) \
     COMMAND(sem) \
     COMMAND(cell) \

@@ -126,7 +126,7 @@ static void print_all(const hlock_snapshot *snapshot)
 static int metrics_main(int argc, char **argv)
 {
     option_none(argc, argv);
-    operand_end(argc, argv);
+    operand_segment(argc, argv);
 
     hlock_snapshot *snapshot;
     int code = cli_take_snapshot(&snapshot);
@@ -140,7 +140,7 @@ static int metrics_main(int argc, char **argv)
 const struct command metrics_command = {
     .name = "metrics",
     .summary = "print counters for Prometheus",
-    .usage = "metrics\n",
+    .usage = "metrics [SEGMENT]\n",
     .help = "Prints a segment's counters and gauges in Prometheus's text format: grants, waits and their\n"
             "time, timeouts, deadlocks, recoveries, marks, and how full each table is. Counters run from\n"
             "the making of the segment.\n",

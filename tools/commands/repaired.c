@@ -1,7 +1,11 @@
 /* hlock repaired */
+#include <stdlib.h>
+
 #include "tools/commands/commands.h"
 #include "tools/support/family.h"
+#include "tools/support/marks.h"
 #include "tools/support/options.h"
+#include "tools/support/target.h"
 
 /* `path` NULL: every mark. Closing the owner releases the lock. */
 static int clear_marks(hlock_segment *segment, const char *path, int64_t timeout_ns)
@@ -16,45 +20,49 @@ static int clear_marks(hlock_segment *segment, const char *path, int64_t timeout
         result = hlock_repaired(owner, path);
     code = cli_report(result);
     hlock_owner_close(owner);
+    if (path && !code)
+        marks_warn_above(segment, path);
     return code;
 }
 
 static int repaired_main(int argc, char **argv)
 {
-    static const struct option options[] = {{"all", no_argument, NULL, 'a'}, TIMEOUT_OPTIONS, {0}};
+    static const struct option options[] = {{"all", no_argument, NULL, 'a'}, TIMEOUT_OPTIONS, TARGET_OPTIONS, {0}};
     int64_t timeout_ns = HLOCK_FOREVER;
+    enum target_kind kind = TARGET_PATH;
     bool all = false;
     for (int option; (option = option_next(argc, argv, "nw:", options)) != -1;) {
         if (option == 'a')
             all = true;
-        else
+        else if (!target_set_option(&kind, option))
             timeout_ns = option_timeout_of(option);
     }
-    char path[HLOCK_PATH_MAX + 1];
-    if (!all)
-        option_path(operand_required(argc, argv, "PATH, or --all"), path);
+    const char *typed = all ? NULL : operand_required(argc, argv, "PATH, or --all");
     operand_end(argc, argv);
+    char *path = typed ? target_resolve(kind, typed) : NULL;
 
     hlock_segment *segment;
     int code = cli_open_segment(HLOCK_CREATE, &segment);
-    if (code)
-        return code;
-    code = clear_marks(segment, all ? NULL : path, timeout_ns);
-    hlock_close(segment);
+    if (!code) {
+        code = clear_marks(segment, path, timeout_ns);
+        hlock_close(segment);
+    }
+    free(path);
     return code;
 }
 
 const struct command repaired_command = {
     .name = "repaired",
     .summary = "clear the marks that dead writers left",
-    .usage = "repaired [-n] [-w D] PATH\n"
+    .usage = "repaired [OPTION...] PATH\n"
              "repaired --all\n",
     .help = "Declares the data at and below PATH sound again: takes W on it, and clears the marks there.\n"
-            "Inside 'hlock run' it is that owner's child, so it does not wait for the lock around it.\n"
+            "A mark above PATH stays in force, and a warning says so. It does not wait for the locks of an\n"
+            "'hlock run' around it, or of a descriptor that it inherits.\n"
             "\n"
             "Options:\n"
-            "  --all               clear every mark, the one on the whole segment too; takes no "
-            "lock\n" TIMEOUT_OPTIONS_HELP,
+            "      --all           clear every mark, the whole segment's too; takes no lock\n" TARGET_OPTIONS_HELP
+                TIMEOUT_OPTIONS_HELP,
     .example = "./rebuild-index && hlock repaired db/index\n",
     .run = repaired_main,
 };

@@ -78,7 +78,48 @@ static _Noreturn void refuse_option(int problem, const char *word, const struct 
                     word);
 }
 
+static const char *last_word_of(const struct command *command)
+{
+    const char *space = strrchr(command->name, ' ');
+    return space ? space + 1 : command->name;
+}
+
+static bool help_lists(const struct command *command, const char *word)
+{
+    char option[SHORT_OPTIONS_MAX];
+    snprintf(option, sizeof option, " %.*s", word[1] == '-' ? (int)strcspn(word, "=") : 2, word);
+    for (const char *found = command->help; (found = strstr(found, option)); found++) {
+        if (strchr(", ", found[strlen(option)]))
+            return true;
+    }
+    return false;
+}
+
+/* `words` begin with an unknown option. Returns if it is not that of a command which follows, or is missing. */
+static void refuse_early_option(char *const *words, const struct command *const *commands, size_t count)
+{
+    for (char *const *word = words + 1; *word; word++) {
+        for (size_t i = 0; i < count; i++) {
+            const char *action = commands[i]->has_actions ? " ACTION" : "";
+            if (strcmp(*word, last_word_of(commands[i])) == 0 && (*action || help_lists(commands[i], *words)))
+                cli_usage_error("option '%s' goes after '%s%s', as in 'hlock %s%s %s ...'", *words, *word, action,
+                                commands[i]->name, action, *words);
+        }
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (help_lists(commands[i], *words))
+            cli_usage_error("option '%s' needs a word such as '%s' before it: hlock %.*s", *words,
+                            last_word_of(commands[i]), (int)strcspn(commands[i]->usage, "\n"), commands[i]->usage);
+    }
+}
+
 int option_next(int argc, char **argv, const char *shorts, const struct option *longs)
+{
+    return option_next_before(argc, argv, shorts, longs, NULL, 0);
+}
+
+int option_next_before(int argc, char **argv, const char *shorts, const struct option *longs,
+                       const struct command *const *commands, size_t count)
 {
     bool stop_at_operand = shorts[0] == '+';
     char all_shorts[SHORT_OPTIONS_MAX];
@@ -87,10 +128,12 @@ int option_next(int argc, char **argv, const char *shorts, const struct option *
     add_common_options(all_longs, longs);
 
     while (find_option(argc, argv, stop_at_operand)) {
-        const char *word = argv[optind];
+        char *const *words = &argv[optind];
         int option = getopt_long(argc, argv, all_shorts, all_longs, NULL);
+        if (option == '?')
+            refuse_early_option(words, commands, count);
         if (option == '?' || option == ':')
-            refuse_option(option, word, all_longs);
+            refuse_option(option, *words, all_longs);
         if (option == 'h' && cli_command()) {
             cli_print_help(cli_command());
             exit(cli_finish(EXIT_OK));
@@ -132,7 +175,9 @@ const char *operand_segment(int argc, char **argv)
     operand_end(argc, argv);
     if (name && from_option && strcmp(name, from_option) != 0)
         cli_usage_error("two segments are named, '%s' and '%s': give only one", from_option, name);
-    return name ? name : from_option;
+    if (name)
+        cli_set_segment_name(name);
+    return cli_segment_name();
 }
 
 const char *operand_name(int argc, char **argv)
@@ -145,11 +190,11 @@ const char *operand_name(int argc, char **argv)
 
 int operand_run_action(int argc, char **argv, const struct command *const *actions, size_t count)
 {
-    option_next(argc, argv, "+", NULL);
+    option_next_before(argc, argv, "+", NULL, actions, count);
     const char *typed = operand_optional(argc, argv);
     char known[KNOWN_WORDS_SIZE] = "";
     for (size_t i = 0; i < count; i++) {
-        const char *action = strchr(actions[i]->name, ' ') + 1;
+        const char *action = last_word_of(actions[i]);
         if (typed && strcmp(typed, action) == 0)
             return cli_run(actions[i], argc - optind + 1, argv + optind - 1);
         add_known_word(known, "", action);
@@ -171,6 +216,15 @@ int64_t option_timeout(int argc, char **argv)
     for (int option; (option = option_next(argc, argv, "nw:", options)) != -1;)
         timeout_ns = option_timeout_of(option);
     return timeout_ns;
+}
+
+bool option_json(int argc, char **argv)
+{
+    static const struct option options[] = {{"json", no_argument, NULL, 'j'}, {0}};
+    bool given = false;
+    while (option_next(argc, argv, "", options) != -1)
+        given = true;
+    return given;
 }
 
 int64_t option_duration(const char *what, const char *text)
@@ -196,6 +250,33 @@ hlock_mode option_mode(const char *what, const char *text)
     if (!parse_mode(text, &mode))
         cli_usage_error("bad mode '%s' for %s: expected %s", text, what, MODES_ACCEPTED);
     return mode;
+}
+
+bool option_set_mode(hlock_mode *mode, int option)
+{
+    if (option == 's')
+        *mode = HLOCK_R;
+    else if (option == 'x' || option == 'e')
+        *mode = HLOCK_W;
+    else if (option == 'U')
+        *mode = HLOCK_U;
+    else if (option == 'm')
+        *mode = option_mode("--mode", optarg);
+    else
+        return false;
+    return true;
+}
+
+hlock_request option_also(char *text)
+{
+    char *colon = strchr(text, ':');
+    if (!colon)
+        cli_usage_error("bad value '%s' for --also: expected MODE:PATH, as in R:db/prices", text);
+    /* The text is put back as it was, since ps(1) shows it. */
+    *colon = '\0';
+    hlock_mode mode = option_mode("--also", text);
+    *colon = ':';
+    return (hlock_request){.path = colon + 1, .mode = mode};
 }
 
 hlock_policy option_policy(const char *what, const char *text)

@@ -4,6 +4,7 @@
 
 #include "tools/commands/dump/view.h"
 #include "tools/support/json.h"
+#include "tools/support/names/literal.h"
 #include "tools/support/parse.h"
 #include "tools/support/text.h"
 
@@ -109,6 +110,11 @@ static void print_node(const struct view *view, size_t index)
     putchar('{');
     print_text("path", node->path);
     printf(", \"abandoned\": %s", boolean(node->abandoned));
+    char text[HLOCK_COMPONENT_MAX + 1];
+    if (literal_decode(node->path, text)) {
+        fputs(", ", stdout);
+        print_text("literal", text);
+    }
     print_holders(view, PLACE_NODE, node->holders);
     print_waiters(view, PLACE_NODE, node->waiters, node);
     putchar('}');

@@ -4,6 +4,7 @@
 
 #include "tools/commands/dump/view.h"
 #include "tools/support/format.h"
+#include "tools/support/names/literal.h"
 #include "tools/support/text.h"
 
 enum { BLOCKERS_SHOWN = 3, INDENT = 2, PARTY_INDENT = 4 };
@@ -13,6 +14,15 @@ static void print_styled(enum style style, const char *text)
     fputs(text_style(style), stdout);
     text_print(stdout, text);
     fputs(text_style(STYLE_PLAIN), stdout);
+}
+
+static void print_path(const char *path)
+{
+    char text[HLOCK_COMPONENT_MAX + 1];
+    bool is_literal = literal_decode(path, text);
+    print_styled(STYLE_BOLD, is_literal ? text : path);
+    if (is_literal)
+        print_styled(STYLE_DIM, " [literal]");
 }
 
 static void print_owner(const struct view *view, const hlock_owner_info *owner)
@@ -81,7 +91,7 @@ static void print_node(const struct view *view, const hlock_node_info *node)
     for (const char *slash = node->path; (slash = strchr(slash, '/')); slash++)
         indent += INDENT;
     printf("%*s", indent, "");
-    print_styled(STYLE_BOLD, node->path);
+    print_path(node->path);
     if (node->abandoned)
         print_styled(STYLE_RED, "  [abandoned: a writer died here]");
     putchar('\n');
@@ -130,7 +140,10 @@ static void print_root(const struct view *view, const struct place *hold)
     print_owner(view, hold->party->owner);
     printf(" has held %s%s %s ", hold->kind == PLACE_CELL ? "the " : "", format_claim(hold->kind, hold->party).text,
            prepositions[hold->kind]);
-    print_styled(STYLE_BOLD, hold->name);
+    if (hold->kind == PLACE_NODE)
+        print_path(hold->name);
+    else
+        print_styled(STYLE_BOLD, hold->name);
     printf(" for %s\n", format_age(hold->party->age_ns).text);
 }
 

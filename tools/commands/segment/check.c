@@ -7,7 +7,7 @@
 static int check_main(int argc, char **argv)
 {
     option_none(argc, argv);
-    operand_end(argc, argv);
+    operand_segment(argc, argv);
 
     hlock_segment *segment;
     int code = cli_open_segment(0, &segment);
@@ -23,9 +23,9 @@ static int check_main(int argc, char **argv)
 const struct command check_command = {
     .name = "check",
     .summary = "verify every invariant of a segment",
-    .usage = "check\n",
+    .usage = "check [SEGMENT]\n",
     .help = "Clears dead owners, then verifies every invariant of a segment, which may be in use.\n"
             "Exits 1 with the reason if one fails.\n",
-    .example = "hlock -S demo check\n",
+    .example = "hlock check demo\n",
     .run = check_main,
 };

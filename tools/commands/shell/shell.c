@@ -1,11 +1,13 @@
 /* hlock shell */
 #include <errno.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "tools/commands/commands.h"
 #include "tools/commands/shell/line.h"
+#include "tools/support/marks.h"
 #include "tools/support/options.h"
 #include "tools/support/text.h"
 
@@ -33,14 +35,25 @@ static void reply(const char *word, const char *sentence)
     putchar('\n');
 }
 
-static void reply_to_result(int result)
+/* Another owner may have repaired the path since it was granted. */
+static void reply_abandoned(hlock_segment *segment, const char *path)
+{
+    char *marks = marks_describe(segment, path);
+    fputs("abandoned ", stdout);
+    reply("the lock is held, but", marks ? marks : "a writer died here and its data may be half-written");
+    free(marks);
+}
+
+static void reply_to_result(hlock_segment *segment, const struct shell_line *line, int result)
 {
     switch (result) {
     case HLOCK_OK:
+        if (line->verb == SHELL_REPAIRED)
+            marks_warn_above(segment, line->path);
         reply("ok", "");
         break;
     case HLOCK_ABANDONED:
-        reply("abandoned", "the lock is held, but a writer died here and its data may be half-written");
+        reply_abandoned(segment, line->path);
         break;
     case -EBUSY:
         reply("busy", hlock_errmsg());
@@ -73,7 +86,7 @@ static int perform(hlock_owner *owner, const struct shell_line *line)
     }
 }
 
-static int converse(hlock_owner *owner)
+static int converse(hlock_segment *segment, hlock_owner *owner)
 {
     static char text[INPUT_ROOM];
     static struct shell_line line;
@@ -91,7 +104,7 @@ static int converse(hlock_owner *owner)
         else if (line.verb == SHELL_QUIT)
             break;
         else if (line.verb != SHELL_NOTHING)
-            reply_to_result(perform(owner, &line));
+            reply_to_result(segment, &line, perform(owner, &line));
     }
     if (interactive && feof(stdin))
         fputc('\n', stderr);
@@ -111,12 +124,17 @@ static int shell_main(int argc, char **argv)
 
     /* A reader that goes away ends the session as the end of input does: it is no death, and leaves no mark. */
     signal(SIGPIPE, SIG_IGN);
-    hlock_owner *owner;
-    int code = cli_open_owner(HLOCK_CREATE, label, &owner);
+    hlock_segment *segment;
+    int code = cli_open_segment(HLOCK_CREATE, &segment);
     if (code)
         return code;
-    code = converse(owner);
-    hlock_owner_close(owner);
+    hlock_owner *owner;
+    code = cli_report(hlock_owner_open(segment, label, &owner));
+    if (!code) {
+        code = converse(segment, owner);
+        hlock_owner_close(owner);
+    }
+    hlock_close(segment);
     return code;
 }
 

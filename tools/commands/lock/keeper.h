@@ -1,0 +1,16 @@
+/*
+ * A descriptor's keeper: the process that holds its locks, since `hlock lock` itself returns.
+ *
+ * It has a session of its own, takes no signal that it can refuse, and keeps none of the script's descriptors.
+ * It tags the script's descriptor, so that later commands find it, and watches for that tag to vanish.
+ */
+#ifndef TOOLS_LOCK_KEEPER_H
+#define TOOLS_LOCK_KEEPER_H
+
+/*
+ * Returns a socket on which to call the new keeper, or -1 with errno. If another starts on the same descriptor
+ * at the same time, either or both may hang up without an answer. `label` may be NULL.
+ */
+int keeper_start(int descriptor, const char *label);
+
+#endif

@@ -1,0 +1,237 @@
+/* hlock lock and hlock unlock */
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "tools/commands/commands.h"
+#include "tools/commands/lock/caller.h"
+#include "tools/commands/lock/probe.h"
+#include "tools/job/job.h"
+#include "tools/support/clock.h"
+#include "tools/support/format.h"
+#include "tools/support/marks.h"
+#include "tools/support/options.h"
+#include "tools/support/parse.h"
+#include "tools/support/target.h"
+
+struct arguments {
+    struct job job; /* for the options that run has too */
+    enum target_kind kind;
+    const char *typed[REQUEST_PATHS_MAX];
+    struct request request;
+};
+
+enum { OPTION_ALSO = JOB_OPTION_END, OPTION_MARK, OPTION_REPAIR };
+
+static int operand_descriptor(int argc, char **argv)
+{
+    const char *text = operand_required(argc, argv, "FD, the number of an open descriptor");
+    int64_t number;
+    if (!parse_integer(text, 0, TAG_DESCRIPTOR_LIMIT - 1, &number))
+        cli_usage_error(
+            "bad descriptor '%s': expected a number from 0 to %d, as in 'exec 9</dev/null; hlock %s 9 PATH'", text,
+            TAG_DESCRIPTOR_LIMIT - 1, cli_command()->name);
+    const char *objection = probe_objection((int)number);
+    if (objection)
+        cli_usage_error("descriptor %s is %s: open one for the lock, as in 'exec 9</dev/null'", text, objection);
+    return (int)number;
+}
+
+static void add_path(struct arguments *arguments, const char *text, hlock_mode mode)
+{
+    if (arguments->request.count == REQUEST_PATHS_MAX)
+        cli_usage_error("too many paths: expected at most %d in one call", REQUEST_PATHS_MAX);
+    arguments->typed[arguments->request.count] = text;
+    arguments->request.modes[arguments->request.count++] = mode;
+}
+
+static void resolve_paths(struct arguments *arguments)
+{
+    for (size_t i = 0; i < arguments->request.count; i++) {
+        char *path = target_resolve(arguments->kind, arguments->typed[i]);
+        memcpy(arguments->request.paths[i], path, strlen(path) + 1);
+        free(path);
+    }
+}
+
+static bool means_never_mark(const char *text)
+{
+    if (strcmp(text, "never") != 0 && strcmp(text, "death") != 0)
+        cli_usage_error("bad value '%s' for --mark: expected death or never", text);
+    return strcmp(text, "never") == 0;
+}
+
+static void set_option(struct arguments *arguments, int option)
+{
+    if (option == OPTION_ALSO) {
+        const hlock_request also = option_also(optarg);
+        add_path(arguments, also.path, also.mode);
+    } else if (option == OPTION_MARK) {
+        arguments->request.never_mark = means_never_mark(optarg);
+    } else if (option == OPTION_REPAIR) {
+        arguments->request.repair = true;
+    } else if (option == 'u') {
+        cli_usage_error("there is no -u: use 'hlock unlock FD PATH'");
+    } else if (!option_set_mode(&arguments->request.modes[0], option) &&
+               !target_set_option(&arguments->kind, option)) {
+        job_set_option(&arguments->job, option);
+    }
+}
+
+/* Returns the descriptor. */
+static int read_arguments(struct arguments *arguments, int argc, char **argv)
+{
+    static const struct option options[] = {
+        MODE_OPTIONS,
+        TIMEOUT_OPTIONS,
+        TARGET_OPTIONS,
+        TARGET_FLOCK_OPTION,
+        {"nonblocking", no_argument, NULL, 'n'},
+        {"nb", no_argument, NULL, 'n'},
+        {"conflict-exit-code", required_argument, NULL, 'E'},
+        {"quiet", no_argument, NULL, 'q'},
+        {"label", required_argument, NULL, JOB_OPTION_LABEL},
+        {"verbose", no_argument, NULL, JOB_OPTION_VERBOSE},
+        {"also", required_argument, NULL, OPTION_ALSO},
+        {"mark", required_argument, NULL, OPTION_MARK},
+        {"repair", no_argument, NULL, OPTION_REPAIR},
+        {0},
+    };
+    struct request *request = &arguments->request;
+    add_path(arguments, NULL, HLOCK_W);
+    for (int option; (option = option_next(argc, argv, MODE_SHORT_OPTIONS "nw:E:qu", options)) != -1;)
+        set_option(arguments, option);
+    const int descriptor = operand_descriptor(argc, argv);
+    arguments->typed[0] = operand_required(argc, argv, "PATH, the name of the lock");
+    operand_end(argc, argv);
+    if (request->repair && request->modes[0] != HLOCK_W)
+        cli_usage_error("--repair needs a W lock, not %s", hlock_mode_name(request->modes[0]));
+    resolve_paths(arguments);
+    request->with_flock = arguments->kind == TARGET_FLOCK;
+    request->timeout_ns = arguments->job.no_wait ? HLOCK_NO_WAIT : arguments->job.timeout_ns;
+    return descriptor;
+}
+
+static int report_failure(const struct reply *reply)
+{
+    cli_error("%s", reply->text);
+    return cli_exit_code(reply->value);
+}
+
+static int report_refusal(const struct job *job, const struct reply *reply)
+{
+    if (reply->value != -EBUSY && reply->value != -ETIMEDOUT)
+        return report_failure(reply);
+    if (!job->quiet)
+        report_failure(reply);
+    return job->conflict_code;
+}
+
+/* No variable can tell the script of a mark, so the warning is not kept for terminals as run's is. */
+static void warn_of_marks(hlock_segment *segment, const struct request *request)
+{
+    for (size_t i = 0; i < request->count; i++) {
+        if (i == 0 && request->repair)
+            marks_warn_above(segment, request->paths[i]);
+        else
+            marks_warn(segment, request->paths[i]);
+    }
+}
+
+static int lock_in(hlock_segment *segment, int descriptor, struct arguments *arguments)
+{
+    const struct job *job = &arguments->job;
+    struct request *request = &arguments->request;
+    snprintf(request->segment, sizeof request->segment, "%s", hlock_segment_name(segment));
+    for (size_t i = 0; i < request->count && !job->quiet; i++)
+        target_warn_if_foreign(arguments->kind, request->paths[i], request->segment);
+
+    const struct caller caller = {.descriptor = descriptor,
+                                  .label = job->label,
+                                  .announces = job->verbose || (!job->quiet && isatty(STDERR_FILENO))};
+    const int64_t started_ns = clock_now();
+    struct reply reply;
+    int code = caller_ask(&caller, request, &reply);
+    if (code)
+        return code;
+    if (reply.value < 0)
+        return report_refusal(job, &reply);
+    if (job->verbose)
+        cli_error("getting the lock took %s", format_age(clock_now() - started_ns).text);
+    if (reply.value == HLOCK_ABANDONED && !job->quiet)
+        warn_of_marks(segment, request);
+    return EXIT_OK;
+}
+
+static int lock_main(int argc, char **argv)
+{
+    struct arguments arguments = {.job = JOB_DEFAULTS, .request.verb = VERB_LOCK};
+    const int descriptor = read_arguments(&arguments, argc, argv);
+    hlock_segment *segment;
+    int code = cli_open_segment(HLOCK_CREATE, &segment);
+    if (code)
+        return code;
+    code = lock_in(segment, descriptor, &arguments);
+    hlock_close(segment);
+    return code;
+}
+
+static int unlock_main(int argc, char **argv)
+{
+    static const struct option options[] = {TARGET_OPTIONS, TARGET_FLOCK_OPTION, {0}};
+    struct arguments arguments = {.request.verb = VERB_UNLOCK};
+    for (int option; (option = option_next(argc, argv, "", options)) != -1;)
+        target_set_option(&arguments.kind, option);
+    const struct caller caller = {.descriptor = operand_descriptor(argc, argv)};
+    for (const char *path; (path = operand_optional(argc, argv));)
+        add_path(&arguments, path, HLOCK_W);
+    resolve_paths(&arguments);
+    if (cli_segment_name())
+        snprintf(arguments.request.segment, sizeof arguments.request.segment, "%s", cli_segment_name());
+
+    struct reply reply;
+    int code = caller_ask(&caller, &arguments.request, &reply);
+    return code || reply.value >= 0 ? code : report_failure(&reply);
+}
+
+const struct command lock_command = {
+    .name = "lock",
+    .summary = "lock part of a script, by way of an open descriptor",
+    .usage = "lock [OPTION...] FD PATH\n",
+    .help =
+        "Ties a lock to the open descriptor FD, and returns. The lock lasts until 'hlock unlock', or\n"
+        "until the last copy of FD is closed, which counts as a death and under W leaves a mark.\n"
+        "FD may hold several locks, and locking a path again strengthens it. A run, lock, status or\n"
+        "repaired that inherits FD shares its locks.\n"
+        "\n"
+        "Exits 0 once it has the lock; 1 if that is busy or the wait times out; 75 on a deadlock.\n"
+        "\n"
+        "Options:\n" MODE_OPTIONS_HELP
+        "      --also MODE:PATH  lock this too, all or none; may be repeated\n" TARGET_OPTIONS_HELP
+        "      --flock         as --file, and hold flock(2) on the file too, making it if need be\n"
+        "      --repair        have unlock clear the marks at and below PATH\n"
+        "      --mark WHEN     death (the default), or never: closing FD then leaves no mark\n" TIMEOUT_OPTIONS_HELP
+        "  -E, --conflict-exit-code N  exit with N, not 1, in those two cases\n"
+        "  -q, --quiet         do not say who is in the way, or warn of a mark\n"
+        "      --label TEXT    what others are shown, if this is FD's first lock (default: the script)\n"
+        "      --verbose       say how long the wait took\n",
+    .example = "exec 9</dev/null\n"
+               "hlock lock -w 30s 9 db/orders || exit\n"
+               "./first-step && ./second-step\n"
+               "hlock unlock 9 db/orders\n",
+    .run = lock_main,
+};
+
+const struct command unlock_command = {
+    .name = "unlock",
+    .summary = "release what 'hlock lock' tied to a descriptor",
+    .usage = "unlock [OPTION...] FD [PATH...]\n",
+    .help = "Releases FD's lock on each PATH, or with no PATH all of its locks, and leaves no mark.\n"
+            "Exits 1, and releases nothing, if FD does not hold one of them.\n"
+            "\n"
+            "Options:\n" TARGET_OPTIONS_HELP "      --flock         the same as --file\n",
+    .example = "hlock unlock 9 db/orders\n",
+    .run = unlock_main,
+};
