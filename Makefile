@@ -45,7 +45,7 @@ $(BUILD)/%.o: %.c
 # One object with its inner names made local, so that the archive exports no more than the shared library.
 $(BUILD)/libhlock.a: $(LIB_OBJECTS)
 	$(CC) $(JOIN_FLAGS) -r -nostdlib $^ -o $(BUILD)/libhlock.o
-	$(OBJCOPY) --wildcard --keep-global-symbol='hlock_*' --keep-global-symbol='__*' $(BUILD)/libhlock.o
+	$(OBJCOPY) --wildcard -G 'hlock_*' -G '!hlock_*.*' -G '__*' $(BUILD)/libhlock.o
 	rm -f $@
 	$(AR) rcs $@ $(BUILD)/libhlock.o
 
