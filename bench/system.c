@@ -1,5 +1,7 @@
 #include "system.h"
 
+#include "tests/support/cores.h"
+
 #include <errno.h>
 #include <ftw.h>
 #include <sched.h>
@@ -146,15 +148,8 @@ int core_count(void)
 /* Left alone, the scheduler packs the processes on one core, and contention vanishes. */
 static void pin(int index)
 {
-    int skip = index % core_count();
-    int core = 0;
-    while (!CPU_ISSET(core, &cores) || skip-- > 0)
-        core++;
-    cpu_set_t one;
-    CPU_ZERO(&one);
-    CPU_SET(core, &one);
-    if (sched_setaffinity(0, sizeof one, &one))
-        die("cannot pin a process to core %d: %s", core, strerror(errno));
+    if (!keep_to_core(cores, index))
+        die("cannot pin a process to a core: %s", strerror(errno));
 }
 
 pid_t child_start(void (*body)(int index), int index)

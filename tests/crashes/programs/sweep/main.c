@@ -3,6 +3,7 @@
  * what follows. See docs/guarantees.md.
  */
 #include "director.h"
+#include "tests/support/cores.h"
 #include "trial.h"
 #include "watch.h"
 
@@ -200,15 +201,11 @@ static void *shared_memory(size_t size)
 }
 
 /* One actor runs at a time, so a worker loses nothing by keeping to one core, and saves waking another. */
-static void keep_to_core(long worker)
+static void pin(long worker)
 {
     cpu_set_t cores;
-    if (sched_getaffinity(0, sizeof cores, &cores) != 0 || wanted.jobs != CPU_COUNT(&cores))
-        return;
-    for (size_t core = 0; core < CPU_SETSIZE; core++)
-        if (CPU_ISSET(core, &cores) && worker-- != 0)
-            CPU_CLR(core, &cores);
-    sched_setaffinity(0, sizeof cores, &cores);
+    if (sched_getaffinity(0, sizeof cores, &cores) == 0 && wanted.jobs == CPU_COUNT(&cores))
+        keep_to_core(cores, worker);
 }
 
 static _Noreturn void work(const struct scenario *const *chosen, size_t count)
@@ -317,7 +314,7 @@ int main(int argc, char **argv)
         if (fork() == 0) {
             signal(SIGINT, note_interrupt);
             signal(SIGTERM, note_interrupt);
-            keep_to_core(i);
+            pin(i);
             work(chosen, count);
         }
     }
