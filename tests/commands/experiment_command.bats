@@ -72,6 +72,7 @@ in_terminal() {
     grep -q '>batch<' "$name"
     hlock experiment loop --writers 1,2 --count 2 --runs 1 --scale 0.001 --plot loop.svg
     assert_equal "$(grep -Ec '>(mean|worst) wait of (readers|writers)' loop.svg)" 4
+    assert_equal "$(grep -c '>writers (readers: ' loop.svg)" 2
     hlock experiment script wru --algorithm batch --hold 1ms --plot script.png
     assert_equal "$(head -c 4 script.png | tail -c 3)" PNG
     assert_equal "$(find . -type f -printf x)" xxx

@@ -132,8 +132,12 @@ static void write_x_axis(FILE *script, const struct axes *axes)
         fprintf(script, "%s%" PRIu32, i ? ", " : "", axes->along->values[i]);
         most = axes->along->values[i] > most ? axes->along->values[i] : most;
     }
-    fprintf(script, ")\nset xrange [0:%" PRIu32 "]\nset xlabel '%s", most + 1,
-            axes->by_readers ? "readers" : "writers");
+    fprintf(script, ")\nset xrange [0:%" PRIu32 "]\n", most + 1);
+}
+
+static void write_x_label(FILE *script, const struct axes *axes)
+{
+    fprintf(script, "set xlabel '%s", axes->by_readers ? "readers" : "writers");
     if (axes->across->count == 1)
         fprintf(script, " (%s: %" PRIu32 ")", axes->by_readers ? "writers" : "readers", axes->across->values[0]);
     fputs("'\n", script);
@@ -178,6 +182,9 @@ static void chart_loop(const struct chart *chart)
                 "set bmargin at screen %f\nset title '%s wait of %s (ms)'\nset yrange [0:%f]\n",
                 left, left + 0.4, top, top - 220 / (double)height, worst ? "worst" : "mean",
                 side == ACTION_READ ? "readers" : "writers", axis_end(largest[worst], 1.05));
+        /* Under the upper panels, the label would run into the titles of the lower ones. */
+        if (worst)
+            write_x_label(chart->script, &axes);
         plot_lines(chart, &axes, lines, 2 + 2 * side + worst);
         fputs("unset key\n", chart->script);
     }
