@@ -183,3 +183,16 @@ logs
     assert_state '.locks | length == 10001'
     assert_equal "$(hlock dump | grep -c 'held    W ')" 10000
 }
+
+@test "[stopped] is not read from the /proc of another PID namespace" {
+    skip_unless "needs namespaces" unshare --mount-proc --pid --fork true
+    # The outer namespace's PID 2 is stopped, and in the inner one PID 2 is a holder that runs.
+    cat >outer <<'SCRIPT'
+sleep 1000 &
+kill -STOP 2
+until read -r _ _ state _ </proc/2/stat && [ "$state" = T ]; do :; done
+unshare --pid --fork sh -c 'hlock run db hlock dump --json; true'
+SCRIPT
+    run -0 unshare --mount-proc --pid --fork sh outer
+    assert_equal "$(jq -c '.locks[0].holders[0] | [.pid, .stopped]' <<<"$output")" '[2,false]'
+}

@@ -3,21 +3,52 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "tools/support/cli.h"
 
-static bool process_is_stopped(int32_t pid)
+/* What /proc/NAME/status says of a process. */
+struct process {
+    long pid;
+    bool is_stopped;
+    bool is_nested; /* in a PID namespace below that of this /proc */
+};
+
+static struct process read_process(const char *name)
 {
-    char path[32];
-    char stat[128];
-    snprintf(path, sizeof path, "/proc/%d/stat", pid);
-    FILE *file = fopen(path, "re");
+    struct process process = {0};
+    char line[256];
+    snprintf(line, sizeof line, "/proc/%s/status", name);
+    FILE *file = fopen(line, "re");
     if (!file)
-        return false;
-    stat[fread(stat, 1, sizeof stat - 1, file)] = '\0';
+        return process;
+    for (char state; fgets(line, sizeof line, file);) {
+        if (sscanf(line, "State: %c", &state) == 1)
+            process.is_stopped = state == 'T' || state == 't';
+        else if (strncmp(line, "Pid:", strlen("Pid:")) == 0)
+            process.pid = strtol(line + strlen("Pid:"), NULL, 10);
+        else if (strncmp(line, "NSpid:", strlen("NSpid:")) == 0)
+            process.is_nested = strchr(line, '\t') != strrchr(line, '\t');
+    }
     fclose(file);
-    const char *name_end = strrchr(stat, ')'); /* the name may hold anything, but the state comes right after */
-    return name_end && name_end[1] && (name_end[2] == 'T' || name_end[2] == 't');
+    return process;
+}
+
+/* After `unshare --pid` with no new /proc, its numbers are those of other processes. */
+static bool proc_is_of_own_namespace(void)
+{
+    const struct process self = read_process("self");
+    return self.pid == getpid() && !self.is_nested;
+}
+
+static bool is_stopped(const hlock_owner_info *owner)
+{
+    if (!owner->pid_is_local)
+        return false;
+    char name[16];
+    snprintf(name, sizeof name, "%d", owner->pid);
+    const struct process process = read_process(name);
+    return process.is_stopped && !process.is_nested;
 }
 
 static void note_obstacle(struct standing *standings, struct place hold)
@@ -107,9 +138,10 @@ struct standing *blocking_analyse(const hlock_snapshot *snapshot)
         const hlock_cell_info *cell = snapshot->cells[i];
         analyse_queue(standings, PLACE_CELL, cell->name, cell->holders, cell->waiters);
     }
+    const bool can_see_stops = proc_is_of_own_namespace();
     for (size_t i = 0; i < snapshot->owner_count; i++) {
         const hlock_owner_info *owner = snapshot->owners[i];
-        standings[i].stopped = owner->pid_is_local && process_is_stopped(owner->pid);
+        standings[i].stopped = can_see_stops && is_stopped(owner);
         if (standings[i].wait.party)
             link_parents(standings, owner);
     }
