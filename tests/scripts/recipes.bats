@@ -127,3 +127,11 @@ program() {
     let_go holder
     wait_for_exit "$SPAWNED" 5
 }
+
+@test "the job does not wait out a segment that is closed to it" {
+    skip_unless "needs a second user" setpriv --reuid 12345 --regid 12345 --clear-groups true
+    SCRIPT=$(recipe "Surviving systemd" /dev/stdout)
+    hlock create
+    run -66 setpriv --reuid 12345 --regid 12345 --clear-groups sh -c 'hlock() { /proc/self/fd/7 "$@"; }'"; $SCRIPT" 7<"$HLOCK"
+    assert_output --partial 'Permission denied'
+}
