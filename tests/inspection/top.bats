@@ -18,7 +18,7 @@ terminal() {
 # start_top [ARGUMENT...]: around it, a script records the terminal's settings, its PID and its exit code.
 start_top() {
     need_command tmux
-    terminal new-session -d -x 100 -y 30 bash -c 'trap : INT; stty -g >before; echo the old screen
+    terminal new-session -d -x "${WIDTH:-100}" -y "${HEIGHT:-30}" bash -c 'trap : INT; stty -g >before; echo the old screen
         bash -c "echo \$\$ >pid; exec \"\$@\"" - "$@"; code=$?; stty -g >after; echo "exit code $code"; exec cat' \
         - "$HLOCK" top -d 50ms "$@" 3>&-
     track "$(terminal display-message -p '#{pid}')"
@@ -98,18 +98,18 @@ pester() {
 @test "top: scrolls and filters ten thousand locks, and survives resizing" {
     hold_rows 10000
     start_top
-    expect '10001 holds' 'rows/00001' '^1-24 of 10002'
+    expect '10001 holds' 'rows/00001' '^1-24 of 10004'
     press Down Down Up
     expect '^2-25 of'
     press NPage
-    expect '^26-49 of' 'rows/00047'
+    expect '^26-49 of' 'rows/00048' 'MODE +FOR +LOCKS'
     press End
-    expect 'rows/10000' '^9979-10002 of'
+    expect 'rows/10000' '^9981-10004 of'
 
     terminal resize-window -x 1 -y 1
     wait_for_screen lacks 'rows'
     terminal resize-window -x 120 -y 40
-    expect '^[0-9]+-[0-9]+ of 10002' '10001 holds'
+    expect '^[0-9]+-[0-9]+ of 10004' '10001 holds'
     press Home
     expect '^1-34 of'
     terminal resize-window -x 50 -y 12
@@ -121,7 +121,30 @@ pester() {
     expect 'rows/07777' '^Filter: 07777  q quit'
     assert lacks 'rows/07776'
     press Escape
-    expect '^1-6 of 10002'
+    expect '^1-6 of 10004'
+}
+
+@test "top: at 80 by 24, the root blocker is whole, and real locks come before intents" {
+    open_shell ann "$HLOCK" shell --label 'pg_dump orders, for the nightly backup of the whole shop'
+    open_shell cat "$HLOCK" shell --label 'the weekly report for the accounts team'
+    open_shells bob
+    ask ann 'lock R srv/shop/db/orders' ok
+    ask bob 'lock W a/b/c/d/e/f/g/h/i/j/k/l/m/n/o/p/q/r/s/stock' ok
+    enqueue bob 'lock W srv/shop/db/orders'
+    enqueue cat 'lock R a/b/c/d/e/f/g/h/i/j/k/l/m/n/o/p/q/r/s/stock'
+    stop_shell ann
+    WIDTH=80 HEIGHT=24 start_top
+    expect "$(pid_of ann) holds R .* srv/shop/db/orders +pg_dump orders" '^ +STOPPED ROOT of 2 waiting$' \
+        "$(pid_of bob) holds W .*/stock" "waits R .*behind $(pid_of bob), root $(pid_of ann)\$"
+    press End
+    expect 'holds IW .* srv/shop/db ' 'MODE +FOR +INTENTS'
+}
+
+@test "top: shows and filters a literal by its text" {
+    open_shells ann
+    ask ann 'lock W literal:a%2Fb' ok
+    start_top a/b
+    expect 'holds W .* a/b +ann'
 }
 
 @test "top: a filter may be a label or a PID" {

@@ -9,7 +9,8 @@
 #include "tools/support/cli.h"
 #include "tools/support/totals.h"
 
-enum { SUMMARY_LINES = 5, STATUS_LINES = 1, GAP = 2, TEXT_MAX = 512, NEARLY_FULL_PERCENT = 90 };
+enum { SUMMARY_LINES = 5, STATUS_LINES = 1, TEXT_MAX = 512, NEARLY_FULL_PERCENT = 90 };
+enum { LEAST_NAME_AND_LABEL = 18 };
 enum column { COLUMN_NAME, COLUMN_LABEL, COLUMN_NOTE, COLUMN_COUNT };
 
 /* Where the next text goes, and how it looks. */
@@ -133,37 +134,67 @@ static void widen_for(int *width, const char *text)
         *width = fitted.columns;
 }
 
-/* Each column gets what its rows need. When that is too much the widest gives way, a label before a path. */
-static void choose_widths(int widths[COLUMN_COUNT], const struct row *rows, size_t count, int columns)
+/* A label gives way before a path. A note names the root blocker, so it is the last to be cut. */
+static enum column column_to_narrow(const int widths[COLUMN_COUNT])
 {
-    for (size_t i = 0; i < count; i++) {
-        widen_for(&widths[COLUMN_NAME], rows[i].name);
-        widen_for(&widths[COLUMN_LABEL], rows[i].label);
-        widen_for(&widths[COLUMN_NOTE], rows[i].note);
-    }
-    int excess = ROW_LEAD_WIDTH - columns;
-    for (enum column i = 0; i < COLUMN_COUNT; i++)
-        excess += GAP + widths[i];
-    for (; excess > 0 && widths[COLUMN_NAME] + widths[COLUMN_NOTE] > 0; excess--) {
-        const enum column widest = widths[COLUMN_NOTE] > widths[COLUMN_NAME] ? COLUMN_NOTE : COLUMN_NAME;
-        widths[3 * widths[COLUMN_LABEL] > 2 * widths[widest] ? COLUMN_LABEL : widest]--;
-    }
+    if (widths[COLUMN_NOTE] && widths[COLUMN_NAME] + widths[COLUMN_LABEL] <= LEAST_NAME_AND_LABEL)
+        return COLUMN_NOTE;
+    return 2 * widths[COLUMN_LABEL] > widths[COLUMN_NAME] ? COLUMN_LABEL : COLUMN_NAME;
+}
+
+static void widen_for_row(int widths[COLUMN_COUNT], const struct row *row)
+{
+    char buffer[HLOCK_COMPONENT_MAX + 1];
+    widen_for(&widths[COLUMN_NAME], row_name(row, buffer));
+    widen_for(&widths[COLUMN_LABEL], row->label);
+    widen_for(&widths[COLUMN_NOTE], row->continues ? "" : row->note);
+}
+
+static void narrow_to(int widths[COLUMN_COUNT], int columns)
+{
+    int room = columns - ROW_LEAD_WIDTH - (widths[COLUMN_NOTE] ? COLUMN_COUNT : COLUMN_COUNT - 1) * ROW_GAP;
+    for (int used = widths[COLUMN_NAME] + widths[COLUMN_LABEL] + widths[COLUMN_NOTE]; used > room && used > 0;
+         used--)
+        widths[column_to_narrow(widths)]--;
 }
 
 static void draw_row(struct pen *pen, const struct row *row, const int widths[COLUMN_COUNT])
 {
-    const char *const texts[COLUMN_COUNT] = {row->name, row->label, row->note};
+    if (row->continues) {
+        write_text(pen, row->style, "%8s%s", "", row->note);
+        return;
+    }
+    char buffer[HLOCK_COMPONENT_MAX + 1];
+    const char *const texts[COLUMN_COUNT] = {row_name(row, buffer), row->label, row->note};
     pen->reversed = row->is_heading;
     write_text(pen, row->style, "%s", row->lead);
-    int column = ROW_LEAD_WIDTH + GAP;
+    int column = ROW_LEAD_WIDTH + ROW_GAP;
     for (enum column i = 0; i < COLUMN_COUNT; i++) {
         pad_to(pen, column);
         /* The end of a path is what tells it from its neighbours. */
         write_fitted(pen, texts[i], widths[i], i == COLUMN_NAME && !row->is_heading ? KEEP_END : KEEP_START);
-        column += widths[i] + GAP;
+        column += widths[i] + ROW_GAP;
     }
     if (row->is_heading)
         pad_to(pen, pen->columns);
+}
+
+/* The rows of one section that are on the screen, under `heading` if that is not NULL. They share their widths. */
+static void draw_section(struct pen *pen, const struct row *heading, const struct row *rows, size_t count)
+{
+    int widths[COLUMN_COUNT] = {0};
+    if (heading)
+        widen_for_row(widths, heading);
+    for (size_t i = 0; i < count; i++)
+        widen_for_row(widths, &rows[i]);
+    narrow_to(widths, pen->columns);
+    if (heading) {
+        pen->line--;
+        draw_row(pen, heading, widths);
+        next_line(pen);
+    }
+    for (size_t i = 0; i < count; i++, next_line(pen))
+        draw_row(pen, &rows[i], widths);
 }
 
 static size_t rows_shown(const struct view *view)
@@ -171,7 +202,18 @@ static size_t rows_shown(const struct view *view)
     return view->rows.count < view->page ? view->rows.count : view->page;
 }
 
-static void draw_rows(struct pen *pen, const struct view *view)
+/* The heading of the section that `row` is in; NULL if it is one itself, or the blank line before one. */
+static const struct row *heading_above(const struct row *row)
+{
+    if (row->is_heading || (!*row->lead && !row->continues))
+        return NULL;
+    while (!row->is_heading)
+        row--;
+    return row;
+}
+
+/* A heading that has scrolled away is shown on the line above the rows, if that is spare. */
+static void draw_rows(struct pen *pen, const struct view *view, bool has_spare_line)
 {
     if (!view->rows.count) {
         write_text(pen, STYLE_DIM,
@@ -179,10 +221,12 @@ static void draw_rows(struct pen *pen, const struct view *view)
         return;
     }
     const struct row *rows = view->rows.items + view->first_row;
-    int widths[COLUMN_COUNT] = {0};
-    choose_widths(widths, rows, rows_shown(view), pen->columns);
-    for (size_t i = 0; i < rows_shown(view); i++, next_line(pen))
-        draw_row(pen, &rows[i], widths);
+    const struct row *heading = has_spare_line ? heading_above(rows) : NULL;
+    for (size_t first = 0, end = 1; first < rows_shown(view); first = end++, heading = NULL) {
+        while (end < rows_shown(view) && !rows[end].is_heading)
+            end++;
+        draw_section(pen, heading, rows + first, end - first);
+    }
 }
 
 static void draw_status(struct pen *pen, const struct view *view)
@@ -206,6 +250,10 @@ void view_draw(struct view *view)
 {
     const struct extent extent = view->screen->begin_frame();
     struct pen pen = {.screen = view->screen, .columns = extent.columns};
+    if (view->rows.columns != extent.columns) {
+        view->rows.columns = extent.columns;
+        rows_build(&view->rows, &view->sample, view->filter);
+    }
     if (extent.lines > SUMMARY_LINES + STATUS_LINES + 1)
         draw_summary(&pen, &view->sample);
 
@@ -213,7 +261,7 @@ void view_draw(struct view *view)
     view->page = room > 0 ? (size_t)room : 0;
     if (view->first_row > view->rows.count - rows_shown(view))
         view->first_row = view->rows.count - rows_shown(view);
-    draw_rows(&pen, view);
+    draw_rows(&pen, view, pen.line > 0 && !view->sample.snapshot->latch_pid);
 
     pen = (struct pen){.screen = view->screen, .line = extent.lines - 1, .columns = extent.columns};
     draw_status(&pen, view);

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "tools/support/cli.h"
+#include "tools/support/names/literal.h"
 
 #define PARTY_LEAD "%7s %-5s %-6s %7s"
 
@@ -34,6 +35,11 @@ static struct formatted format_pid(int32_t pid)
     struct formatted formatted;
     snprintf(formatted.text, sizeof formatted.text, "%" PRId32, pid);
     return formatted;
+}
+
+const char *row_name(const struct row *row, char buffer[HLOCK_COMPONENT_MAX + 1])
+{
+    return row->is_path && literal_decode(row->name, buffer) ? buffer : row->name;
 }
 
 static void append(struct rows *rows, const struct row *row)
@@ -66,10 +72,11 @@ static void begin_section(struct builder *builder, const char *title, const char
     snprintf(builder->heading.lead, sizeof builder->heading.lead, PARTY_LEAD, "PID", "STATE", third_column, "FOR");
 }
 
-static bool is_wanted(const struct builder *builder, const char *name, const hlock_owner_info *owner)
+static bool is_wanted(const struct builder *builder, const struct row *row, const hlock_owner_info *owner)
 {
     const char *filter = builder->filter;
-    return strstr(name, filter) ||
+    char buffer[HLOCK_COMPONENT_MAX + 1];
+    return strstr(row_name(row, buffer), filter) ||
            (owner && (strstr(owner->label, filter) || strcmp(format_pid(owner->pid).text, filter) == 0));
 }
 
@@ -97,27 +104,31 @@ static void annotate_waiter(struct row *row, const struct standing *standing)
         snprintf(row->note, sizeof row->note, "%s", stopped);
 }
 
+static bool is_intent(struct place place)
+{
+    return place.kind == PLACE_NODE && (place.party->mode == HLOCK_IR || place.party->mode == HLOCK_IW);
+}
+
 static void annotate_holder(struct row *row, const struct sample *sample, struct place place)
 {
     const size_t owner = place.party->owner->index;
     const struct standing *standing = &sample->standings[owner];
     const char *stopped = standing->stopped ? "STOPPED " : "";
     const bool is_root = blocking_is_root(standing) && standing->obstacle.party == place.party;
-    const bool is_intent =
-        place.kind == PLACE_NODE && (place.party->mode == HLOCK_IR || place.party->mode == HLOCK_IW);
-    row->style = is_root || standing->stopped ? STYLE_RED : is_intent ? STYLE_DIM : STYLE_PLAIN;
+    row->style = is_root || standing->stopped ? STYLE_RED : is_intent(place) ? STYLE_DIM : STYLE_PLAIN;
     if (is_root && sample->queued_behind[owner])
         snprintf(row->note, sizeof row->note, "%sROOT of %zu waiting", stopped, sample->queued_behind[owner]);
     else
         snprintf(row->note, sizeof row->note, "%s%s", stopped, is_root ? "ROOT" : "");
 }
 
-static void add_party(struct builder *builder, struct place place, bool is_waiter)
+/* Returns false if the filter leaves it out. */
+static bool add_party(struct builder *builder, struct place place, bool is_waiter)
 {
     const hlock_owner_info *owner = place.party->owner;
-    if (!is_wanted(builder, place.name, owner))
-        return;
-    struct row row = {.name = place.name, .label = owner->label};
+    struct row row = {.is_path = place.kind == PLACE_NODE, .name = place.name, .label = owner->label};
+    if (!is_wanted(builder, &row, owner))
+        return false;
     snprintf(row.lead, sizeof row.lead, "%7.11s %-5s %-6.8s %7.12s", format_pid(owner->pid).text,
              is_waiter ? "waits" : "holds", format_claim(place).text, format_age(place.party->age_ns).text);
     if (is_waiter)
@@ -125,6 +136,7 @@ static void add_party(struct builder *builder, struct place place, bool is_waite
     else
         annotate_holder(&row, builder->sample, place);
     add(builder, &row);
+    return true;
 }
 
 static void add_parties(struct builder *builder, enum place_kind kind, const char *name, hlock_parties holders,
@@ -136,15 +148,29 @@ static void add_parties(struct builder *builder, enum place_kind kind, const cha
         add_party(builder, (struct place){waiters.items[i], kind, name}, true);
 }
 
-/* A row about the thing itself, rather than about an owner. */
-static void add_fact(struct builder *builder, const char *name, const char *state, const char *amount,
-                     const char *note)
+/* A row about the thing itself, rather than about an owner. For a path, that is a mark. */
+static void add_fact(struct builder *builder, enum place_kind kind, const char *name, const char *state,
+                     const char *amount)
 {
-    struct row row = {.style = *note ? STYLE_RED : STYLE_CYAN, .name = name, .label = ""};
+    const bool is_mark = kind == PLACE_NODE;
+    struct row row = {.style = is_mark ? STYLE_RED : STYLE_CYAN, .is_path = is_mark, .name = name, .label = ""};
     snprintf(row.lead, sizeof row.lead, PARTY_LEAD, "", state, amount, "");
-    snprintf(row.note, sizeof row.note, "%s", note);
-    if (is_wanted(builder, name, NULL))
+    snprintf(row.note, sizeof row.note, "%s", is_mark ? "ABANDONED" : "");
+    if (is_wanted(builder, &row, NULL))
         add(builder, &row);
+}
+
+/* A root blocker is what the reader came for, so its note takes a line of its own before anything is cut. */
+static void wrap_last_row(struct rows *rows)
+{
+    struct row *row = &rows->items[rows->count - 1];
+    if (ROW_LEAD_WIDTH + 3 * ROW_GAP + strlen(row->name) + strlen(row->label) + strlen(row->note) <=
+        (size_t)rows->columns)
+        return;
+    struct row rest = {.style = row->style, .continues = true, .name = "", .label = ""};
+    memcpy(rest.note, row->note, sizeof rest.note);
+    row->note[0] = '\0';
+    append(rows, &rest);
 }
 
 static void add_roots(struct builder *builder)
@@ -152,8 +178,8 @@ static void add_roots(struct builder *builder)
     begin_section(builder, "IN THE WAY", "MODE");
     for (size_t i = 0; i < builder->sample->snapshot->owner_count; i++) {
         const struct standing *standing = &builder->sample->standings[i];
-        if (blocking_is_root(standing))
-            add_party(builder, standing->obstacle, false);
+        if (blocking_is_root(standing) && add_party(builder, standing->obstacle, false))
+            wrap_last_row(builder->rows);
     }
 }
 
@@ -165,9 +191,9 @@ static void add_contended(struct builder *builder)
              "WAITED");
     for (size_t i = 0, shown = 0; i < sample->contended_count && shown < CONTENDED_SHOWN; i++) {
         const hlock_node_info *node = sample->contended[i].node;
-        if (!is_wanted(builder, node->path, NULL))
+        struct row row = {.is_path = true, .name = node->path, .label = ""};
+        if (!is_wanted(builder, &row, NULL))
             continue;
-        struct row row = {.name = node->path, .label = ""};
         snprintf(row.lead, sizeof row.lead, "%7.8s %5.8s %6.8s %7.12s",
                  format_quantity(sample_rate(sample, sample->contended[i].recent_waits)).text,
                  format_quantity((double)node->waiters.count).text, format_quantity((double)node->waits).text,
@@ -177,16 +203,35 @@ static void add_contended(struct builder *builder)
     }
 }
 
+/* Intents that are in nobody's way outnumber the real locks, and so have a section of their own, at the end. */
+static void add_holders(struct builder *builder, const hlock_node_info *node, bool idle_intents)
+{
+    for (size_t i = 0; i < node->holders.count; i++) {
+        const struct place hold = {node->holders.items[i], PLACE_NODE, node->path};
+        const bool blocks = builder->sample->standings[hold.party->owner->index].obstacle.party == hold.party;
+        if ((is_intent(hold) && !blocks) == idle_intents)
+            add_party(builder, hold, false);
+    }
+}
+
+static void add_intents(struct builder *builder, const hlock_snapshot *snapshot)
+{
+    begin_section(builder, "INTENTS", "MODE");
+    for (size_t i = 0; i < snapshot->node_count; i++)
+        add_holders(builder, snapshot->nodes[i], true);
+}
+
 static void add_locks(struct builder *builder, const hlock_snapshot *snapshot)
 {
     begin_section(builder, "LOCKS", "MODE");
     if (snapshot->abandoned)
-        add_fact(builder, "(every path)", "mark", "", "ABANDONED");
+        add_fact(builder, PLACE_NODE, "(every path)", "mark", "");
     for (size_t i = 0; i < snapshot->node_count; i++) {
         const hlock_node_info *node = snapshot->nodes[i];
         if (node->abandoned)
-            add_fact(builder, node->path, "mark", "", "ABANDONED");
-        add_parties(builder, PLACE_NODE, node->path, node->holders, node->waiters);
+            add_fact(builder, PLACE_NODE, node->path, "mark", "");
+        add_holders(builder, node, false);
+        add_parties(builder, PLACE_NODE, node->path, (hlock_parties){0}, node->waiters);
     }
 }
 
@@ -195,7 +240,7 @@ static void add_semaphores(struct builder *builder, const hlock_snapshot *snapsh
     begin_section(builder, "SEMAPHORES", "COUNT");
     for (size_t i = 0; i < snapshot->semaphore_count; i++) {
         const hlock_sem_info *semaphore = snapshot->semaphores[i];
-        add_fact(builder, semaphore->name, "free", format_quantity(semaphore->value).text, "");
+        add_fact(builder, PLACE_SEMAPHORE, semaphore->name, "free", format_quantity(semaphore->value).text);
         add_parties(builder, PLACE_SEMAPHORE, semaphore->name, semaphore->holders, semaphore->waiters);
     }
 }
@@ -205,7 +250,7 @@ static void add_cells(struct builder *builder, const hlock_snapshot *snapshot)
     begin_section(builder, "CELLS", "BYTES");
     for (size_t i = 0; i < snapshot->cell_count; i++) {
         const hlock_cell_info *cell = snapshot->cells[i];
-        add_fact(builder, cell->name, "size", format_quantity((double)cell->value->size).text, "");
+        add_fact(builder, PLACE_CELL, cell->name, "size", format_quantity((double)cell->value->size).text);
         add_parties(builder, PLACE_CELL, cell->name, cell->holders, cell->waiters);
     }
 }
@@ -219,4 +264,5 @@ void rows_build(struct rows *rows, const struct sample *sample, const char *filt
     add_locks(&builder, sample->snapshot);
     add_semaphores(&builder, sample->snapshot);
     add_cells(&builder, sample->snapshot);
+    add_intents(&builder, sample->snapshot);
 }
