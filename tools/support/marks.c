@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "tools/support/cli.h"
+#include "tools/support/target.h"
 #include "tools/support/text.h"
 
 enum { NAMED_MAX = 3 };
@@ -15,18 +16,13 @@ struct marks {
     const char *named[NAMED_MAX]; /* the first of them, so one above the path comes before those below */
 };
 
-static bool is_at_or_below(const char *path, const char *top)
-{
-    size_t length = strlen(top);
-    return strncmp(path, top, length) == 0 && (path[length] == '\0' || path[length] == '/');
-}
-
 static struct marks find_marks(const hlock_snapshot *snapshot, const char *path, bool only_above)
 {
     struct marks marks = {.whole_segment = snapshot->abandoned};
     for (size_t i = 0; i < snapshot->node_count; i++) {
         const hlock_node_info *node = snapshot->nodes[i];
-        bool in_force = is_at_or_below(node->path, path) ? !only_above : is_at_or_below(path, node->path);
+        bool in_force =
+            target_is_at_or_below(node->path, path) ? !only_above : target_is_at_or_below(path, node->path);
         if (!node->abandoned || !in_force)
             continue;
         if (marks.count < NAMED_MAX)
@@ -84,7 +80,7 @@ static void print_remedy(FILE *stream, const struct marks *marks, const char *pa
         fputs("repaired --all", stream);
         return;
     }
-    const char *top = marks->count == 1 || is_at_or_below(path, marks->named[0]) ? marks->named[0] : path;
+    const char *top = marks->count == 1 || target_is_at_or_below(path, marks->named[0]) ? marks->named[0] : path;
     fputs(top[0] == '-' ? "repaired -- " : "repaired ", stream);
     print_shell_word(stream, top);
 }

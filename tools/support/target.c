@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "tools/support/file_path.h"
 #include "tools/support/names/literal.h"
@@ -37,6 +38,12 @@ char *target_resolve(enum target_kind kind, const char *text)
         free(absolute);
     }
     return path;
+}
+
+bool target_is_at_or_below(const char *path, const char *top)
+{
+    size_t length = strlen(top);
+    return strncmp(path, top, length) == 0 && (path[length] == '\0' || path[length] == '/');
 }
 
 void target_warn_if_foreign(enum target_kind kind, const char *path, const char *segment)

@@ -1,15 +1,9 @@
 #include "tools/commands/dump/view.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "tools/support/cli.h"
-
-static bool is_within(const char *path, const char *top)
-{
-    size_t length = strlen(top);
-    return strncmp(path, top, length) == 0 && (path[length] == '\0' || path[length] == '/');
-}
+#include "tools/support/target.h"
 
 /* Whether what goes on at a node reaches the paths below it. Intents alone do not. */
 static bool reaches_below(const hlock_node_info *node)
@@ -23,7 +17,8 @@ static bool reaches_below(const hlock_node_info *node)
 
 static bool bears_on(const hlock_node_info *node, const char *path)
 {
-    return !path || is_within(node->path, path) || (is_within(path, node->path) && reaches_below(node));
+    return !path || target_is_at_or_below(node->path, path) ||
+           (target_is_at_or_below(path, node->path) && reaches_below(node));
 }
 
 /* Flags the owners that hold a contended node of the view, or at whom the wait for one ends. */
