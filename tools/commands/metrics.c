@@ -69,11 +69,11 @@ static void print_counters(const hlock_snapshot *snapshot)
 
 static uint64_t count_stopped_blockers(const hlock_snapshot *snapshot)
 {
-    struct standing *standings = blocking_analyse(snapshot);
+    struct owner_state *states = blocking_analyse(snapshot);
     uint64_t count = 0;
     for (size_t i = 0; i < snapshot->owner_count; i++)
-        count += standings[i].stopped && standings[i].obstacle.party;
-    free(standings);
+        count += states[i].stopped && states[i].blocking_hold.party;
+    free(states);
     return count;
 }
 

@@ -51,21 +51,21 @@ static bool is_stopped(const hlock_owner_info *owner)
     return process.is_stopped && !process.is_nested;
 }
 
-static void note_obstacle(struct standing *standings, struct place hold)
+static void note_blocking_hold(struct owner_state *states, struct usage hold)
 {
-    struct standing *standing = &standings[hold.party->owner->index];
-    if (!standing->obstacle.party && standing->wait.party != hold.party)
-        standing->obstacle = hold;
+    struct owner_state *state = &states[hold.party->owner->index];
+    if (!state->blocking_hold.party && state->wait.party != hold.party)
+        state->blocking_hold = hold;
 }
 
-static void analyse_node(struct standing *standings, const hlock_snapshot *snapshot, const hlock_node_info *node)
+static void analyse_node(struct owner_state *states, const hlock_snapshot *snapshot, const hlock_node_info *node)
 {
     size_t room_for_all = node->holders.count + 1;
     const hlock_party **blockers = cli_allocate(room_for_all, sizeof(const hlock_party *));
     unsigned modes_seen = 0;
     for (size_t i = 0; i < node->waiters.count; i++)
-        standings[node->waiters.items[i]->owner->index].wait =
-            (struct place){node->waiters.items[i], PLACE_NODE, node->path};
+        states[node->waiters.items[i]->owner->index].wait =
+            (struct usage){node->waiters.items[i], RESOURCE_PATH, node->path};
 
     for (size_t i = 0; i < node->waiters.count; i++) {
         const hlock_party *waiter = node->waiters.items[i];
@@ -75,36 +75,36 @@ static void analyse_node(struct standing *standings, const hlock_snapshot *snaps
             modes_seen |= 1U << waiter->mode;
         size_t count = hlock_snapshot_blockers(snapshot, node, i, blockers, room);
         for (size_t k = 0; k < count; k++)
-            note_obstacle(standings, (struct place){blockers[k], PLACE_NODE, node->path});
+            note_blocking_hold(states, (struct usage){blockers[k], RESOURCE_PATH, node->path});
         if (count)
-            standings[waiter->owner->index].next = blockers[0]->owner;
+            states[waiter->owner->index].next = blockers[0]->owner;
     }
     free((void *)blockers);
 }
 
 /* A semaphore or a cell: the head of the queue waits for the holders, and the rest wait for the head. */
-static void analyse_queue(struct standing *standings, enum place_kind kind, const char *name, hlock_parties holders,
-                          hlock_parties waiters)
+static void analyse_queue(struct owner_state *states, enum resource_kind kind, const char *name,
+                          hlock_parties holders, hlock_parties waiters)
 {
     if (!waiters.count)
         return;
     const hlock_owner_info *head = waiters.items[0]->owner;
     for (size_t i = 0; i < waiters.count; i++) {
-        struct standing *standing = &standings[waiters.items[i]->owner->index];
-        standing->wait = (struct place){waiters.items[i], kind, name};
-        standing->next = i ? head : NULL;
+        struct owner_state *state = &states[waiters.items[i]->owner->index];
+        state->wait = (struct usage){waiters.items[i], kind, name};
+        state->next = i ? head : NULL;
     }
     for (size_t i = 0; i < holders.count; i++) {
-        note_obstacle(standings, (struct place){holders.items[i], kind, name});
-        if (!standings[head->index].next && holders.items[i]->owner != head)
-            standings[head->index].next = holders.items[i]->owner;
+        note_blocking_hold(states, (struct usage){holders.items[i], kind, name});
+        if (!states[head->index].next && holders.items[i]->owner != head)
+            states[head->index].next = holders.items[i]->owner;
     }
 }
 
-static void link_parents(struct standing *standings, const hlock_owner_info *waiter)
+static void link_parents(struct owner_state *states, const hlock_owner_info *waiter)
 {
     for (const hlock_owner_info *child = waiter; child->parent; child = child->parent) {
-        struct standing *parent = &standings[child->parent->index];
+        struct owner_state *parent = &states[child->parent->index];
         if (parent->next || parent->wait.party)
             return;
         parent->next = child;
@@ -112,47 +112,47 @@ static void link_parents(struct standing *standings, const hlock_owner_info *wai
 }
 
 /* Walks a chain as far as an owner already met, then hands that one's root to all on the way. */
-static void find_root(struct standing *standings, bool *met, const hlock_owner_info *start)
+static void find_root(struct owner_state *states, bool *met, const hlock_owner_info *start)
 {
     const hlock_owner_info *end = start;
     size_t steps = 0;
-    for (; standings[end->index].next && !met[end->index]; end = standings[end->index].next, steps++)
+    for (; states[end->index].next && !met[end->index]; end = states[end->index].next, steps++)
         met[end->index] = true;
-    const hlock_owner_info *root = standings[end->index].next ? standings[end->index].root : end;
-    for (const hlock_owner_info *owner = start; steps--; owner = standings[owner->index].next)
-        standings[owner->index].root = root;
+    const hlock_owner_info *root = states[end->index].next ? states[end->index].root : end;
+    for (const hlock_owner_info *owner = start; steps--; owner = states[owner->index].next)
+        states[owner->index].root = root;
 }
 
-struct standing *blocking_analyse(const hlock_snapshot *snapshot)
+struct owner_state *blocking_analyse(const hlock_snapshot *snapshot)
 {
-    struct standing *standings = cli_allocate(snapshot->owner_count, sizeof *standings);
+    struct owner_state *states = cli_allocate(snapshot->owner_count, sizeof *states);
     for (size_t i = 0; i < snapshot->node_count; i++) {
         if (snapshot->nodes[i]->waiters.count)
-            analyse_node(standings, snapshot, snapshot->nodes[i]);
+            analyse_node(states, snapshot, snapshot->nodes[i]);
     }
     for (size_t i = 0; i < snapshot->semaphore_count; i++) {
         const hlock_sem_info *semaphore = snapshot->semaphores[i];
-        analyse_queue(standings, PLACE_SEMAPHORE, semaphore->name, semaphore->holders, semaphore->waiters);
+        analyse_queue(states, RESOURCE_SEMAPHORE, semaphore->name, semaphore->holders, semaphore->waiters);
     }
     for (size_t i = 0; i < snapshot->cell_count; i++) {
         const hlock_cell_info *cell = snapshot->cells[i];
-        analyse_queue(standings, PLACE_CELL, cell->name, cell->holders, cell->waiters);
+        analyse_queue(states, RESOURCE_CELL, cell->name, cell->holders, cell->waiters);
     }
     const bool can_see_stops = proc_is_of_own_namespace();
     for (size_t i = 0; i < snapshot->owner_count; i++) {
         const hlock_owner_info *owner = snapshot->owners[i];
-        standings[i].stopped = can_see_stops && is_stopped(owner);
-        if (standings[i].wait.party)
-            link_parents(standings, owner);
+        states[i].stopped = can_see_stops && is_stopped(owner);
+        if (states[i].wait.party)
+            link_parents(states, owner);
     }
     bool *met = cli_allocate(snapshot->owner_count, sizeof *met);
     for (size_t i = 0; i < snapshot->owner_count; i++)
-        find_root(standings, met, snapshot->owners[i]);
+        find_root(states, met, snapshot->owners[i]);
     free(met);
-    return standings;
+    return states;
 }
 
-bool blocking_is_root(const struct standing *standing)
+bool blocking_is_root(const struct owner_state *state)
 {
-    return standing->obstacle.party && !standing->wait.party && !standing->next;
+    return state->blocking_hold.party && !state->wait.party && !state->next;
 }

@@ -4,18 +4,18 @@
 
 #include "hlock.h"
 
-enum place_kind { PLACE_NODE, PLACE_SEMAPHORE, PLACE_CELL };
+enum resource_kind { RESOURCE_PATH, RESOURCE_SEMAPHORE, RESOURCE_CELL };
 
 /* A hold or a wait, and where it is. `party` is NULL if there is none. */
-struct place {
+struct usage {
     const hlock_party *party;
-    enum place_kind kind;
+    enum resource_kind kind;
     const char *name;
 };
 
-struct standing {
-    struct place wait;
-    struct place obstacle; /* a hold of its that is in a waiter's way; the first found, if it has several */
+struct owner_state {
+    struct usage wait;
+    struct usage blocking_hold; /* a hold of its that is in a waiter's way; the first found, if it has several */
 
     /* Whom it waits for: the first in its way; or else a child that waits, since a parent waits for those. */
     const hlock_owner_info *next;
@@ -27,12 +27,12 @@ struct standing {
 };
 
 /*
- * A standing for each owner, at hlock_owner_info.index. It points into the snapshot; release it with free().
+ * A state for each owner, at hlock_owner_info.index. It points into the snapshot; release it with free().
  * Each node's holders are walked once for each mode that is waited for, not once for each waiter.
  */
-struct standing *blocking_analyse(const hlock_snapshot *snapshot);
+struct owner_state *blocking_analyse(const hlock_snapshot *snapshot);
 
 /* It is in somebody's way and waits for nobody, so it is the one to go and look at. */
-bool blocking_is_root(const struct standing *standing);
+bool blocking_is_root(const struct owner_state *state);
 
 #endif

@@ -40,22 +40,22 @@ static void print_pid_or_null(const char *key, int32_t pid)
 }
 
 /* Opens the object of a holder or a waiter, and leaves it open for more keys. */
-static void begin_party(const struct view *view, enum place_kind kind, const hlock_party *party,
+static void begin_party(const struct view *view, enum resource_kind kind, const hlock_party *party,
                         const char *age_key)
 {
     const hlock_owner_info *owner = party->owner;
     printf("{\"pid\": %d, ", owner->pid);
     print_text("label", owner->label);
-    if (kind == PLACE_NODE)
+    if (kind == RESOURCE_PATH)
         printf(", \"mode\": \"%s\"", hlock_mode_name(party->mode));
-    if (kind == PLACE_SEMAPHORE)
+    if (kind == RESOURCE_SEMAPHORE)
         printf(", \"permits\": %u", party->permits);
     printf(", \"%s\": %" PRId64 ", \"owner\": %" PRIu64 ", \"stopped\": %s", age_key, party->age_ns / NS_PER_MS,
-           owner->id, boolean(view->standings[owner->index].stopped));
+           owner->id, boolean(view->states[owner->index].stopped));
     print_pid_or_null("parent_pid", owner->parent ? owner->parent->pid : 0);
 }
 
-static void print_holders(const struct view *view, enum place_kind kind, hlock_parties holders)
+static void print_holders(const struct view *view, enum resource_kind kind, hlock_parties holders)
 {
     fputs(", \"holders\": [", stdout);
     for (size_t i = 0; i < holders.count; i++) {
@@ -77,12 +77,12 @@ static void print_blockers(const struct view *view, const hlock_node_info *node,
 }
 
 /* `node` is NULL for a semaphore or a cell. */
-static void print_waiters(const struct view *view, enum place_kind kind, hlock_parties waiters,
+static void print_waiters(const struct view *view, enum resource_kind kind, hlock_parties waiters,
                           const hlock_node_info *node)
 {
     fputs(", \"waiters\": [", stdout);
     for (size_t i = 0; i < waiters.count; i++) {
-        const hlock_owner_info *root = view->standings[waiters.items[i]->owner->index].root;
+        const hlock_owner_info *root = view->states[waiters.items[i]->owner->index].root;
         fputs(i ? ", " : "", stdout);
         begin_party(view, kind, waiters.items[i], "waiting_ms");
         if (node)
@@ -96,8 +96,8 @@ static void print_waiters(const struct view *view, enum place_kind kind, hlock_p
 static void print_root(const struct view *view, size_t index)
 {
     static const char *const keys[] = {
-        [PLACE_NODE] = "path", [PLACE_SEMAPHORE] = "semaphore", [PLACE_CELL] = "cell"};
-    const struct place *hold = &view->roots[index]->obstacle;
+        [RESOURCE_PATH] = "path", [RESOURCE_SEMAPHORE] = "semaphore", [RESOURCE_CELL] = "cell"};
+    const struct usage *hold = &view->roots[index]->blocking_hold;
     begin_party(view, hold->kind, hold->party, "held_ms");
     fputs(", ", stdout);
     print_text(keys[hold->kind], hold->name);
@@ -115,8 +115,8 @@ static void print_node(const struct view *view, size_t index)
         fputs(", ", stdout);
         print_text("literal", text);
     }
-    print_holders(view, PLACE_NODE, node->holders);
-    print_waiters(view, PLACE_NODE, node->waiters, node);
+    print_holders(view, RESOURCE_PATH, node->holders);
+    print_waiters(view, RESOURCE_PATH, node->waiters, node);
     putchar('}');
 }
 
@@ -126,8 +126,8 @@ static void print_semaphore(const struct view *view, size_t index)
     putchar('{');
     print_text("name", semaphore->name);
     printf(", \"value\": %u", semaphore->value);
-    print_holders(view, PLACE_SEMAPHORE, semaphore->holders);
-    print_waiters(view, PLACE_SEMAPHORE, semaphore->waiters, NULL);
+    print_holders(view, RESOURCE_SEMAPHORE, semaphore->holders);
+    print_waiters(view, RESOURCE_SEMAPHORE, semaphore->waiters, NULL);
     putchar('}');
 }
 
@@ -139,8 +139,8 @@ static void print_cell(const struct view *view, size_t index)
     fputs(", ", stdout);
     print_bytes("value", (const char *)cell->value->bytes, cell->value->size);
     printf(", \"version\": %" PRIu64, cell->value->version);
-    print_holders(view, PLACE_CELL, cell->holders);
-    print_waiters(view, PLACE_CELL, cell->waiters, NULL);
+    print_holders(view, RESOURCE_CELL, cell->holders);
+    print_waiters(view, RESOURCE_CELL, cell->waiters, NULL);
     putchar('}');
 }
 

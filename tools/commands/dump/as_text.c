@@ -35,38 +35,39 @@ static void print_owner(const struct view *view, const hlock_owner_info *owner)
     }
     if (!owner->pid_is_local)
         print_styled(STYLE_DIM, " [other PID namespace]");
-    if (view->standings[owner->index].stopped)
+    if (view->states[owner->index].stopped)
         print_styled(STYLE_RED, " [stopped]");
 }
 
 /* A mode, a number of permits, or a turn to write. */
-static struct formatted format_claim(enum place_kind kind, const hlock_party *party)
+static struct formatted format_claim(enum resource_kind kind, const hlock_party *party)
 {
     struct formatted claim;
-    if (kind == PLACE_SEMAPHORE)
+    if (kind == RESOURCE_SEMAPHORE)
         snprintf(claim.text, sizeof claim.text, "%u permit%s", party->permits, format_plural(party->permits));
     else
-        snprintf(claim.text, sizeof claim.text, "%s", kind == PLACE_NODE ? hlock_mode_name(party->mode) : "turn");
+        snprintf(claim.text, sizeof claim.text, "%s",
+                 kind == RESOURCE_PATH ? hlock_mode_name(party->mode) : "turn");
     return claim;
 }
 
-static void print_party(const struct view *view, int indent, enum place_kind kind, const hlock_party *party)
+static void print_party(const struct view *view, int indent, enum resource_kind kind, const hlock_party *party)
 {
-    bool waits = view->standings[party->owner->index].wait.party == party;
+    bool waits = view->states[party->owner->index].wait.party == party;
     printf("%*s%s%s %-*s%s %6s  ", indent + PARTY_INDENT, "", text_style(waits ? STYLE_YELLOW : STYLE_GREEN),
-           waits ? "waiting" : "held   ", kind == PLACE_SEMAPHORE ? 10 : 3, format_claim(kind, party).text,
+           waits ? "waiting" : "held   ", kind == RESOURCE_SEMAPHORE ? 10 : 3, format_claim(kind, party).text,
            text_style(STYLE_PLAIN), format_age(party->age_ns).text);
     print_owner(view, party->owner);
     if (party->owner->parent)
         printf(", child of %d", party->owner->parent->pid);
 }
 
-static void print_holders(const struct view *view, int indent, enum place_kind kind, hlock_parties holders)
+static void print_holders(const struct view *view, int indent, enum resource_kind kind, hlock_parties holders)
 {
     for (size_t i = 0; i < holders.count; i++) {
-        const struct standing *standing = &view->standings[holders.items[i]->owner->index];
+        const struct owner_state *state = &view->states[holders.items[i]->owner->index];
         print_party(view, indent, kind, holders.items[i]);
-        if (blocking_is_root(standing) && standing->obstacle.party == holders.items[i])
+        if (blocking_is_root(state) && state->blocking_hold.party == holders.items[i])
             print_styled(STYLE_RED, "  <- root blocker");
         putchar('\n');
     }
@@ -80,9 +81,9 @@ static void print_blockers(const struct view *view, const hlock_node_info *node,
         printf("%s%d", i ? ", " : ", blocked by ", blockers[i]->owner->pid);
     if (count > BLOCKERS_SHOWN)
         fputs(" and more", stdout);
-    const struct standing *standing = &view->standings[node->waiters.items[waiter]->owner->index];
-    if (standing->root && standing->root != standing->next)
-        printf("; root blocker %d", standing->root->pid);
+    const struct owner_state *state = &view->states[node->waiters.items[waiter]->owner->index];
+    if (state->root && state->root != state->next)
+        printf("; root blocker %d", state->root->pid);
 }
 
 static void print_node(const struct view *view, const hlock_node_info *node)
@@ -95,9 +96,9 @@ static void print_node(const struct view *view, const hlock_node_info *node)
     if (node->abandoned)
         print_styled(STYLE_RED, "  [abandoned: a writer died here]");
     putchar('\n');
-    print_holders(view, indent, PLACE_NODE, node->holders);
+    print_holders(view, indent, RESOURCE_PATH, node->holders);
     for (size_t i = 0; i < node->waiters.count; i++) {
-        print_party(view, indent, PLACE_NODE, node->waiters.items[i]);
+        print_party(view, indent, RESOURCE_PATH, node->waiters.items[i]);
         if (node->waiters.items[i]->conversion)
             fputs(", converting", stdout);
         print_blockers(view, node, i);
@@ -105,7 +106,8 @@ static void print_node(const struct view *view, const hlock_node_info *node)
     }
 }
 
-static void print_queue(const struct view *view, enum place_kind kind, hlock_parties holders, hlock_parties waiters)
+static void print_queue(const struct view *view, enum resource_kind kind, hlock_parties holders,
+                        hlock_parties waiters)
 {
     print_holders(view, 0, kind, holders);
     for (size_t i = 0; i < waiters.count; i++) {
@@ -119,7 +121,7 @@ static void print_semaphore(const struct view *view, const hlock_sem_info *semap
     fputs("semaphore ", stdout);
     print_styled(STYLE_BOLD, semaphore->name);
     printf(": %u free\n", semaphore->value);
-    print_queue(view, PLACE_SEMAPHORE, semaphore->holders, semaphore->waiters);
+    print_queue(view, RESOURCE_SEMAPHORE, semaphore->holders, semaphore->waiters);
 }
 
 static void print_cell(const struct view *view, const hlock_cell_info *cell)
@@ -129,18 +131,18 @@ static void print_cell(const struct view *view, const hlock_cell_info *cell)
     printf(", version %" PRIu64 ": ", cell->value->version);
     text_print_bytes(stdout, (const char *)cell->value->bytes, cell->value->size);
     putchar('\n');
-    print_queue(view, PLACE_CELL, cell->holders, cell->waiters);
+    print_queue(view, RESOURCE_CELL, cell->holders, cell->waiters);
 }
 
-static void print_root(const struct view *view, const struct place *hold)
+static void print_root(const struct view *view, const struct usage *hold)
 {
     static const char *const prepositions[] = {
-        [PLACE_NODE] = "on", [PLACE_SEMAPHORE] = "of semaphore", [PLACE_CELL] = "at cell"};
+        [RESOURCE_PATH] = "on", [RESOURCE_SEMAPHORE] = "of semaphore", [RESOURCE_CELL] = "at cell"};
     printf("%*s", INDENT, "");
     print_owner(view, hold->party->owner);
-    printf(" has held %s%s %s ", hold->kind == PLACE_CELL ? "the " : "", format_claim(hold->kind, hold->party).text,
-           prepositions[hold->kind]);
-    if (hold->kind == PLACE_NODE)
+    printf(" has held %s%s %s ", hold->kind == RESOURCE_CELL ? "the " : "",
+           format_claim(hold->kind, hold->party).text, prepositions[hold->kind]);
+    if (hold->kind == RESOURCE_PATH)
         print_path(hold->name);
     else
         print_styled(STYLE_BOLD, hold->name);
@@ -152,7 +154,7 @@ static void print_heading(const struct view *view)
     const hlock_snapshot *snapshot = view->snapshot;
     size_t waiting = 0;
     for (size_t i = 0; i < snapshot->owner_count; i++)
-        waiting += view->standings[i].wait.party != NULL;
+        waiting += view->states[i].wait.party != NULL;
     fputs("segment ", stdout);
     print_styled(STYLE_BOLD, snapshot->segment);
     printf(": policy %s, %zu owner%s, %zu waiting\n", hlock_policy_name(snapshot->policy), snapshot->owner_count,
@@ -174,7 +176,7 @@ void view_print_text(const struct view *view)
         printf("\n%sRoot blocker%s:%s\n", text_style(STYLE_RED), format_plural(view->root_count),
                text_style(STYLE_PLAIN));
     for (size_t i = 0; i < view->root_count; i++)
-        print_root(view, &view->roots[i]->obstacle);
+        print_root(view, &view->roots[i]->blocking_hold);
 
     puts(view->node_count ? "" : view->path ? "\nNo locks at that path." : "\nNo locks.");
     for (size_t i = 0; i < view->node_count; i++)

@@ -28,10 +28,10 @@ static void flag_involved(const struct view *view, bool *involved)
         const hlock_node_info *node = view->nodes[i];
         for (size_t k = 0; node->waiters.count && k < node->holders.count; k++) {
             size_t holder = node->holders.items[k]->owner->index;
-            involved[holder] |= view->standings[holder].obstacle.party == node->holders.items[k];
+            involved[holder] |= view->states[holder].blocking_hold.party == node->holders.items[k];
         }
         for (size_t k = 0; k < node->waiters.count; k++) {
-            const hlock_owner_info *root = view->standings[node->waiters.items[k]->owner->index].root;
+            const hlock_owner_info *root = view->states[node->waiters.items[k]->owner->index].root;
             if (root)
                 involved[root->index] = true;
         }
@@ -43,10 +43,10 @@ static void select_roots(struct view *view)
     size_t owner_count = view->snapshot->owner_count;
     bool *involved = cli_allocate(owner_count, sizeof *involved);
     flag_involved(view, involved);
-    view->roots = cli_allocate(owner_count, sizeof(const struct standing *));
+    view->roots = cli_allocate(owner_count, sizeof(const struct owner_state *));
     for (size_t i = 0; i < owner_count; i++) {
-        if (blocking_is_root(&view->standings[i]) && (involved[i] || !view->path))
-            view->roots[view->root_count++] = &view->standings[i];
+        if (blocking_is_root(&view->states[i]) && (involved[i] || !view->path))
+            view->roots[view->root_count++] = &view->states[i];
     }
     free(involved);
 }
@@ -55,7 +55,7 @@ void view_open(struct view *view, const hlock_snapshot *snapshot, const char *pa
 {
     *view = (struct view){
         .snapshot = snapshot,
-        .standings = blocking_analyse(snapshot),
+        .states = blocking_analyse(snapshot),
         .path = path,
         .nodes = cli_allocate(snapshot->node_count, sizeof(const hlock_node_info *)),
         .semaphore_count = path ? 0 : snapshot->semaphore_count,
@@ -71,7 +71,7 @@ void view_open(struct view *view, const hlock_snapshot *snapshot, const char *pa
 
 void view_close(struct view *view)
 {
-    free(view->standings);
+    free(view->states);
     free((void *)view->nodes);
     free((void *)view->roots);
     free((void *)view->blockers);

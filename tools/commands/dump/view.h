@@ -6,7 +6,7 @@
 
 struct view {
     const hlock_snapshot *snapshot;
-    struct standing *standings;
+    struct owner_state *states;
     const char *path; /* normalised; NULL for the whole segment */
 
     /* The part of the snapshot that bears on `path`. Semaphores and cells do not. */
@@ -14,7 +14,7 @@ struct view {
     size_t node_count, semaphore_count, cell_count;
 
     /* The holders at the root of the waits that are shown, oldest owner first. */
-    const struct standing **roots;
+    const struct owner_state **roots;
     size_t root_count;
 
     /* Scratch, with room for every owner. */

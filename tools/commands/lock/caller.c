@@ -36,7 +36,8 @@ static int clear_lost_keeper(int descriptor, const struct tag *tag, const struct
 }
 
 /* Closes the socket. A keeper that could not start has answered already, so a failure to send is not the end. */
-static int converse(const struct caller *caller, int socket, const struct request *request, struct reply *reply)
+static int send_and_await(const struct caller *caller, int socket, const struct request *request,
+                          struct reply *reply)
 {
     if (!protocol_send_request(socket, request, caller->descriptor) && errno != EPIPE && errno != ECONNRESET) {
         cli_error("cannot call the keeper of descriptor %d: %s", caller->descriptor, strerror(errno));
@@ -63,7 +64,7 @@ static int ask_new_keeper(const struct caller *caller, const struct request *req
     }
     int socket = keeper_start(caller->descriptor, caller->label);
     if (socket >= 0)
-        return converse(caller, socket, request, reply);
+        return send_and_await(caller, socket, request, reply);
     cli_error("cannot start a keeper for descriptor %d: %s", caller->descriptor, strerror(errno));
     return EXIT_FULL;
 }
@@ -79,7 +80,7 @@ static int ask_once(const struct caller *caller, const struct request *request, 
     if (socket < 0)
         return ASK_AGAIN;
     if (protocol_is_own_user(socket))
-        return converse(caller, socket, request, reply);
+        return send_and_await(caller, socket, request, reply);
     close(socket);
     cli_error("the locks on descriptor %d are another user's, and only that user can change them",
               caller->descriptor);

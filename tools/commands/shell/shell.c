@@ -86,7 +86,7 @@ static int perform(hlock_owner *owner, const struct shell_line *line)
     }
 }
 
-static int converse(hlock_segment *segment, hlock_owner *owner)
+static int answer_lines(hlock_segment *segment, hlock_owner *owner)
 {
     static char text[INPUT_ROOM];
     static struct shell_line line;
@@ -131,7 +131,7 @@ static int shell_main(int argc, char **argv)
     hlock_owner *owner;
     code = cli_report(hlock_owner_open(segment, label, &owner));
     if (!code) {
-        code = converse(segment, owner);
+        code = answer_lines(segment, owner);
         hlock_owner_close(owner);
     }
     hlock_close(segment);

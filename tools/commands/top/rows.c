@@ -81,41 +81,41 @@ static bool is_wanted(const struct builder *builder, const struct row *row, cons
 }
 
 /* A mode, or a number of permits. */
-static struct formatted format_claim(struct place place)
+static struct formatted format_claim(struct usage usage)
 {
     struct formatted claim;
-    if (place.kind == PLACE_SEMAPHORE)
-        return format_quantity(place.party->permits);
-    snprintf(claim.text, sizeof claim.text, "%s%s", place.party->conversion ? "to " : "",
-             place.kind == PLACE_NODE ? hlock_mode_name(place.party->mode) : "-");
+    if (usage.kind == RESOURCE_SEMAPHORE)
+        return format_quantity(usage.party->permits);
+    snprintf(claim.text, sizeof claim.text, "%s%s", usage.party->conversion ? "to " : "",
+             usage.kind == RESOURCE_PATH ? hlock_mode_name(usage.party->mode) : "-");
     return claim;
 }
 
-static void annotate_waiter(struct row *row, const struct standing *standing)
+static void annotate_waiter(struct row *row, const struct owner_state *state)
 {
-    const char *stopped = standing->stopped ? "STOPPED " : "";
+    const char *stopped = state->stopped ? "STOPPED " : "";
     row->style = STYLE_YELLOW;
-    if (standing->root && standing->root != standing->next)
-        snprintf(row->note, sizeof row->note, "%sbehind %" PRId32 ", root %" PRId32, stopped, standing->next->pid,
-                 standing->root->pid);
-    else if (standing->next)
-        snprintf(row->note, sizeof row->note, "%sbehind %" PRId32, stopped, standing->next->pid);
+    if (state->root && state->root != state->next)
+        snprintf(row->note, sizeof row->note, "%sbehind %" PRId32 ", root %" PRId32, stopped, state->next->pid,
+                 state->root->pid);
+    else if (state->next)
+        snprintf(row->note, sizeof row->note, "%sbehind %" PRId32, stopped, state->next->pid);
     else
         snprintf(row->note, sizeof row->note, "%s", stopped);
 }
 
-static bool is_intent(struct place place)
+static bool is_intent(struct usage usage)
 {
-    return place.kind == PLACE_NODE && (place.party->mode == HLOCK_IR || place.party->mode == HLOCK_IW);
+    return usage.kind == RESOURCE_PATH && (usage.party->mode == HLOCK_IR || usage.party->mode == HLOCK_IW);
 }
 
-static void annotate_holder(struct row *row, const struct sample *sample, struct place place)
+static void annotate_holder(struct row *row, const struct sample *sample, struct usage usage)
 {
-    const size_t owner = place.party->owner->index;
-    const struct standing *standing = &sample->standings[owner];
-    const char *stopped = standing->stopped ? "STOPPED " : "";
-    const bool is_root = blocking_is_root(standing) && standing->obstacle.party == place.party;
-    row->style = is_root || standing->stopped ? STYLE_RED : is_intent(place) ? STYLE_DIM : STYLE_PLAIN;
+    const size_t owner = usage.party->owner->index;
+    const struct owner_state *state = &sample->states[owner];
+    const char *stopped = state->stopped ? "STOPPED " : "";
+    const bool is_root = blocking_is_root(state) && state->blocking_hold.party == usage.party;
+    row->style = is_root || state->stopped ? STYLE_RED : is_intent(usage) ? STYLE_DIM : STYLE_PLAIN;
     if (is_root && sample->queued_behind[owner])
         snprintf(row->note, sizeof row->note, "%sROOT of %zu waiting", stopped, sample->queued_behind[owner]);
     else
@@ -123,36 +123,36 @@ static void annotate_holder(struct row *row, const struct sample *sample, struct
 }
 
 /* Returns false if the filter leaves it out. */
-static bool add_party(struct builder *builder, struct place place, bool is_waiter)
+static bool add_party(struct builder *builder, struct usage usage, bool is_waiter)
 {
-    const hlock_owner_info *owner = place.party->owner;
-    struct row row = {.is_path = place.kind == PLACE_NODE, .name = place.name, .label = owner->label};
+    const hlock_owner_info *owner = usage.party->owner;
+    struct row row = {.is_path = usage.kind == RESOURCE_PATH, .name = usage.name, .label = owner->label};
     if (!is_wanted(builder, &row, owner))
         return false;
     snprintf(row.lead, sizeof row.lead, "%7.11s %-5s %-6.8s %7.12s", format_pid(owner->pid).text,
-             is_waiter ? "waits" : "holds", format_claim(place).text, format_age(place.party->age_ns).text);
+             is_waiter ? "waits" : "holds", format_claim(usage).text, format_age(usage.party->age_ns).text);
     if (is_waiter)
-        annotate_waiter(&row, &builder->sample->standings[owner->index]);
+        annotate_waiter(&row, &builder->sample->states[owner->index]);
     else
-        annotate_holder(&row, builder->sample, place);
+        annotate_holder(&row, builder->sample, usage);
     add(builder, &row);
     return true;
 }
 
-static void add_parties(struct builder *builder, enum place_kind kind, const char *name, hlock_parties holders,
+static void add_parties(struct builder *builder, enum resource_kind kind, const char *name, hlock_parties holders,
                         hlock_parties waiters)
 {
     for (size_t i = 0; i < holders.count; i++)
-        add_party(builder, (struct place){holders.items[i], kind, name}, false);
+        add_party(builder, (struct usage){holders.items[i], kind, name}, false);
     for (size_t i = 0; i < waiters.count; i++)
-        add_party(builder, (struct place){waiters.items[i], kind, name}, true);
+        add_party(builder, (struct usage){waiters.items[i], kind, name}, true);
 }
 
 /* A row about the thing itself, rather than about an owner. For a path, that is a mark. */
-static void add_fact(struct builder *builder, enum place_kind kind, const char *name, const char *state,
+static void add_fact(struct builder *builder, enum resource_kind kind, const char *name, const char *state,
                      const char *amount)
 {
-    const bool is_mark = kind == PLACE_NODE;
+    const bool is_mark = kind == RESOURCE_PATH;
     struct row row = {.style = is_mark ? STYLE_RED : STYLE_CYAN, .is_path = is_mark, .name = name, .label = ""};
     snprintf(row.lead, sizeof row.lead, PARTY_LEAD, "", state, amount, "");
     snprintf(row.note, sizeof row.note, "%s", is_mark ? "ABANDONED" : "");
@@ -177,8 +177,8 @@ static void add_roots(struct builder *builder)
 {
     begin_section(builder, "IN THE WAY", "MODE");
     for (size_t i = 0; i < builder->sample->snapshot->owner_count; i++) {
-        const struct standing *standing = &builder->sample->standings[i];
-        if (blocking_is_root(standing) && add_party(builder, standing->obstacle, false))
+        const struct owner_state *state = &builder->sample->states[i];
+        if (blocking_is_root(state) && add_party(builder, state->blocking_hold, false))
             wrap_last_row(builder->rows);
     }
 }
@@ -207,8 +207,8 @@ static void add_contended(struct builder *builder)
 static void add_holders(struct builder *builder, const hlock_node_info *node, bool idle_intents)
 {
     for (size_t i = 0; i < node->holders.count; i++) {
-        const struct place hold = {node->holders.items[i], PLACE_NODE, node->path};
-        const bool blocks = builder->sample->standings[hold.party->owner->index].obstacle.party == hold.party;
+        const struct usage hold = {node->holders.items[i], RESOURCE_PATH, node->path};
+        const bool blocks = builder->sample->states[hold.party->owner->index].blocking_hold.party == hold.party;
         if ((is_intent(hold) && !blocks) == idle_intents)
             add_party(builder, hold, false);
     }
@@ -225,13 +225,13 @@ static void add_locks(struct builder *builder, const hlock_snapshot *snapshot)
 {
     begin_section(builder, "LOCKS", "MODE");
     if (snapshot->abandoned)
-        add_fact(builder, PLACE_NODE, "(every path)", "mark", "");
+        add_fact(builder, RESOURCE_PATH, "(every path)", "mark", "");
     for (size_t i = 0; i < snapshot->node_count; i++) {
         const hlock_node_info *node = snapshot->nodes[i];
         if (node->abandoned)
-            add_fact(builder, PLACE_NODE, node->path, "mark", "");
+            add_fact(builder, RESOURCE_PATH, node->path, "mark", "");
         add_holders(builder, node, false);
-        add_parties(builder, PLACE_NODE, node->path, (hlock_parties){0}, node->waiters);
+        add_parties(builder, RESOURCE_PATH, node->path, (hlock_parties){0}, node->waiters);
     }
 }
 
@@ -240,8 +240,8 @@ static void add_semaphores(struct builder *builder, const hlock_snapshot *snapsh
     begin_section(builder, "SEMAPHORES", "COUNT");
     for (size_t i = 0; i < snapshot->semaphore_count; i++) {
         const hlock_sem_info *semaphore = snapshot->semaphores[i];
-        add_fact(builder, PLACE_SEMAPHORE, semaphore->name, "free", format_quantity(semaphore->value).text);
-        add_parties(builder, PLACE_SEMAPHORE, semaphore->name, semaphore->holders, semaphore->waiters);
+        add_fact(builder, RESOURCE_SEMAPHORE, semaphore->name, "free", format_quantity(semaphore->value).text);
+        add_parties(builder, RESOURCE_SEMAPHORE, semaphore->name, semaphore->holders, semaphore->waiters);
     }
 }
 
@@ -250,8 +250,8 @@ static void add_cells(struct builder *builder, const hlock_snapshot *snapshot)
     begin_section(builder, "CELLS", "BYTES");
     for (size_t i = 0; i < snapshot->cell_count; i++) {
         const hlock_cell_info *cell = snapshot->cells[i];
-        add_fact(builder, PLACE_CELL, cell->name, "size", format_quantity((double)cell->value->size).text);
-        add_parties(builder, PLACE_CELL, cell->name, cell->holders, cell->waiters);
+        add_fact(builder, RESOURCE_CELL, cell->name, "size", format_quantity((double)cell->value->size).text);
+        add_parties(builder, RESOURCE_CELL, cell->name, cell->holders, cell->waiters);
     }
 }
 

@@ -54,12 +54,12 @@ static void rank_contention(struct sample *sample, struct sample *earlier)
 
 static void count_chains(struct sample *sample)
 {
-    sample->standings = blocking_analyse(sample->snapshot);
+    sample->states = blocking_analyse(sample->snapshot);
     sample->queued_behind = cli_allocate(sample->snapshot->owner_count, sizeof *sample->queued_behind);
     for (size_t i = 0; i < sample->snapshot->owner_count; i++) {
-        const struct standing *standing = &sample->standings[i];
-        if (standing->wait.party && standing->root)
-            sample->queued_behind[standing->root->index]++;
+        const struct owner_state *state = &sample->states[i];
+        if (state->wait.party && state->root)
+            sample->queued_behind[state->root->index]++;
     }
 }
 
@@ -82,7 +82,7 @@ void sample_free(struct sample *sample)
 {
     if (sample->snapshot)
         hlock_snapshot_free(sample->snapshot);
-    free(sample->standings);
+    free(sample->states);
     free(sample->queued_behind);
     free(sample->contended);
 }

@@ -11,7 +11,7 @@ struct contention {
 
 struct sample {
     hlock_snapshot *snapshot;
-    struct standing *standings;
+    struct owner_state *states;
     size_t *queued_behind; /* for each owner: the waiters whose chains end at it */
     int64_t taken_ns;
     int64_t interval_ns;   /* since the sample before; 0 for the first */

@@ -50,7 +50,7 @@ static int refresh(struct view *view, hlock_segment *segment)
 }
 
 /* Returns false once the user has left. A terminal that has hung up is a terminal no more. */
-static bool attend(struct view *view, int64_t wait_ns)
+static bool handle_key(struct view *view, int64_t wait_ns)
 {
     const int64_t bounded_ns = wait_ns < LONGEST_KEY_WAIT_NS ? wait_ns : LONGEST_KEY_WAIT_NS;
     const int key = view->screen->read_key(bounded_ns > 0 ? (int)(bounded_ns / NS_PER_MS) + 1 : 0);
@@ -69,7 +69,7 @@ static int show(struct view *view, hlock_segment *segment, int64_t interval_ns)
     int64_t refreshed_ns = clock_now();
     while (result == 0 && !interrupt_signal()) {
         const int64_t left_ns = view->is_paused ? interval_ns : interval_ns - (clock_now() - refreshed_ns);
-        if (!attend(view, left_ns))
+        if (!handle_key(view, left_ns))
             break;
         if (left_ns <= 0 && !view->is_paused) {
             result = refresh(view, segment);

@@ -6,13 +6,13 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "tools/commands/worker/job.h"
 #include "tools/commands/worker/ledger.h"
+#include "tools/commands/worker/workload.h"
 #include "tools/support/cli.h"
 #include "tools/support/clock.h"
 
 struct worker {
-    const struct job *job;
+    const struct workload *workload;
     struct tally *tally;
     struct ledger ledger;
     int64_t waited_ns; /* in this operation */
@@ -48,7 +48,7 @@ static int take(struct worker *worker, int (*request)(hlock_owner *, const char 
 {
     int64_t start = clock_now();
     locking = true;
-    int result = stopping ? -ECANCELED : request(owner, worker->job->path, mode, HLOCK_FOREVER);
+    int result = stopping ? -ECANCELED : request(owner, worker->workload->path, mode, HLOCK_FOREVER);
     locking = false;
     worker->waited_ns += clock_now() - start;
     worker->abandoned |= result == HLOCK_ABANDONED;
@@ -74,21 +74,21 @@ static int write_slowly(struct worker *worker, int64_t hold_ns)
     if (result || !worker->ledger.left_half_written)
         return result;
     worker->tally->repairs++;
-    return hlock_repaired(owner, worker->job->path);
+    return hlock_repaired(owner, worker->workload->path);
 }
 
 static int do_read(struct worker *worker)
 {
     int result = lock_and_read(worker, HLOCK_R);
     if (!result)
-        pause_for(worker->job->hold_ns);
+        pause_for(worker->workload->hold_ns);
     return result;
 }
 
 static int do_write(struct worker *worker)
 {
     int result = lock_and_read(worker, HLOCK_W);
-    return result ? result : write_slowly(worker, worker->job->hold_ns);
+    return result ? result : write_slowly(worker, worker->workload->hold_ns);
 }
 
 /* It writes on the strength of what it read under U, without reading again. */
@@ -97,9 +97,9 @@ static int do_upgrade(struct worker *worker)
     int result = lock_and_read(worker, HLOCK_U);
     if (result)
         return result;
-    pause_for(worker->job->hold_ns / 2);
+    pause_for(worker->workload->hold_ns / 2);
     result = take(worker, hlock_convert, HLOCK_W);
-    return result ? result : write_slowly(worker, worker->job->hold_ns / 2);
+    return result ? result : write_slowly(worker, worker->workload->hold_ns / 2);
 }
 
 static void record(const struct worker *worker, enum operation operation)
@@ -123,7 +123,7 @@ static int operate(struct worker *worker, enum operation operation)
     if (!result)
         result = ledger_verify(&worker->ledger);
     if (!result)
-        result = hlock_unlock(owner, worker->job->path);
+        result = hlock_unlock(owner, worker->workload->path);
     if (!result)
         record(worker, operation);
     return result;
@@ -131,11 +131,11 @@ static int operate(struct worker *worker, enum operation operation)
 
 static int operate_repeatedly(struct worker *worker, size_t index)
 {
-    const struct job *job = worker->job;
+    const struct workload *workload = worker->workload;
     int result = 0;
-    for (uint64_t i = 0; !result && i < job->count; i++) {
-        pause_for(i ? job->think_ns : 0);
-        result = operate(worker, job->role->cycle[(index + i) % job->role->length]);
+    for (uint64_t i = 0; !result && i < workload->count; i++) {
+        pause_for(i ? workload->think_ns : 0);
+        result = operate(worker, workload->role->cycle[(index + i) % workload->role->length]);
     }
     return result == -ECANCELED ? 0 : result;
 }
@@ -163,7 +163,7 @@ static int work_as_owner(struct worker *worker, hlock_segment *segment, size_t i
 {
     sem_init(&stop_posted, 0, 0);
     sigaction(SIGTERM, &(struct sigaction){.sa_handler = stop}, NULL);
-    int result = ledger_open(&worker->ledger, segment, owner, worker->job->path);
+    int result = ledger_open(&worker->ledger, segment, owner, worker->workload->path);
     char nothing;
     if (!result && read(gate, &nothing, 1) == 0) {
         accept_stop_requests(SIG_UNBLOCK);
@@ -176,11 +176,12 @@ static int work_as_owner(struct worker *worker, hlock_segment *segment, size_t i
     return code;
 }
 
-int job_work(const struct job *job, const char *segment_name, size_t index, int gate, struct tally *tally)
+int workload_work(const struct workload *workload, const char *segment_name, size_t index, int gate,
+                  struct tally *tally)
 {
-    struct worker worker = {.job = job, .tally = tally};
+    struct worker worker = {.workload = workload, .tally = tally};
     char label[HLOCK_LABEL_MAX + 1];
-    snprintf(label, sizeof label, "worker %s", job->role->name);
+    snprintf(label, sizeof label, "worker %s", workload->role->name);
 
     const hlock_options options = {.size = sizeof options};
     hlock_segment *segment;

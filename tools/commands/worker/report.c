@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "tools/commands/worker/job.h"
+#include "tools/commands/worker/workload.h"
 #include "tools/support/cli.h"
 #include "tools/support/format.h"
 #include "tools/support/text.h"
@@ -11,29 +11,29 @@
 
 enum { BAR_WIDTH = 30 };
 
-static uint64_t operations_done(const struct job *job, const struct tally *tallies)
+static uint64_t operations_done(const struct workload *workload, const struct tally *tallies)
 {
     uint64_t done = 0;
-    for (size_t i = 0; i < job->processes; i++)
+    for (size_t i = 0; i < workload->processes; i++)
         done += tallies[i].done;
     return done;
 }
 
-void job_print_progress(const struct job *job, const struct tally *tallies)
+void workload_print_progress(const struct workload *workload, const struct tally *tallies)
 {
-    uint64_t done = operations_done(job, tallies);
-    uint64_t total = job->count * job->processes;
+    uint64_t done = operations_done(workload, tallies);
+    uint64_t total = workload->count * workload->processes;
     char bar[BAR_WIDTH + 1] = "";
     memset(bar, '#', (size_t)(done * BAR_WIDTH / total));
     fprintf(stderr, ERASE_LINE "[%-*s] %" PRIu64 " of %" PRIu64 " operations", BAR_WIDTH, bar, done, total);
 }
 
-static void print_row(const struct job *job, const struct tally *tallies, enum operation operation)
+static void print_row(const struct workload *workload, const struct tally *tallies, enum operation operation)
 {
     static const char *const names[] = {
         [OPERATION_READ] = "read", [OPERATION_WRITE] = "write", [OPERATION_UPGRADE] = "upgrade"};
     struct waits all = {0};
-    for (size_t i = 0; i < job->processes; i++) {
+    for (size_t i = 0; i < workload->processes; i++) {
         const struct waits *waits = &tallies[i].waits[operation];
         all.count += waits->count;
         all.total_ns += waits->total_ns;
@@ -45,19 +45,19 @@ static void print_row(const struct job *job, const struct tally *tallies, enum o
                format_age(all.total_ns / (int64_t)all.count).text, format_age(all.longest_ns).text);
 }
 
-static void print_summary(const struct job *job, const struct tally *tallies, int64_t elapsed_ns)
+static void print_summary(const struct workload *workload, const struct tally *tallies, int64_t elapsed_ns)
 {
     uint64_t abandoned = 0, repairs = 0, violations = 0;
-    for (size_t i = 0; i < job->processes; i++) {
+    for (size_t i = 0; i < workload->processes; i++) {
         abandoned += tallies[i].abandoned;
         repairs += tallies[i].repairs;
         violations += tallies[i].violated;
     }
-    uint64_t done = operations_done(job, tallies);
+    uint64_t done = operations_done(workload, tallies);
     printf("%" PRIu64 " operation%s on ", done, format_plural(done));
-    text_print(stdout, job->path);
-    printf(" by %zu process%s in %s: %s%" PRIu64 " violation%s%s\n", job->processes,
-           job->processes == 1 ? "" : "es", format_age(elapsed_ns).text,
+    text_print(stdout, workload->path);
+    printf(" by %zu process%s in %s: %s%" PRIu64 " violation%s%s\n", workload->processes,
+           workload->processes == 1 ? "" : "es", format_age(elapsed_ns).text,
            text_style(violations ? STYLE_RED : STYLE_GREEN), violations, format_plural(violations),
            text_style(STYLE_PLAIN));
     if (abandoned || repairs)
@@ -67,10 +67,10 @@ static void print_summary(const struct job *job, const struct tally *tallies, in
 }
 
 /* Many processes tend to fail for one reason, which is worth reading once. */
-static void print_failures(const struct job *job, const struct tally *tallies)
+static void print_failures(const struct workload *workload, const struct tally *tallies)
 {
     const char *previous = "";
-    for (size_t i = 0; i < job->processes; i++) {
+    for (size_t i = 0; i < workload->processes; i++) {
         if (*tallies[i].failure && strcmp(tallies[i].failure, previous) != 0) {
             previous = tallies[i].failure;
             cli_error("%s", previous);
@@ -78,14 +78,14 @@ static void print_failures(const struct job *job, const struct tally *tallies)
     }
 }
 
-void job_print_report(const struct job *job, const struct tally *tallies, int64_t elapsed_ns)
+void workload_print_report(const struct workload *workload, const struct tally *tallies, int64_t elapsed_ns)
 {
     if (text_is_terminal(stderr))
         fputs(ERASE_LINE, stderr);
-    print_failures(job, tallies);
+    print_failures(workload, tallies);
     printf("%s%-9s %10s %10s %13s%s\n", text_style(STYLE_BOLD), "operation", "count", "mean wait", "longest wait",
            text_style(STYLE_PLAIN));
     for (enum operation operation = 0; operation < OPERATION_KINDS; operation++)
-        print_row(job, tallies, operation);
-    print_summary(job, tallies, elapsed_ns);
+        print_row(workload, tallies, operation);
+    print_summary(workload, tallies, elapsed_ns);
 }

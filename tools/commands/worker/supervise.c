@@ -8,8 +8,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "tools/commands/worker/job.h"
 #include "tools/commands/worker/ledger.h"
+#include "tools/commands/worker/workload.h"
 #include "tools/support/cli.h"
 #include "tools/support/clock.h"
 #include "tools/support/parse.h"
@@ -19,7 +19,7 @@
 #define TIDY_TIMEOUT_NS (100 * NS_PER_MS)
 
 struct crew {
-    const struct job *job;
+    const struct workload *workload;
     struct tally *tallies;
     pid_t *pids; /* 0 once reaped */
     size_t running;
@@ -30,7 +30,7 @@ struct crew {
 
 static void stop_all(const struct crew *crew)
 {
-    for (size_t i = 0; i < crew->job->processes; i++) {
+    for (size_t i = 0; i < crew->workload->processes; i++) {
         if (crew->pids[i])
             kill(crew->pids[i], SIGTERM);
     }
@@ -47,7 +47,7 @@ static void fail(struct crew *crew, int code)
 static void fail_to_start(struct crew *crew, size_t index)
 {
     snprintf(crew->tallies[index].failure, sizeof crew->tallies[index].failure,
-             "cannot start process %zu of %zu: %s; ask for fewer --processes", index + 1, crew->job->processes,
+             "cannot start process %zu of %zu: %s; ask for fewer --processes", index + 1, crew->workload->processes,
              strerror(errno));
     fail(crew, EXIT_FULL);
 }
@@ -61,12 +61,13 @@ static void start_all(struct crew *crew, const char *segment_name)
         fail_to_start(crew, 0);
         return;
     }
-    for (size_t i = 0; i < crew->job->processes && !crew->code; i++) {
+    for (size_t i = 0; i < crew->workload->processes && !crew->code; i++) {
         pid_t pid = fork();
         if (pid == 0) {
             close(gate[1]);
             prctl(PR_SET_PDEATHSIG, SIGKILL);
-            _exit(getppid() == parent ? job_work(crew->job, segment_name, i, gate[0], &crew->tallies[i]) : EXIT_NO);
+            _exit(getppid() == parent ? workload_work(crew->workload, segment_name, i, gate[0], &crew->tallies[i])
+                                      : EXIT_NO);
         }
         if (pid < 0) {
             fail_to_start(crew, i);
@@ -98,7 +99,7 @@ static void reap(struct crew *crew)
 {
     int status;
     for (pid_t pid; (pid = waitpid(-1, &status, WNOHANG)) > 0;) {
-        for (size_t i = 0; i < crew->job->processes; i++) {
+        for (size_t i = 0; i < crew->workload->processes; i++) {
             if (crew->pids[i] == pid)
                 note_end(crew, i, status);
         }
@@ -117,7 +118,7 @@ static void wait_for_all(struct crew *crew, const sigset_t *signals)
             crew->interrupted = signal_number;
             stop_all(crew);
         } else if (shows_progress) {
-            job_print_progress(crew->job, crew->tallies);
+            workload_print_progress(crew->workload, crew->tallies);
         }
     }
 }
@@ -140,7 +141,7 @@ static void block_signals(sigset_t *signals, sigset_t *before)
 
 static bool has_written(const struct crew *crew)
 {
-    for (size_t i = 0; i < crew->job->processes; i++) {
+    for (size_t i = 0; i < crew->workload->processes; i++) {
         if (crew->tallies[i].waits[OPERATION_WRITE].count || crew->tallies[i].waits[OPERATION_UPGRADE].count)
             return true;
     }
@@ -148,30 +149,30 @@ static bool has_written(const struct crew *crew)
 }
 
 /* Gives the cells back, unless the path is in use or its data has yet to be repaired. */
-static void tidy(const struct job *job, hlock_segment *segment)
+static void tidy(const struct workload *workload, hlock_segment *segment)
 {
     hlock_owner *owner;
     if (hlock_owner_open(segment, "worker", &owner) < 0)
         return;
     struct ledger ledger;
-    if (ledger_open(&ledger, segment, owner, job->path) == 0 &&
-        hlock_lock(owner, job->path, HLOCK_W, TIDY_TIMEOUT_NS) >= 0 && ledger_read(&ledger) == 0 &&
+    if (ledger_open(&ledger, segment, owner, workload->path) == 0 &&
+        hlock_lock(owner, workload->path, HLOCK_W, TIDY_TIMEOUT_NS) >= 0 && ledger_read(&ledger) == 0 &&
         !ledger.left_half_written)
         ledger_erase(&ledger);
     ledger_close(&ledger);
     hlock_owner_close(owner);
 }
 
-int job_supervise(const struct job *job, hlock_segment *segment)
+int workload_supervise(const struct workload *workload, hlock_segment *segment)
 {
-    size_t size = job->processes * sizeof(struct tally);
-    struct crew crew = {.job = job,
+    size_t size = workload->processes * sizeof(struct tally);
+    struct crew crew = {.workload = workload,
                         .tallies = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0)};
     if (crew.tallies == MAP_FAILED) {
-        cli_error("out of memory for %zu processes", job->processes);
+        cli_error("out of memory for %zu processes", workload->processes);
         return EXIT_FULL;
     }
-    crew.pids = cli_allocate(job->processes, sizeof *crew.pids);
+    crew.pids = cli_allocate(workload->processes, sizeof *crew.pids);
     sigset_t signals, before;
     block_signals(&signals, &before);
 
@@ -180,10 +181,10 @@ int job_supervise(const struct job *job, hlock_segment *segment)
     wait_for_all(&crew, &signals);
     int64_t elapsed_ns = clock_now() - start;
     if (has_written(&crew))
-        tidy(job, segment);
+        tidy(workload, segment);
     sigprocmask(SIG_SETMASK, &before, NULL);
 
-    job_print_report(job, crew.tallies, elapsed_ns);
+    workload_print_report(workload, crew.tallies, elapsed_ns);
     free(crew.pids);
     munmap(crew.tallies, size);
     if (crew.code)

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "tools/commands/commands.h"
-#include "tools/commands/worker/job.h"
+#include "tools/commands/worker/workload.h"
 #include "tools/support/options.h"
 #include "tools/support/parse.h"
 
@@ -24,7 +24,7 @@ static const struct role *find_role(const char *name)
     cli_usage_error("unknown role '%s': expected reader, writer, upgrader or mixed", name);
 }
 
-static void read_job(int argc, char **argv, struct job *job)
+static void read_workload(int argc, char **argv, struct workload *workload)
 {
     static const struct option options[] = {
         {"processes", required_argument, NULL, 'p'},
@@ -35,29 +35,29 @@ static void read_job(int argc, char **argv, struct job *job)
     };
     for (int option; (option = option_next(argc, argv, "", options)) != -1;) {
         if (option == 'p')
-            job->processes = (size_t)option_integer("--processes", optarg, 1, HLOCK_OWNERS_MAX);
+            workload->processes = (size_t)option_integer("--processes", optarg, 1, HLOCK_OWNERS_MAX);
         else if (option == 'c')
-            job->count = (uint64_t)option_integer("--count", optarg, 1, COUNT_MAX);
+            workload->count = (uint64_t)option_integer("--count", optarg, 1, COUNT_MAX);
         else if (option == 'o')
-            job->hold_ns = option_duration("--hold", optarg);
+            workload->hold_ns = option_duration("--hold", optarg);
         else
-            job->think_ns = option_duration("--think", optarg);
+            workload->think_ns = option_duration("--think", optarg);
     }
-    job->role = find_role(operand_required(argc, argv, "the role: reader, writer, upgrader or mixed"));
-    option_path(operand_required(argc, argv, "PATH"), job->path);
+    workload->role = find_role(operand_required(argc, argv, "the role: reader, writer, upgrader or mixed"));
+    option_path(operand_required(argc, argv, "PATH"), workload->path);
     operand_end(argc, argv);
 }
 
 static int worker_main(int argc, char **argv)
 {
-    struct job job = {.processes = 1, .count = 100, .hold_ns = NS_PER_MS};
-    read_job(argc, argv, &job);
+    struct workload workload = {.processes = 1, .count = 100, .hold_ns = NS_PER_MS};
+    read_workload(argc, argv, &workload);
 
     hlock_segment *segment;
     int code = cli_open_segment(HLOCK_CREATE, &segment);
     if (code)
         return code;
-    code = job_supervise(&job, segment);
+    code = workload_supervise(&workload, segment);
     hlock_close(segment);
     if (code >= 0)
         return code;

@@ -1,6 +1,6 @@
 /* What `hlock worker` is asked to do, and what its processes report. */
-#ifndef TOOLS_WORKER_JOB_H
-#define TOOLS_WORKER_JOB_H
+#ifndef TOOLS_WORKER_WORKLOAD_H
+#define TOOLS_WORKER_WORKLOAD_H
 
 #include <stdatomic.h>
 
@@ -14,7 +14,7 @@ struct role {
     enum operation cycle[5]; /* each process goes round it from a start of its own */
 };
 
-struct job {
+struct workload {
     const struct role *role;
     char path[HLOCK_PATH_MAX + 1];
     size_t processes;
@@ -38,13 +38,14 @@ struct tally {
 };
 
 /* The life of one process, which starts work once `gate` is at its end. Returns the exit code. */
-int job_work(const struct job *job, const char *segment_name, size_t index, int gate, struct tally *tally);
+int workload_work(const struct workload *workload, const char *segment_name, size_t index, int gate,
+                  struct tally *tally);
 
 /* Runs all the processes and reports. Returns the exit code, or minus the signal that interrupted it. */
-int job_supervise(const struct job *job, hlock_segment *segment);
+int workload_supervise(const struct workload *workload, hlock_segment *segment);
 
 /* A line on stderr that overwrites itself; the report erases it. Only for a terminal. */
-void job_print_progress(const struct job *job, const struct tally *tallies);
-void job_print_report(const struct job *job, const struct tally *tallies, int64_t elapsed_ns);
+void workload_print_progress(const struct workload *workload, const struct tally *tallies);
+void workload_print_report(const struct workload *workload, const struct tally *tallies, int64_t elapsed_ns);
 
 #endif
