@@ -11,7 +11,7 @@
 
 int64_t clock_now(void); /* in nanoseconds */
 
-/* The moment `ns` from now, for calls that take an absolute time. No duration overflows it. */
-struct timespec clock_deadline(int64_t ns);
+/* A duration as the system takes it. None overflows a 32-bit time_t. */
+struct timespec clock_span(int64_t ns);
 
 #endif

@@ -14,7 +14,7 @@ static uint32_t option_permissions(const char *text)
 {
     const unsigned long needed = S_IRUSR | S_IWUSR;
     unsigned long mode = strtoul(text, NULL, 8);
-    if (text[strspn(text, "01234567")] || mode > ACCESSPERMS || (mode & needed) != needed)
+    if (text[strspn(text, "01234567")] || mode > 0777 || (mode & needed) != needed)
         cli_usage_error("bad permissions '%s' for --mode: expected octal from 600 to 777, such as 660", text);
     return (uint32_t)mode;
 }

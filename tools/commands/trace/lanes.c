@@ -11,7 +11,6 @@ void lanes_start(struct lanes *lanes, FILE *out, uint64_t owner_id, int32_t pid,
 {
     *lanes = (struct lanes){.out = out, .owner_id = owner_id, .pid = pid};
     snprintf(lanes->label, sizeof lanes->label, "%s", label);
-    TAILQ_INIT(&lanes->free);
     if (*label)
         event_json_process(out, pid, label);
 }
@@ -28,26 +27,30 @@ static struct lane *new_lane(const struct lanes *lanes)
 /* The latest lane comes first, so that a hold follows its own wait on one track. */
 struct lane *lanes_take(struct lanes *lanes, int64_t start_ns)
 {
-    struct lane *lane = TAILQ_LAST(&lanes->free, lane_list);
+    struct lane *lane = lanes->latest;
     if (lane && lane->free_since_ns > start_ns)
-        lane = TAILQ_FIRST(&lanes->free);
+        lane = lanes->earliest;
     if (!lane || lane->free_since_ns > start_ns)
         return new_lane(lanes);
-    TAILQ_REMOVE(&lanes->free, lane, link);
+    *(lane->earlier ? &lane->earlier->later : &lanes->earliest) = lane->later;
+    *(lane->later ? &lane->later->earlier : &lanes->latest) = lane->earlier;
     return lane;
 }
 
 void lanes_give_back(struct lanes *lanes, struct lane *lane, int64_t end_ns)
 {
     lane->free_since_ns = end_ns;
-    TAILQ_INSERT_TAIL(&lanes->free, lane, link);
+    lane->earlier = lanes->latest;
+    lane->later = NULL;
+    *(lane->earlier ? &lane->earlier->later : &lanes->earliest) = lane;
+    lanes->latest = lane;
 }
 
 void lanes_free(struct lanes *lanes)
 {
-    for (struct lane *lane = TAILQ_FIRST(&lanes->free), *next; lane; lane = next) {
-        next = TAILQ_NEXT(lane, link);
+    for (struct lane *lane = lanes->earliest, *next; lane; lane = next) {
+        next = lane->later;
         free(lane);
     }
-    TAILQ_INIT(&lanes->free);
+    lanes->earliest = lanes->latest = NULL;
 }

@@ -5,12 +5,10 @@
 #ifndef TOOLS_TRACE_LANES_H
 #define TOOLS_TRACE_LANES_H
 
-#include <sys/queue.h>
-
 #include "tools/commands/trace/event_json.h"
 
 struct lane {
-    TAILQ_ENTRY(lane) link;
+    struct lane *earlier, *later; /* among the free ones */
     struct track track;
     int64_t free_since_ns;
 };
@@ -20,7 +18,7 @@ struct lanes {
     uint64_t owner_id;
     int32_t pid;
     char label[HLOCK_LABEL_MAX + 1];
-    TAILQ_HEAD(lane_list, lane) free; /* the one given back last is last */
+    struct lane *earliest, *latest; /* the free ones, in the order in which they were given back */
 };
 
 void lanes_start(struct lanes *lanes, FILE *out, uint64_t owner_id, int32_t pid, const char *label);

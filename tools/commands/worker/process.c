@@ -1,6 +1,6 @@
 /* One worker process. */
 #include <errno.h>
-#include <semaphore.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <time.h>
@@ -22,25 +22,28 @@ struct worker {
 /* Shared with the handler of SIGTERM, by which the parent asks for a clean stop. */
 static hlock_owner *owner;
 static volatile sig_atomic_t stopping, locking;
-static sem_t stop_posted;
 
 /* A write is never cut short, so only a wait for the lock is cancelled. */
 static void stop(int signal_number)
 {
     (void)signal_number;
     stopping = true;
-    sem_post(&stop_posted);
     if (locking)
         hlock_cancel(owner);
 }
 
+/* Signals are let in only during the sleep, so that a stop cannot come between the look and the sleep. */
 static void pause_for(int64_t ns)
 {
     if (!ns)
         return;
-    struct timespec deadline = clock_deadline(ns);
-    while (!stopping && sem_clockwait(&stop_posted, CLOCK_MONOTONIC, &deadline) < 0 && errno == EINTR)
-        continue;
+    const struct timespec span = clock_span(ns);
+    sigset_t all, usual;
+    sigfillset(&all);
+    sigprocmask(SIG_BLOCK, &all, &usual);
+    if (!stopping)
+        ppoll(NULL, 0, &span, &usual);
+    sigprocmask(SIG_SETMASK, &usual, NULL);
 }
 
 static int take(struct worker *worker, int (*request)(hlock_owner *, const char *, hlock_mode, int64_t),
@@ -161,7 +164,6 @@ static int note_failure(const struct worker *worker, int result)
 
 static int work_as_owner(struct worker *worker, hlock_segment *segment, size_t index, int gate)
 {
-    sem_init(&stop_posted, 0, 0);
     sigaction(SIGTERM, &(struct sigaction){.sa_handler = stop}, NULL);
     int result = ledger_open(&worker->ledger, segment, owner, worker->workload->path);
     char nothing;
