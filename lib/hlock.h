@@ -87,10 +87,14 @@ int hlock_path_normalize(const char *path, char normal[HLOCK_PATH_MAX + 1]);
 #define HLOCK_EXCLUSIVE 0x2U /* with HLOCK_CREATE: -EEXIST if it is there */
 #define HLOCK_FORCE 0x4U     /* with HLOCK_CREATE: destroy what has the name, even if it is in use */
 #define HLOCK_SET_GROUP 0x8U /* give a new segment to `group` */
+#define HLOCK_INSPECT 0x10U  /* only to look: a segment of an older format is shown, and not migrated */
 
 #define HLOCK_NO_PATIENCE (-1)
 
-/* All but `flags` apply only when the segment is made. */
+/*
+ * All but `flags` apply only when the segment is made. A size that is given is an exact limit, and its memory is
+ * taken at once. A table whose size is 0 starts small, and grows as far as the number beside it.
+ */
 typedef struct hlock_options {
     uint32_t size; /* sizeof(hlock_options) */
     uint32_t flags;
@@ -98,17 +102,18 @@ typedef struct hlock_options {
     hlock_policy policy;
     uint32_t mode;       /* permission bits; 0600 */
     uint32_t group;      /* a gid_t */
-    uint32_t owners;     /* 1,024 */
-    uint32_t locks;      /* paths in use at once, ancestors included; 16,384 */
+    uint32_t owners;     /* 60,000 */
+    uint32_t locks;      /* paths in use at once, ancestors included; 1,048,576 */
     uint32_t holds;      /* waits, shared holds and borrowed permits; 2 x locks + 16 x owners */
-    uint32_t semaphores; /* 256 */
-    uint32_t cells;      /* 256 */
+    uint32_t semaphores; /* 65,536 */
+    uint32_t cells;      /* 65,536 */
 } hlock_options;
 
 /*
  * name NULL: $HLOCK_SEGMENT, or else user-<euid>. options NULL: HLOCK_CREATE, with the defaults.
- * -ENOENT, -EEXIST, -EACCES, -EINVAL (name or options), -ENOSPC (no room in /dev/shm), -EPROTO (not a
- * segment that this build can use), -EIDRM (destroyed or unlinked, and still in use).
+ * It is a file in $HLOCK_DIR, or else in /dev/shm. -ENOENT, -EEXIST, -EACCES, -EINVAL (name or options), -ENOSPC
+ * (no room there), -EPROTO (not a segment, or not a place, that this build can use), -EIDRM (destroyed or
+ * unlinked, and still in use).
  */
 int hlock_open(const char *name, const hlock_options *options, hlock_segment **segment);
 
@@ -157,6 +162,19 @@ const char *hlock_owner_token(const hlock_owner *owner);
 typedef void hlock_wait_notifier(void *context, const char *sentence);
 void hlock_owner_on_wait(hlock_owner *owner, int64_t delay_ns, hlock_wait_notifier *notify, void *context);
 
+#define HLOCK_REMAINING_MAX 8
+
+/* The processes that work under an owner's locks, if it holds them for others. Snapshots and messages name them. */
+typedef struct hlock_job {
+    uint32_t size;                          /* sizeof(hlock_job) */
+    int32_t command_pid;                    /* the one that it started; none, or that has ended */
+    bool pid_has_gone;                      /* the process that the owner is shown as has ended */
+    uint32_t remaining_count;               /* others for which the locks are kept */
+    int32_t remaining[HLOCK_REMAINING_MAX]; /* the first of those */
+} hlock_job;
+
+int hlock_owner_set_job(hlock_owner *owner, const hlock_job *job);
+
 /* Ends its wait with -ECANCELED, or else its next one. From any thread or a signal handler. */
 void hlock_cancel(hlock_owner *owner);
 
@@ -183,6 +201,12 @@ typedef struct hlock_request {
  */
 int hlock_lock_all(hlock_owner *owner, hlock_request *requests, size_t count, int64_t timeout_ns);
 
+/*
+ * What a try-lock by a new owner would give now: HLOCK_OK, HLOCK_ABANDONED or -EBUSY. It takes nothing, and is in
+ * nobody's way. `parent` is the token of that owner's parent, or NULL; -ESRCH if the parent has gone.
+ */
+int hlock_status(hlock_segment *segment, const char *path, hlock_mode mode, const char *parent);
+
 /* Clears the marks at and below the path. -EPERM without W on or above it. */
 int hlock_repaired(hlock_owner *owner, const char *path);
 
@@ -202,6 +226,13 @@ int hlock_sem_create(hlock_owner *owner, const char *name, uint32_t permits); /*
 int hlock_sem_remove(hlock_owner *owner, const char *name); /* -EBUSY while anyone waits or borrows */
 int hlock_sem_value(hlock_owner *owner, const char *name, uint32_t *value); /* permits free now */
 
+/*
+ * Its size is the permits that it was made with. Resizing adds or removes the difference: borrowers keep what they
+ * have, and one that is waiting for more than is left gets -ERANGE.
+ */
+int hlock_sem_size(hlock_owner *owner, const char *name, uint32_t *size);
+int hlock_sem_resize(hlock_owner *owner, const char *name, uint32_t size);
+
 /* Signalling: anyone may post, and nothing is undone at death. -EOVERFLOW past HLOCK_PERMITS_MAX. */
 int hlock_sem_wait(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns);
 int hlock_sem_post(hlock_owner *owner, const char *name, uint32_t permits);
@@ -209,6 +240,12 @@ int hlock_sem_post(hlock_owner *owner, const char *name, uint32_t permits);
 /* Borrowing: permits come back at close or death. -ERANGE for more than exist; -EPERM for more than lent. */
 int hlock_sem_acquire(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns);
 int hlock_sem_release(hlock_owner *owner, const char *name, uint32_t permits);
+
+/*
+ * Tells `count` of the owner's borrowed permits apart: each gets the lowest number from 0 that no other borrowed
+ * permit has. They keep their numbers until they are given back, the last first. -EPERM for more than are borrowed.
+ */
+int hlock_sem_slots(hlock_owner *owner, const char *name, uint32_t *slots, size_t count);
 
 /* ---- Cells ---- */
 
@@ -249,6 +286,7 @@ typedef struct hlock_owner_info {
     const char *label;
     int64_t age_ns;
     const struct hlock_owner_info *parent; /* or NULL */
+    const hlock_job *job;
 } hlock_owner_info;
 
 /* A holder or a waiter, of a node, a semaphore or a cell. */
@@ -279,6 +317,7 @@ typedef struct hlock_sem_info {
     uint32_t value;
     hlock_parties holders;
     hlock_parties waiters;
+    uint32_t size;
 } hlock_sem_info;
 
 typedef struct hlock_cell_info {
@@ -302,9 +341,9 @@ typedef struct hlock_counters {
 } hlock_counters;
 
 typedef struct hlock_table_info {
-    const char *name; /* "owners", "locks", "holds", "semaphores", "cells": as in hlock_options */
-    uint32_t used;    /* not counting what is idle, or dead, and would give its room back */
-    uint32_t capacity;
+    const char *name;  /* "owners", "locks", "holds", "semaphores", "cells": as in hlock_options */
+    uint32_t used;     /* not counting what is idle, or dead, and would give its room back */
+    uint32_t capacity; /* the most that it can grow to */
 } hlock_table_info;
 
 typedef struct hlock_snapshot {
@@ -312,7 +351,7 @@ typedef struct hlock_snapshot {
     uint32_t format;
     hlock_policy policy;
     int64_t patience_ns;
-    uint64_t bytes;
+    uint64_t bytes; /* of memory that it takes now */
     uint32_t mode, user, group;
     bool abandoned; /* the mark on the whole segment */
     bool tracing;

@@ -28,9 +28,11 @@ enum hold_state {
 
 enum hold_kind {
     KIND_LOCK,
-    KIND_LEASE, /* its state is in the owner's lease word, and `wanted` is what the lease allows */
-    KIND_LOAN,  /* permits to borrow */
-    KIND_SIGNAL /* permits to use up */
+    KIND_LEASE,        /* its state is in the owner's lease word, and `wanted` is what the lease allows */
+    KIND_LOAN,         /* permits to borrow */
+    KIND_SIGNAL,       /* permits to use up */
+    KIND_PERMIT_LEASE, /* one permit, kept between borrowings; its state is in the lease word too */
+    KIND_NUMBERS       /* the amount is how many slot numbers it has, counting from `wanted` */
 };
 
 /* A queue is ordered by rank, then by ticket. */
@@ -70,6 +72,12 @@ struct shm_hold {
     struct shm_links holding, waiting; /* a free hold is chained through holding.next */
 
     _Atomic int64_t held_since, waiting_since; /* hints */
+};
+
+/* An entry's place in a hash chain. Derived. */
+struct shm_chain {
+    _Atomic uint32_t key;
+    _Atomic uint32_t next;
 };
 
 static_assert(offsetof(struct shm_hold, counted) == 28, "layout");

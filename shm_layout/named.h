@@ -1,4 +1,4 @@
-/* Semaphores and cells. Each is found by linear probing from the hash of its name. */
+/* Semaphores and cells. Each is found through a hash chain, and never moves. */
 #ifndef SHM_NAMED_H
 #define SHM_NAMED_H
 
@@ -6,19 +6,33 @@
 
 #define SEMAPHORE_HIGH_SHIFT 32
 
+/* Read with no latch, and trusted if the stamp of what it names was the same before and after. */
+struct shm_name {
+    _Atomic uint32_t hash;
+    _Atomic uint32_t length;
+    _Atomic uint64_t words[NAME_WORDS]; /* the last one in use is padded with zeroes */
+};
+
 /*
- * The permits that exist are those posted less those spent, modulo 2^32. They are counted apart so that a
- * post needs no latch.
+ * The permits that exist are its size, plus those posted, less those spent. The last two count modulo 2^32. The
+ * three are kept apart so that each changes by a single store, and a post needs no latch.
  */
 struct shm_semaphore {
-    /* Truth. The high half is a stamp: 0 if the entry was never used, odd while it is in use. */
+    /* Truth. The high half is a stamp, which is odd while the entry is in use. */
     alignas(CACHE_LINE) _Atomic uint64_t posted;
     /* Truth. The high half names the last hold that was counted in, so that a rebuild does not count it again. */
     _Atomic uint64_t spent;
-    uint64_t lent; /* derived: the sum of what its holds are counted for */
+    _Atomic uint32_t size; /* truth */
+
+    /* Derived. */
+    uint32_t leased; /* not 0 if any of its holds may be an open lease */
+    uint64_t lent;   /* the sum of what its holds are counted for */
     struct shm_queue queue;
-    uint32_t initial; /* truth */
-    uint32_t unused;
+    struct shm_queue numbers; /* the holders are those of KIND_NUMBERS, lowest first */
+    struct shm_chain chain;
+    uint32_t next_free;
+
+    uint32_t spare[11];
     struct shm_name name;
 };
 
@@ -41,7 +55,7 @@ struct shm_cell {
     struct shm_cell_copy copies[CELL_COPIES];
 };
 
-static_assert(sizeof(struct shm_semaphore) == 320, "layout");
+static_assert(sizeof(struct shm_semaphore) == 384, "layout");
 static_assert(sizeof(struct shm_cell) == 1344, "layout");
 
 #endif

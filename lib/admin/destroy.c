@@ -1,13 +1,14 @@
 #include "lib/admin/destroy.h"
 
+#include "lib/admin/find.h"
+#include "lib/admin/format1.h"
 #include "lib/arbiter/explain.h"
 #include "lib/segment/attach.h"
-#include "lib/segment/directory.h"
-#include "lib/segment/process.h"
+#include "lib/segment/folder.h"
 #include "lib/segment/slot.h"
 
 #include <errno.h>
-#include <sys/mman.h>
+#include <unistd.h>
 
 #define TURN_PATIENCE (50 * MILLISECOND)
 
@@ -28,23 +29,6 @@ static int refuse_if_in_use(hlock_segment *segment)
     return -EBUSY;
 }
 
-/* 0 if there is no such file. */
-static ino_t inode_of(const char *name)
-{
-    struct stat status;
-    return lstat(directory_file_of(name).path, &status) == 0 ? status.st_ino : 0;
-}
-
-/* -EAGAIN if the name has passed to a file other than the one examined. */
-static int unlink_name(const char *name, ino_t examined)
-{
-    if (inode_of(name) != examined)
-        return fail(-EAGAIN, "segment '%s' keeps being replaced", name);
-    if (shm_unlink(directory_file_of(name).path + strlen(SHM_DIRECTORY)) == 0)
-        return 0;
-    return errno == ENOENT ? directory_explain_absence(name) : fail_system(errno, "remove segment", name);
-}
-
 /* Only the living are woken: posting to what a damaged segment passes off as a semaphore can abort us. */
 static void turn_everyone_out(hlock_segment *segment)
 {
@@ -55,23 +39,43 @@ static void turn_everyone_out(hlock_segment *segment)
     }
 }
 
-/* The name goes first: dying in between then leaves what `rm` would, and never a name that is of no use. */
-static int destroy(const char *name, bool forced)
+/* The copy's own tables are private, so the real ones are mapped for the purpose. It may have been migrated since.
+ */
+static void turn_out_of_format1(const hlock_segment *copy)
 {
-    hlock_segment *segment = NULL;
-    ino_t inode = inode_of(name);
-    int error = segment_attach(name, &segment);
-    if (error) {
-        bool is_debris = inode && (error == -EPROTO || error == -EACCES || error == -EIDRM);
-        if (is_debris && !forced && error == -EPROTO)
-            sentence_add(error_continue(), "; --force removes it anyway");
-        return forced && is_debris ? unlink_name(name, inode) : error;
-    }
+    struct found_file found = {.size = UINT64_MAX};
+    struct format1 old;
+    if (pread(copy->file.number, &found.identity, sizeof found.identity, 0) < 0 ||
+        found.identity.signature.format != 1 || format1_map(copy, &found, &old))
+        return;
+    format1_turn_everyone_out(&old);
+    format1_unmap(&old);
+}
+
+static int remove_debris(const struct folder *folder, const char *name, ino_t inode, int error, bool forced)
+{
+    bool is_debris = inode && (error == -EPROTO || error == -EACCES || error == -EIDRM);
+    if (is_debris && !forced && error == -EPROTO)
+        sentence_add(error_continue(), "; --force removes it anyway");
+    return forced && is_debris ? folder_unlink(folder, name, inode) : error;
+}
+
+/* The name goes first: dying in between then leaves what `rm` would, and never a name that is of no use. */
+static int destroy(const struct folder *folder, const char *name, bool forced)
+{
+    struct stat status;
+    ino_t inode = folder_stat(folder, name, &status) ? status.st_ino : 0;
+    hlock_segment *segment;
+    int error = segment_find(name, true, &segment);
+    if (error)
+        return remove_debris(folder, name, inode, error, forced);
     if (!forced)
         error = refuse_if_in_use(segment);
     if (!error)
-        error = unlink_name(name, segment->file.inode);
-    if (!error)
+        error = folder_unlink(folder, name, segment->file.inode);
+    if (!error && segment->copied_format)
+        turn_out_of_format1(segment);
+    else if (!error)
         turn_everyone_out(segment);
     segment_release(segment);
     return error;
@@ -79,12 +83,16 @@ static int destroy(const char *name, bool forced)
 
 int segment_destroy(const char *name, bool forced)
 {
-    int turn = directory_take_turn(TURN_PATIENCE, NULL);
-    int attempts = DIRECTORY_ATTEMPTS;
-    int error;
+    struct folder folder;
+    int error = folder_open(&folder);
+    if (error)
+        return error;
+    folder_take_turn(&folder, TURN_PATIENCE, NULL);
+    int attempts = FOLDER_ATTEMPTS;
     do
-        error = destroy(name, forced);
+        error = destroy(&folder, name, forced);
     while (error == -EAGAIN && --attempts);
-    directory_end_turn(turn);
+    folder_end_turn(&folder);
+    folder_close(&folder);
     return error;
 }

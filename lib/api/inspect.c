@@ -1,12 +1,37 @@
 /* The calls that look at a segment. */
+#include "lib/admin/find.h"
 #include "lib/base/error.h"
 #include "lib/inspect/check.h"
 #include "lib/inspect/snapshot.h"
+#include "lib/inspect/snapshot_owners.h"
+#include "lib/segment/attach.h"
+#include "lib/segment/process.h"
+
+/* A private copy is of the moment when it was made, so each look takes a new one. Release the result. */
+static int present_state(hlock_segment *segment, hlock_segment **present)
+{
+    int error = segment_usable(segment);
+    if (error)
+        return error;
+    if (!segment->copied_format) {
+        segment_retain(*present = segment);
+        return 0;
+    }
+    int cancellation = cancellation_off();
+    error = segment_find(segment->name, true, present);
+    cancellation_restore(cancellation);
+    return error == -ENOENT ? fail(-EIDRM, "segment '%s' has been destroyed", segment->name) : error;
+}
 
 int hlock_check(hlock_segment *segment)
 {
-    int error = segment_usable(segment);
-    return error ? error : check_segment(segment);
+    hlock_segment *present;
+    int error = present_state(segment, &present);
+    if (error)
+        return error;
+    error = check_segment(present);
+    segment_release(present);
+    return error;
 }
 
 int hlock_snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **snapshot)
@@ -16,8 +41,13 @@ int hlock_snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot *
     *snapshot = NULL;
     if (flags & ~HLOCK_SNAPSHOT_CONTENDED)
         return fail(-EINVAL, "the only flag for a snapshot is HLOCK_SNAPSHOT_CONTENDED");
-    int error = segment_usable(segment);
-    return error ? error : snapshot_take(segment, flags, snapshot);
+    hlock_segment *present;
+    int error = present_state(segment, &present);
+    if (error)
+        return error;
+    error = snapshot_take(present, flags, snapshot);
+    segment_release(present);
+    return error;
 }
 
 void hlock_snapshot_free(hlock_snapshot *snapshot)

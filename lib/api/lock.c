@@ -2,6 +2,7 @@
 #include "lib/locking/lock.h"
 #include "lib/locking/abandoned.h"
 #include "lib/locking/lock_all.h"
+#include "lib/locking/status.h"
 #include "lib/owner/cache.h"
 #include "lib/owner/lifetime.h"
 
@@ -66,6 +67,15 @@ int hlock_lock_all(hlock_owner *owner, hlock_request *requests, size_t count, in
     if (error || !count)
         return error;
     return requests ? lock_all(owner, requests, count, timeout_ns) : fail_null("the list of requests");
+}
+
+int hlock_status(hlock_segment *segment, const char *path, hlock_mode mode, const char *parent)
+{
+    char normal[PATH_ROOM];
+    int error = segment_usable(segment);
+    if (!error)
+        error = mode_is_valid(mode) ? hlock_path_normalize(path, normal) : acquire_fail_mode(mode);
+    return error ? error : lock_status(segment, normal, mode, parent);
 }
 
 int hlock_repaired(hlock_owner *owner, const char *path)

@@ -58,13 +58,25 @@ void hlock_owner_on_wait(hlock_owner *owner, int64_t delay_ns, hlock_wait_notifi
     owner->notify_delay_ns = delay_ns;
 }
 
+int hlock_owner_set_job(hlock_owner *owner, const hlock_job *job)
+{
+    hlock_job chosen = {0};
+    int error = owner_usable(owner);
+    if (!error && job)
+        error = options_copy(&chosen, sizeof chosen, job);
+    if (!error)
+        slot_write_job(owner->slot, &chosen);
+    return error;
+}
+
 void hlock_cancel(hlock_owner *owner)
 {
     if (!owner || segment_status(owner->segment) & STATUS_UNUSABLE)
         return;
     int saved_errno = errno;
-    sem_t *wakeup = &owner->slot->wakeup;
+    const hlock_segment *segment = owner->segment;
+    uint32_t slot = owner->slot_index;
     atomic_store(&owner->cancelled, true);
-    sem_post(wakeup);
+    slot_wake_own(segment, slot);
     errno = saved_errno;
 }

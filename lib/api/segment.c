@@ -3,7 +3,7 @@
 #include "lib/admin/open.h"
 #include "lib/base/error.h"
 #include "lib/segment/attach.h"
-#include "lib/segment/directory.h"
+#include "lib/segment/folder.h"
 #include "lib/segment/format.h"
 #include "lib/segment/process.h"
 
@@ -16,7 +16,9 @@ int hlock_open(const char *name, const hlock_options *options, hlock_segment **s
     char checked[SEGMENT_NAME_ROOM];
     int error = options ? options_copy(&chosen, sizeof chosen, options) : 0;
     if (!error)
-        error = directory_choose_name(name, checked);
+        error = folder_choose_name(name, checked);
+    if (!error)
+        error = format_check_options(&chosen);
     if (error)
         return error;
     int cancellation = cancellation_off();
@@ -41,7 +43,7 @@ int hlock_destroy(const char *name, uint32_t flags)
     if (flags & ~HLOCK_FORCE)
         return fail(-EINVAL, "the only flag for destroying a segment is HLOCK_FORCE");
     char checked[SEGMENT_NAME_ROOM];
-    int error = directory_choose_name(name, checked);
+    int error = folder_choose_name(name, checked);
     if (error)
         return error;
     int cancellation = cancellation_off();
@@ -55,7 +57,7 @@ int hlock_list(int (*visit)(void *context, const char *name), void *context)
     if (!visit)
         return fail_null("the visitor");
     int cancellation = cancellation_off();
-    int result = directory_list(visit, context);
+    int result = folder_list(visit, context);
     cancellation_restore(cancellation);
     return result;
 }

@@ -44,6 +44,20 @@ int hlock_sem_value(hlock_owner *owner, const char *name, uint32_t *value)
     return error ? error : semaphore_value(owner, &parsed, value);
 }
 
+int hlock_sem_size(hlock_owner *owner, const char *name, uint32_t *size)
+{
+    struct name parsed;
+    int error = size ? prepare(owner, name, &parsed) : fail_null("the place for the size");
+    return error ? error : semaphore_size(owner, &parsed, size);
+}
+
+int hlock_sem_resize(hlock_owner *owner, const char *name, uint32_t size)
+{
+    struct name parsed;
+    int error = prepare(owner, name, &parsed);
+    return error ? error : semaphore_resize(owner, &parsed, size);
+}
+
 int hlock_sem_wait(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns)
 {
     struct name parsed;
@@ -58,16 +72,43 @@ int hlock_sem_post(hlock_owner *owner, const char *name, uint32_t permits)
     return error ? error : semaphore_post(owner, &parsed, permits);
 }
 
-int hlock_sem_acquire(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns)
+static NEVER_INLINE int acquire_in_general(hlock_owner *owner, const char *name, uint32_t permits,
+                                           int64_t timeout_ns)
 {
     struct name parsed;
     int error = prepare_wait(owner, name, permits, timeout_ns, &parsed);
     return error ? error : semaphore_take(owner, &parsed, permits, timeout_ns, KIND_LOAN);
 }
 
-int hlock_sem_release(hlock_owner *owner, const char *name, uint32_t permits)
+static NEVER_INLINE int release_in_general(hlock_owner *owner, const char *name, uint32_t permits)
 {
     struct name parsed;
     int error = prepare_amount(owner, name, permits, &parsed);
     return error ? error : semaphore_release(owner, &parsed, permits);
+}
+
+static ALWAYS_INLINE bool may_use_lease(const hlock_owner *owner, const char *name, uint32_t permits)
+{
+    return likely(owner && !(segment_status(owner->segment) & STATUS_UNUSABLE) && name && permits == 1);
+}
+
+int hlock_sem_acquire(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns)
+{
+    if (may_use_lease(owner, name, permits) && timeout_is_valid(timeout_ns) && loan_resume(owner, name))
+        return 0;
+    return acquire_in_general(owner, name, permits, timeout_ns);
+}
+
+int hlock_sem_release(hlock_owner *owner, const char *name, uint32_t permits)
+{
+    return may_use_lease(owner, name, permits) && loan_suspend(owner, name)
+               ? 0
+               : release_in_general(owner, name, permits);
+}
+
+int hlock_sem_slots(hlock_owner *owner, const char *name, uint32_t *slots, size_t count)
+{
+    struct name parsed;
+    int error = slots || !count ? prepare(owner, name, &parsed) : fail_null("the place for the numbers");
+    return error ? error : semaphore_slots(owner, &parsed, slots, count);
 }

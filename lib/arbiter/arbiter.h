@@ -1,4 +1,7 @@
-/* The way into the arbiter: the latch, taken so that whatever others have left undone is put right first. */
+/*
+ * The way into the arbiter: the latch, taken so that whatever others have left undone is put right first.
+ * `slot` is that of the calling owner, or 0.
+ */
 #ifndef HLOCK_ARBITER_H
 #define HLOCK_ARBITER_H
 
@@ -10,27 +13,30 @@
 #define LATCH_WAIT_MANAGING SECOND
 
 /* Takes the latch if that needs no waiting. */
-bool arbiter_try(struct latch *latch, hlock_segment *segment, const struct presence *holder);
+bool arbiter_try(struct latch *latch, hlock_segment *segment, uint32_t slot);
 
 /* Waits until the deadline, the segment's end, or `*cancelled`, which may be NULL. */
-bool arbiter_enter_by(struct latch *latch, hlock_segment *segment, const struct presence *holder, int64_t deadline,
+bool arbiter_enter_by(struct latch *latch, hlock_segment *segment, uint32_t slot, int64_t deadline,
                       const atomic_bool *cancelled);
 
-/* -EBUSY, naming who has the latch, or -EIDRM. */
-int arbiter_enter(struct latch *latch, hlock_segment *segment, const struct presence *holder, int64_t wait_ns);
+/* Waits for at most LATCH_WAIT_RELEASING. */
+bool arbiter_enter_briefly(struct latch *latch, hlock_segment *segment, uint32_t slot);
 
-/* For a caller that has changed the truth. If this fails, the next holder catches up in its place. */
-bool arbiter_enter_or_delegate(struct latch *latch, hlock_segment *segment, const struct presence *holder);
-
-/* The same, for a caller that has waited long enough already. */
-bool arbiter_try_or_delegate(struct latch *latch, hlock_segment *segment, const struct presence *holder);
+/* Waits while the latch is busy, but only `wait_ns` for one that is stuck. -EBUSY, naming who has it, or -EIDRM. */
+int arbiter_enter(struct latch *latch, hlock_segment *segment, uint32_t slot, int64_t wait_ns);
 
 void arbiter_leave(struct latch *latch);
 
-/* Has the backlog worked off, by this caller if it can. */
-void arbiter_flush(hlock_segment *segment, const struct presence *holder);
+/* For long work that is done in pieces: leaves, and gives those who want the latch the time to take it. */
+void arbiter_give_way(struct latch *latch);
+
+/* Has the backlog worked off: by this caller, or by whoever has the latch. */
+void arbiter_flush(hlock_segment *segment, uint32_t slot);
 
 /* Has a queue served after something there has weakened or left. It does not wait for a stopped process. */
-void arbiter_report(hlock_segment *segment, const struct presence *presence, const struct target *target);
+void arbiter_report(hlock_segment *segment, uint32_t slot, const struct target *target);
+
+/* The same, for a caller that has waited long enough already. */
+void arbiter_delegate(hlock_segment *segment, uint32_t slot, const struct target *target);
 
 #endif

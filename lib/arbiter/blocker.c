@@ -15,12 +15,26 @@ bool blockers_drop_dead(hlock_segment *segment, struct blockers *blockers)
     return found;
 }
 
+bool blockers_stand(hlock_segment *segment, struct blockers *blockers, uint32_t *fresh_starts)
+{
+    if (blockers_drop_dead(segment, blockers)) {
+        if (blockers->total > BLOCKERS_ROOM)
+            slot_probe_all(segment);
+        return false;
+    }
+    for (uint32_t i = 0; i < blockers_size(blockers); i++) {
+        if (blockers->items[i].owner)
+            return true;
+    }
+    return ++*fresh_starts > MOST_FRESH_STARTS;
+}
+
 /* The observation is read first: if the hold changes in between, the observation fails rather than the blocker. */
 struct blocker blocker_holding(const hlock_segment *segment, const struct shm_hold *hold)
 {
     struct blocker blocker = {.owner = slot_occupant(segment, hold->slot),
                               .observation = observe(&hold->word, UINT64_MAX)};
-    if (hold->kind == KIND_LEASE)
+    if (hold_is_lease(hold))
         blocker.lease =
             observe(&slot_at(segment, hold->slot)->leases, LEASE_RIGHTS << lease_shift_of(segment, hold));
     blocker.amount = hold_read(segment, hold).held;
@@ -125,16 +139,31 @@ void claim_blockers(const struct latch *latch, const struct claim *claim, uint32
     }
 }
 
-rights_set ancestors_rights(const struct latch *latch, const struct shm_node *node, uint32_t slot)
+bool claim_may_barge(struct latch *latch, const struct claim *claim, const struct blockers *blockers)
 {
-    const hlock_segment *segment = latch->segment;
-    if (!slot_ancestor_count(segment, slot))
-        return 0;
+    return blockers->total && blockers->items[0].waiting && !resident_slot(atomic_load(&claim->node->word)) &&
+           gate_patient_head(latch, claim->node);
+}
+
+static rights_set rights_of_kin(const hlock_segment *segment, const struct shm_node *node, uint32_t slot,
+                                bool (*is_kin)(const hlock_segment *, uint32_t, uint32_t))
+{
     uint64_t word = atomic_load(&node->word);
-    rights_set rights = slot_descends_from(segment, slot, resident_slot(word)) ? resident_rights(word) : 0;
+    rights_set rights = is_kin(segment, slot, resident_slot(word)) ? resident_rights(word) : 0;
     FOR_EACH_HOLDER(hold, segment, &node->queue) {
-        if (slot_descends_from(segment, slot, hold->slot))
+        if (is_kin(segment, slot, hold->slot))
             rights |= hold_read(segment, hold).held;
     }
     return rights;
+}
+
+rights_set ancestors_rights(const struct latch *latch, const struct shm_node *node, uint32_t slot)
+{
+    return slot_ancestor_count(latch->segment, slot) ? rights_of_kin(latch->segment, node, slot, slot_descends_from)
+                                                     : 0;
+}
+
+rights_set family_rights(const struct latch *latch, const struct shm_node *node, uint32_t slot)
+{
+    return rights_of_kin(latch->segment, node, slot, slot_ignores);
 }

@@ -29,6 +29,9 @@ struct blocker {
     struct observation lease; /* its bits in the lease word, which alone do not say what node they are for */
 };
 
+/* Blockers that are gone each time that we look, this often, are phantoms in a damaged segment. */
+#define MOST_FRESH_STARTS 1000
+
 #define BLOCKERS_ROOM 32
 
 struct blockers {
@@ -50,6 +53,9 @@ static inline void blockers_add(struct blockers *blockers, struct blocker blocke
 
 /* Probes each of them, and says whether any was dead. The owner of each that is dead or gone becomes 0. */
 bool blockers_drop_dead(hlock_segment *segment, struct blockers *blockers);
+
+/* Probes them, with no latch. False if a try should start again, since one was dead or all have gone. */
+bool blockers_stand(hlock_segment *segment, struct blockers *blockers, uint32_t *fresh_starts);
 
 /* A blocker for what the hold has, or for its wait. Its amount is 0 if there is no such thing. */
 struct blocker blocker_holding(const hlock_segment *segment, const struct shm_hold *hold);
@@ -76,7 +82,12 @@ bool claim_fits_holders(const struct latch *latch, const struct claim *claim);
 /* Finds up to `most` of those in its way: holders first, then the waiters that it may not pass. */
 void claim_blockers(const struct latch *latch, const struct claim *claim, uint32_t most, struct blockers *blockers);
 
-/* What the owner's ancestors hold on the node. */
+/* Whether a running process may go ahead of these blockers, because they are only sleepers who are still patient.
+ */
+bool claim_may_barge(struct latch *latch, const struct claim *claim, const struct blockers *blockers);
+
+/* What the owner's ancestors hold on the node; and that, with what it holds itself. */
 rights_set ancestors_rights(const struct latch *latch, const struct shm_node *node, uint32_t slot);
+rights_set family_rights(const struct latch *latch, const struct shm_node *node, uint32_t slot);
 
 #endif

@@ -83,12 +83,8 @@ static bool reach_those_ahead(struct search *search, const struct shm_hold *wait
 
 static bool reach_descendants(struct search *search)
 {
-    const hlock_segment *segment = search->segment;
-    if (!(peek(&owner_at(segment, search->current)->family) & FAMILY_HAS_CHILDREN))
-        return false;
-    FOR_EACH_SLOT(slot, segment) {
-        if (slot_state(segment, slot) != SLOT_FREE && slot_descends_from(segment, slot, search->current) &&
-            reach(search, slot, EDGE_CHILD))
+    for (uint32_t slot = 0; (slot = slot_next_descendant(search->segment, search->current, slot));) {
+        if (reach(search, slot, EDGE_CHILD))
             return true;
     }
     return false;

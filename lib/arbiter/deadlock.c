@@ -51,7 +51,7 @@ static void let_one_past(struct latch *latch, const struct cycle *cycle)
 bool deadlock_resolve(struct latch *latch, uint32_t slot)
 {
     /* A turn refuses a waiter, lets one past or sees one leave. */
-    for (uint32_t turns = 4 * latch->segment->slot_count; turns; turns--) {
+    for (uint32_t turns = 4 * slots_end(latch->segment); turns; turns--) {
         struct cycle cycle = {latch, slot, cycle_waiter_of(latch->segment, slot)};
         bool hard = cycle_find(&cycle, HARD_EDGES, HARD_EDGES);
         bool let_past = cycle.start_waiter && cycle.start_waiter->let_past;
@@ -67,4 +67,16 @@ bool deadlock_resolve(struct latch *latch, uint32_t slot)
             let_one_past(latch, &cycle);
     }
     return true;
+}
+
+void deadlock_search_if_due(struct latch *latch, uint32_t slot)
+{
+    _Atomic uint64_t *family = &owner_at(latch->segment, slot)->family;
+    if (!(peek(family) & FAMILY_UNSEARCHED))
+        return;
+    atomic_fetch_and(family, ~FAMILY_UNSEARCHED);
+    if (deadlock_resolve(latch, slot))
+        return;
+    atomic_fetch_or(family, FAMILY_UNSEARCHED);
+    backlog_add(latch->segment, (struct chore){.kind = CHORE_OWNER, .index = slot});
 }

@@ -5,6 +5,18 @@
 #include "lib/arbiter/blocker.h"
 #include "lib/base/error.h"
 
+/* All that a sentence says of one owner. */
+struct owner_card {
+    int32_t pid;
+    hlock_job job;
+    char label[LABEL_ROOM];
+};
+
+void explain_read_card(const hlock_segment *segment, uint32_t slot, struct owner_card *card);
+
+/* "pid 41 (backup) [gone; its command is pid 43]" */
+void explain_card(struct sentence *sentence, const struct owner_card *card);
+
 /* "pid 41 (backup), pid 57" */
 void explain_owners(struct sentence *sentence, const hlock_segment *segment, const struct blockers *blockers);
 

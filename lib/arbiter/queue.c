@@ -103,6 +103,7 @@ void queue_serve_semaphore(struct latch *latch, struct shm_semaphore *semaphore)
         hold_answer(latch, waiter, HOLD_OFFERED);
     }
     hold_rouse_head(latch, &semaphore->queue);
+    named_drop_if_vacant(latch, semaphore);
 }
 
 void queue_recount_semaphore(struct latch *latch, struct shm_semaphore *semaphore)
@@ -119,12 +120,31 @@ struct target target_of(const hlock_segment *segment, struct shm_hold *hold)
     return (struct target){.hold = hold, .semaphore = semaphore_at(segment, hold->target)};
 }
 
-void queue_serve(struct latch *latch, const struct target *target)
+static void serve(struct latch *latch, const struct target *target, enum urgency urgency)
 {
     if (target->hold)
         hold_refresh(latch, target->hold);
     if (target->node)
-        queue_serve_node(latch, target->node, SERVE_WHEN_AWAKE);
+        queue_serve_node(latch, target->node, urgency);
     if (target->semaphore)
         queue_serve_semaphore(latch, target->semaphore);
+}
+
+void queue_serve(struct latch *latch, const struct target *target)
+{
+    serve(latch, target, SERVE_WHEN_AWAKE);
+}
+
+void queue_serve_now(struct latch *latch, const struct target *target)
+{
+    serve(latch, target, SERVE_NOW);
+}
+
+struct chore target_as_chore(const hlock_segment *segment, const struct target *target)
+{
+    uint32_t hold = target->hold ? hold_index(segment, target->hold) : 0;
+    if (target->node)
+        return (struct chore){CHORE_NODE, node_index(segment, target->node), hold};
+    return (struct chore){CHORE_SEMAPHORE, target->semaphore ? semaphore_index(segment, target->semaphore) : 0,
+                          hold};
 }

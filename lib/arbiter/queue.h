@@ -2,6 +2,7 @@
 #ifndef HLOCK_QUEUE_H
 #define HLOCK_QUEUE_H
 
+#include "lib/segment/backlog.h"
 #include "lib/table/hold.h"
 
 enum urgency {
@@ -28,5 +29,9 @@ struct target target_of(const hlock_segment *segment, struct shm_hold *hold);
 
 /* After something there has weakened or left. */
 void queue_serve(struct latch *latch, const struct target *target);
+void queue_serve_now(struct latch *latch, const struct target *target);
+
+/* What to leave for the next latch holder, in place of queue_serve(). */
+struct chore target_as_chore(const hlock_segment *segment, const struct target *target);
 
 #endif

@@ -4,10 +4,11 @@
 
 #include "lib/segment/latch.h"
 
-/* Clears the owners that have been declared dead, catches up with the truth, and serves every queue. */
-void recovery_scan(struct latch *latch);
+/* Does what is in the backlog: clears the owners that have been declared dead, and serves the queues named there.
+ */
+void recovery_catch_up(struct latch *latch);
 
-/* After a death inside the latch: derives everything afresh, and then tidies. */
+/* After a death inside the latch: derives everything afresh, clears the dead and serves every queue. */
 void recovery_rebuild(struct latch *latch);
 
 #endif

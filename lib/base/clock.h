@@ -34,7 +34,7 @@ static inline int64_t time_after(int64_t start, int64_t span)
     return __builtin_add_overflow(start, span, &sum) ? NEVER : sum;
 }
 
-/* `then` may come from a clock in another time namespace, so it may be anything. */
+/* `then` comes from shared memory, so it may be anything. */
 static inline int64_t time_since(int64_t then, int64_t now)
 {
     return then >= 0 && then < now ? now - then : 0;

@@ -2,12 +2,16 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <stdint.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 /* Far from any position that a program would reach by reading. */
 #define FIRST_TAG (UINT32_C(1) << 29)
+
+/* No program would ask for this one to tell it of input. */
+#define MARKING_SIGNAL SIGTTOU
 
 bool descriptor_adopt(struct descriptor *descriptor, int number)
 {
@@ -16,9 +20,21 @@ bool descriptor_adopt(struct descriptor *descriptor, int number)
         close(number);
         return false;
     }
+    descriptor->anonymous = false;
     descriptor->device = status.st_dev;
     descriptor->inode = status.st_ino;
     descriptor_replace(descriptor, number);
+    return true;
+}
+
+/* These all have one inode and no position. So it is marked by the signal that it would send, which it never does.
+ */
+bool descriptor_adopt_anonymous(struct descriptor *descriptor, int number)
+{
+    if (!descriptor_adopt(descriptor, number))
+        return false;
+    descriptor->tag = -1;
+    descriptor->anonymous = fcntl(number, F_SETSIG, MARKING_SIGNAL) == 0;
     return true;
 }
 
@@ -39,6 +55,7 @@ bool descriptor_matches(const struct descriptor *descriptor, int number)
 bool descriptor_is_intact(const struct descriptor *descriptor)
 {
     return descriptor_matches(descriptor, descriptor->number) &&
+           (!descriptor->anonymous || fcntl(descriptor->number, F_GETSIG) == MARKING_SIGNAL) &&
            (descriptor->tag < 0 || lseek(descriptor->number, 0, SEEK_CUR) == descriptor->tag);
 }
 

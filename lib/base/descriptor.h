@@ -10,10 +10,14 @@ struct descriptor {
     dev_t device;
     ino_t inode;
     off_t tag; /* the file position, which tells it from other descriptors of the same file */
+    bool anonymous;
 };
 
 /* Takes charge of an open descriptor. Closes it and returns false if it cannot be examined. */
 bool descriptor_adopt(struct descriptor *descriptor, int number);
+
+/* The same for one that has no file behind it, as of inotify. */
+bool descriptor_adopt_anonymous(struct descriptor *descriptor, int number);
 
 /* Puts another descriptor of the same file, or -1, in the place of one that was lost. */
 void descriptor_replace(struct descriptor *descriptor, int number);

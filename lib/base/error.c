@@ -1,12 +1,20 @@
 #include "lib/base/error.h"
 
+#include <stdalign.h>
 #include <stdarg.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
 
-static _Thread_local struct sentence last_error;
+/* While `compose` is set, the room for the sentence holds the facts that it is to be made of. */
+static _Thread_local struct {
+    error_composer *compose;
+    union {
+        struct sentence sentence;
+        alignas(max_align_t) char facts[DEFERRED_ROOM];
+    };
+} last_error;
 
 /* The length of the printable UTF-8 character at `text`, or 0 if there is none. */
 static size_t printable_length(const unsigned char *text)
@@ -47,7 +55,8 @@ static void add_escaped(struct sentence *sentence, const char *raw)
 __attribute__((format(printf, 2, 0))) static void add_formatted(struct sentence *sentence, const char *format,
                                                                 va_list arguments)
 {
-    char raw[1024] = "";
+    char raw[1024];
+    raw[0] = '\0';
     vsnprintf(raw, sizeof raw, format, arguments);
     add_escaped(sentence, raw);
 }
@@ -68,13 +77,26 @@ void sentence_add(struct sentence *sentence, const char *format, ...)
 
 struct sentence *error_begin(void)
 {
-    sentence_clear(&last_error);
-    return &last_error;
+    last_error.compose = NULL;
+    sentence_clear(&last_error.sentence);
+    return &last_error.sentence;
 }
 
 struct sentence *error_continue(void)
 {
-    return &last_error;
+    error_composer *compose = last_error.compose;
+    if (compose) {
+        alignas(max_align_t) char facts[DEFERRED_ROOM];
+        memcpy(facts, last_error.facts, sizeof facts);
+        compose(error_begin(), facts);
+    }
+    return &last_error.sentence;
+}
+
+void *error_defer(error_composer *compose)
+{
+    last_error.compose = compose;
+    return last_error.facts;
 }
 
 void error_set(const char *format, ...)
@@ -87,6 +109,12 @@ void error_set(const char *format, ...)
 
 void error_set_system(int number, const char *action, const char *name)
 {
-    char reason[128];
-    error_set("cannot %s " QUOTED ": %s", action, name, strerror_r(number, reason, sizeof reason));
+    char room[128] = "";
+#ifdef __GLIBC__
+    const char *reason = strerror_r(number, room, sizeof room);
+#else
+    const char *reason = room;
+    strerror_r(number, room, sizeof room);
+#endif
+    error_set("cannot %s " QUOTED ": %s", action, name, reason);
 }

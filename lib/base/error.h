@@ -2,12 +2,14 @@
 #ifndef HLOCK_ERROR_H
 #define HLOCK_ERROR_H
 
+#include <errno.h>
 #include <stddef.h>
 
 #define PRINTF_LIKE(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
 
 /* Quotes a user's text, cut short enough that the cause after it still fits. */
 #define QUOTED "'%.300s'"
+#define QUOTED_ROOM 301
 
 #define SENTENCE_ROOM 4096
 
@@ -25,6 +27,14 @@ struct sentence *error_begin(void);
 
 /* The same, as it stands. */
 struct sentence *error_continue(void);
+
+/*
+ * For a failure so cheap that wording it would be most of its cost. The caller leaves the facts in the room that
+ * this returns, and they are put into words only if somebody asks.
+ */
+#define DEFERRED_ROOM 1024
+typedef void error_composer(struct sentence *sentence, const void *facts);
+void *error_defer(error_composer *compose);
 
 void error_set(const char *format, ...) PRINTF_LIKE(1) __attribute__((cold));
 

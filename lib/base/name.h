@@ -18,43 +18,21 @@ struct name {
     };
 };
 
+/* Of the words, so the last one must be padded with zeroes. What it returns is part of the segment's format. */
+static inline uint32_t name_hash(const struct name *name)
+{
+    uint64_t hash = name->length;
+    for (size_t i = 0; i < words_for(name->length); i++)
+        hash = hash_mix(hash, name->words[i]);
+    return (uint32_t)hash_mix(hash, 0);
+}
+
 static inline void name_set(struct name *name, const char *text, size_t length)
 {
-    name->hash = (uint32_t)hash_bytes(text, length);
     name->length = (uint32_t)length;
     name->words[length / sizeof(uint64_t)] = 0;
     memcpy(name->text, text, length);
-}
-
-static inline bool name_matches(const struct shm_name *shared, const struct name *name)
-{
-    if (peek(&shared->hash) != name->hash || peek(&shared->length) != name->length)
-        return false;
-    for (size_t i = 0; i < words_for(name->length); i++) {
-        if (peek(&shared->words[i]) != name->words[i])
-            return false;
-    }
-    return true;
-}
-
-/* Call it only after changing the stamp that vouched for the old name. */
-static inline void name_store(struct shm_name *shared, const struct name *name)
-{
-    poke(&shared->hash, name->hash);
-    poke(&shared->length, name->length);
-    for (size_t i = 0; i < words_for(name->length); i++)
-        poke(&shared->words[i], name->words[i]);
-}
-
-/* False if what is there is no name. */
-static inline bool name_load(struct name *name, const struct shm_name *shared)
-{
-    uint32_t length = peek(&shared->length);
-    name->hash = peek(&shared->hash);
-    name->length = length <= HLOCK_NAME_MAX ? length : 0;
-    words_load(name->text, shared->words, name->length);
-    name->text[name->length] = '\0';
-    return name->length && name->hash == (uint32_t)hash_bytes(name->text, name->length);
+    name->hash = name_hash(name);
 }
 
 #endif

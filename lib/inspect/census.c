@@ -1,61 +1,60 @@
 #include "lib/inspect/census.h"
 
-#include "lib/base/error.h"
 #include "lib/table/gate.h"
-#include "lib/table/node.h"
 
-#include <errno.h>
 #include <stdlib.h>
 
-static bool add(struct census *census, struct census_row row)
+static void add(struct census *census, struct census_row row)
 {
     if (census->count == census->room) {
         size_t room = 2 * census->room + 64;
         struct census_row *rows = realloc(census->rows, room * sizeof *rows);
+        census->short_of_memory |= !rows;
         if (!rows)
-            return false;
+            return;
         census->rows = rows;
         census->room = room;
     }
     census->rows[census->count++] = row;
-    return true;
 }
 
 /* The occupant is read on both sides of the word, since a slot can change hands with no latch. */
-static bool add_resident(const hlock_segment *segment, struct census *census, const struct shm_node *node)
+static void add_resident(const hlock_segment *segment, struct census *census, const struct shm_node *node,
+                         uint32_t target)
 {
     uint32_t slot = resident_slot(atomic_load(&node->word));
     if (!slot)
-        return true;
+        return;
     owner_ref owner = slot_occupant(segment, slot);
     uint64_t word = atomic_load(&node->word);
     if (resident_slot(word) != slot || !resident_rights(word) || slot_occupant(segment, slot) != owner)
-        return true;
-    return add(census, (struct census_row){.owner = owner,
-                                           .target = node_index(segment, node),
-                                           .on_node = true,
-                                           .has_written = (word & RIGHT_W) != 0,
-                                           .amount = resident_rights(word),
-                                           .since = peek(&node->resident_since)});
+        return;
+    add(census, (struct census_row){.owner = owner,
+                                    .target = target,
+                                    .on_node = true,
+                                    .has_written = (word & RIGHT_DIRTY) != 0,
+                                    .amount = resident_rights(word),
+                                    .since = peek(&node->resident_since)});
 }
 
-static bool add_hold(const hlock_segment *segment, struct census *census, const struct shm_hold *hold)
+static void add_hold(const hlock_segment *segment, struct census *census, const struct shm_hold *hold,
+                     uint32_t target)
 {
     if (hold_state(hold) == HOLD_FREE)
-        return true;
-    struct census_row row = {.owner = slot_occupant(segment, hold->slot), .target = hold->target};
+        return;
+    struct census_row row = {.owner = slot_occupant(segment, hold->slot), .target = target};
     struct hold_view view = hold_read(segment, hold);
+    census->pooled_holds += !hold_is_lease(hold) && (view.held || view.state == HOLD_WAITING);
     row.on_node = hold_is_on_node(hold);
-    row.has_written = row.on_node && view.taken & RIGHT_W;
+    row.has_written = row.on_node && view.taken & RIGHT_DIRTY;
     row.amount = view.held;
     row.since = peek(&hold->held_since);
-    census->pooled_holds += hold->kind != KIND_LEASE && (view.held || view.state == HOLD_WAITING);
     if (view.state == HOLD_SPENT)
         row.owner = 0;
-    if (view.held && !add(census, row))
-        return false;
+    if (view.held && hold->kind != KIND_NUMBERS)
+        add(census, row);
     if (view.state != HOLD_WAITING)
-        return true;
+        return;
     row.waiting = true;
     row.has_written = false;
     row.let_past = hold->let_past;
@@ -63,17 +62,33 @@ static bool add_hold(const hlock_segment *segment, struct census *census, const 
     row.amount = hold->wanted;
     row.ticket = hold->ticket;
     row.since = peek(&hold->waiting_since);
-    return add(census, row);
+    add(census, row);
 }
 
-int census_take(const hlock_segment *segment, struct census *census)
+void census_take(const hlock_segment *segment, struct census *census)
 {
-    bool room = true;
     FOR_EACH_NODE(node, segment)
-        room = room && add_resident(segment, census, node);
+        add_resident(segment, census, node, node_index(segment, node));
     FOR_EACH_HOLD(hold, segment)
-        room = room && add_hold(segment, census, hold);
-    return room ? 0 : fail_no_memory();
+        add_hold(segment, census, hold, hold->target);
+}
+
+void census_add_queue(const hlock_segment *segment, struct census *census, const struct shm_queue *queue,
+                      uint32_t target)
+{
+    FOR_EACH_HOLDER(hold, segment, queue)
+        add_hold(segment, census, hold, target);
+    FOR_EACH_WAITER(waiter, segment, queue) {
+        if (!waiter->counted)
+            add_hold(segment, census, waiter, target);
+    }
+}
+
+void census_add_node(const hlock_segment *segment, struct census *census, const struct shm_node *node,
+                     uint32_t target)
+{
+    add_resident(segment, census, node, target);
+    census_add_queue(segment, census, &node->queue, target);
 }
 
 static int order_of(uint64_t a, uint64_t b)
@@ -152,24 +167,6 @@ uint32_t census_rights(const struct census *census, uint32_t node, owner_ref own
     const struct census_row *rows = census_find(census, true, node, &count);
     const struct census_row *row = count ? bsearch(&owner, rows, count, sizeof *rows, holder_by_owner) : NULL;
     return row ? row->amount : 0;
-}
-
-static void cut_to_intents(const hlock_segment *segment, const struct census *census, struct census_row *row)
-{
-    const struct shm_node *above = node_parent(segment, node_at(segment, row->target));
-    for (unsigned depth = 1; above && depth < HLOCK_DEPTH_MAX; depth++, above = node_parent(segment, above)) {
-        rights_set intents = census_rights(census, node_index(segment, above), row->owner);
-        if (!(intents & RIGHT_IW))
-            row->amount &= intents ? rights_of(HLOCK_R) : 0;
-    }
-}
-
-void census_reconcile(const hlock_segment *segment, struct census *census)
-{
-    for (size_t i = 0; i < census->count; i++) {
-        if (census->rows[i].on_node && !census->rows[i].waiting)
-            cut_to_intents(segment, census, &census->rows[i]);
-    }
 }
 
 void census_free(struct census *census)

@@ -1,4 +1,4 @@
-/* A flat, private copy of the truth: who has and wants what. Snapshots and the check both start from one. */
+/* A flat, private copy of the truth: who has and wants what. Snapshots and the check are made from one. */
 #ifndef HLOCK_CENSUS_H
 #define HLOCK_CENSUS_H
 
@@ -19,10 +19,19 @@ struct census {
     struct census_row *rows;
     size_t count, room;
     uint32_t pooled_holds; /* in use */
+    bool short_of_memory;
 };
 
-/* Best taken under the latch, though running owners go on changing their own rows even then. -ENOMEM. */
-int census_take(const hlock_segment *segment, struct census *census);
+/* These are best called under the latch, though running owners go on changing their own rows even then. */
+
+/* All rows, from the truth alone. Their targets are the segment's indices. */
+void census_take(const hlock_segment *segment, struct census *census);
+
+/* The rows of one node or queue, found through its lists, under a target of the caller's choosing. */
+void census_add_node(const hlock_segment *segment, struct census *census, const struct shm_node *node,
+                     uint32_t target);
+void census_add_queue(const hlock_segment *segment, struct census *census, const struct shm_queue *queue,
+                      uint32_t target);
 
 /* Semaphores, then nodes, by index; for each, holders by owner with one row apiece, then waiters in order. */
 void census_sort(struct census *census);
@@ -32,12 +41,6 @@ struct census_row *census_find(const struct census *census, bool on_node, uint32
 
 /* What an owner holds on a node, in a sorted census. */
 uint32_t census_rights(const struct census *census, uint32_t node, owner_ref owner);
-
-/*
- * Nodes are read one after another, so a lock taken meanwhile can show without its intents, and seem to conflict
- * with an older one above it. This cuts each hold down to what its intents allow, which may be nothing.
- */
-void census_reconcile(const hlock_segment *segment, struct census *census);
 
 void census_free(struct census *census);
 

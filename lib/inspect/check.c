@@ -7,26 +7,12 @@
 #include "lib/arbiter/queue.h"
 #include "lib/base/error.h"
 #include "lib/inspect/census.h"
+#include "lib/inspect/check_structure.h"
 #include "lib/inspect/inspection.h"
 #include "lib/table/gate.h"
 #include "lib/table/node.h"
 
 #include <errno.h>
-#include <inttypes.h>
-
-int check_fail(const struct latch *latch, const char *table, uint32_t index, const char *fault)
-{
-    return fail(-EUCLEAN, "segment '%s' is damaged: %s %" PRIu32 " %s", latch->segment->name, table, index, fault);
-}
-
-int check_fail_at(const struct latch *latch, const struct shm_node *node, const char *fault)
-{
-    char room[PATH_ROOM];
-    const char *path = node_path(latch->segment, node, room);
-    if (!path)
-        return check_fail(latch, "node", node_index(latch->segment, node), fault);
-    return fail(-EUCLEAN, "segment '%s' is damaged: " QUOTED " %s", latch->segment->name, path, fault);
-}
 
 static rights_set rights_now(const hlock_segment *segment, const struct shm_node *node, uint32_t slot)
 {
@@ -37,20 +23,12 @@ static rights_set rights_now(const hlock_segment *segment, const struct shm_node
     return rights;
 }
 
-/* After this, what is held on the node can only weaken, until the latch is released. */
-static void freeze(struct latch *latch, struct shm_node *node)
-{
-    atomic_store(&latch->segment->header->backlog, true);
-    gate_close(latch, node);
-    gate_revoke_leases(latch, node, RIGHTS_ALL);
-}
-
 static bool really_conflict(struct latch *latch, struct shm_node *node, uint32_t a, uint32_t b)
 {
     const hlock_segment *segment = latch->segment;
     if (slot_ignores(segment, a, b) || slot_ignores(segment, b, a))
         return false;
-    freeze(latch, node);
+    check_freeze(latch, node);
     return rights_conflict(rights_now(segment, node, a), rights_now(segment, node, b));
 }
 
@@ -77,7 +55,7 @@ static bool lacks_intent(struct latch *latch, const struct census *census, struc
         return false;
     if (rights_cover(census_rights(census, node_index(segment, parent), holder->owner), intent_for(holder->amount)))
         return false;
-    freeze(latch, node);
+    check_freeze(latch, node);
     rights_set intents = rights_now(segment, parent, ref_slot(holder->owner));
     rights_set rights = rights_now(segment, node, ref_slot(holder->owner));
     return rights && !rights_cover(intents, intent_for(rights));
@@ -95,10 +73,11 @@ static int check_node(struct latch *latch, const struct census *census, struct s
     return check_exclusion(latch, node, rows, holders);
 }
 
-int check_rules(struct latch *latch)
+static int check_rules(struct latch *latch)
 {
     struct census census = {0};
-    int error = census_take(latch->segment, &census);
+    census_take(latch->segment, &census);
+    int error = census.short_of_memory ? fail_no_memory() : 0;
     census_sort(&census);
     FOR_EACH_NODE(node, latch->segment) {
         if (!error)
@@ -111,14 +90,17 @@ int check_rules(struct latch *latch)
 int check_segment(hlock_segment *segment)
 {
     struct inspection inspection;
-    int error = inspection_begin(&inspection, segment, LATCH_WAIT_MANAGING);
-    if (error)
-        return error;
-    error = inspection.latch_error;
+    inspection_begin(&inspection, segment, LATCH_WAIT_MANAGING);
+    int error = inspection.latch_error;
     if (!error)
         error = check_structure(&inspection.latch);
     if (!error)
         error = check_rules(&inspection.latch);
     inspection_end(&inspection);
+    if (error == -EUCLEAN && segment->copied_format && slot_occupant(segment, 1))
+        return fail(-EBUSY,
+                    "segment '%s' has format 1 and changed while it was read; check it when it is idle, or with "
+                    "hlock 1.0.0",
+                    segment->name);
     return error;
 }

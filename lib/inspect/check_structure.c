@@ -1,5 +1,4 @@
-/* Derives what a rebuild would, and compares instead of writing. It allows for owners that let go meanwhile. */
-#include "lib/inspect/check.h"
+#include "lib/inspect/check_structure.h"
 
 #include "lib/arbiter/queue.h"
 #include "lib/base/error.h"
@@ -9,6 +8,7 @@
 #include "lib/table/node.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 
 struct family_counts {
@@ -16,14 +16,35 @@ struct family_counts {
 };
 
 struct audit {
-    const struct latch *latch;
+    struct latch *latch;
     const hlock_segment *segment;
     struct family_counts *nodes;
-    uint64_t listed_holders, listed_waiters; /* found by walking the lines */
+    uint64_t listed_holders, listed_waiters; /* found by walking the queues */
     uint32_t nodes_in_use, marked_nodes;
 };
 
-/* ---- Lines ---- */
+int check_fail(const struct latch *latch, const char *table, uint32_t index, const char *fault)
+{
+    return fail(-EUCLEAN, "segment '%s' is damaged: %s %" PRIu32 " %s", latch->segment->name, table, index, fault);
+}
+
+int check_fail_at(const struct latch *latch, const struct shm_node *node, const char *fault)
+{
+    char room[PATH_ROOM];
+    const char *path = node_path(latch->segment, node, room);
+    if (!path)
+        return check_fail(latch, "node", node_index(latch->segment, node), fault);
+    return fail(-EUCLEAN, "segment '%s' is damaged: " QUOTED " %s", latch->segment->name, path, fault);
+}
+
+void check_freeze(struct latch *latch, struct shm_node *node)
+{
+    backlog_add(latch->segment, (struct chore){.kind = CHORE_NODE, .index = node_index(latch->segment, node)});
+    gate_close(latch, node);
+    gate_revoke_leases(latch, node, RIGHTS_ALL);
+}
+
+/* ---- Queues ---- */
 
 static const char *queue_fault(struct audit *audit, const struct shm_queue *queue)
 {
@@ -73,6 +94,27 @@ static const char *counts_fault(const hlock_segment *segment, const struct shm_n
     return rights_conflict(leased, wanted) ? "has an open lease that would pass its queue" : NULL;
 }
 
+static bool is_on_trail(const hlock_segment *segment, uint32_t slot, const struct shm_node *node)
+{
+    const struct shm_trail *trail = &slot_at(segment, slot)->trail;
+    uint32_t index = node_index(segment, node);
+    bool found = index >= peek(&trail->range_start) && index < peek(&trail->range_end);
+    for (unsigned i = 0; i < TRAIL_NODES && !found; i++)
+        found = peek(&trail->nodes[i]) == index;
+    return found;
+}
+
+/* A resident may leave and come back while we read its trail. With the gate closed it can only leave. */
+static bool has_lost_resident(struct latch *latch, struct shm_node *node)
+{
+    uint32_t slot = resident_slot(atomic_load(&node->word));
+    if (!slot || is_on_trail(latch->segment, slot, node))
+        return false;
+    check_freeze(latch, node);
+    slot = resident_slot(atomic_load(&node->word));
+    return slot && !is_on_trail(latch->segment, slot, node) && resident_slot(atomic_load(&node->word));
+}
+
 static const char *word_fault(const hlock_segment *segment, const struct shm_node *node)
 {
     uint64_t word = atomic_load(&node->word);
@@ -90,12 +132,11 @@ static const char *word_fault(const hlock_segment *segment, const struct shm_nod
 
 static const char *name_fault(const hlock_segment *segment, const struct shm_node *node)
 {
-    const struct shm_node_name *named = &segment->names[node_index(segment, node)];
     struct name name;
     struct node_ref found;
-    if (!name_load(&name, &named->name) || memchr(name.text, '/', name.length))
+    if (!node_load_name(segment, node, &name) || memchr(name.text, '/', name.length))
         return "has a bad name";
-    if (!node_find(segment, peek(&named->parent), &name, &found) || found.node != node)
+    if (!node_find(segment, peek(&node->parent), &name, &found) || found.node != node)
         return "cannot be found by its name, or shares it with another";
     return NULL;
 }
@@ -116,7 +157,7 @@ static const char *count_in_ancestors(struct audit *audit, const struct shm_node
     return NULL;
 }
 
-static const char *node_fault(struct audit *audit, const struct shm_node *node)
+static const char *node_fault(struct audit *audit, struct shm_node *node)
 {
     if (!node_in_use(node)) {
         bool busy = peek(&node->word) & ~WORD_STAMP || peek(&node->marks) || node->queue.holders.first ||
@@ -127,16 +168,29 @@ static const char *node_fault(struct audit *audit, const struct shm_node *node)
     fault = fault ? fault : name_fault(audit->segment, node);
     fault = fault ? fault : queue_fault(audit, &node->queue);
     fault = fault ? fault : counts_fault(audit->segment, node);
-    return fault ? fault : word_fault(audit->segment, node);
+    fault = fault ? fault : word_fault(audit->segment, node);
+    return fault || !has_lost_resident(audit->latch, node) ? fault : "is missing from its resident's trail";
 }
 
 static uint64_t count_hashed_nodes(const struct audit *audit)
 {
-    const hlock_segment *segment = audit->segment;
+    const struct index index = node_hash_index(audit->segment);
     uint64_t count = 0;
-    for (uint32_t bucket = 0; bucket < segment->bucket_count; bucket++) {
-        for (uint32_t index = peek(&segment->buckets[bucket]); index && count <= audit->nodes_in_use; count++)
-            index = peek(&chain_at(segment, index)->next);
+    for (uint32_t bucket = 0; bucket <= 2 * index.used + 1; bucket++) {
+        for (uint32_t entry = peek(&index.buckets[bucket]); entry && count <= audit->nodes_in_use; count++)
+            entry = peek(&index_chain(&index, entry)->next);
+    }
+    return count;
+}
+
+static uint32_t count_listed_marks(const struct audit *audit)
+{
+    uint32_t count = 0;
+    for (uint32_t index = audit->segment->header->first_marked; index && count <= audit->marked_nodes; count++) {
+        const struct shm_node *node = node_at(audit->segment, index);
+        if (!(peek(&node->marks) & MARK_HERE))
+            return UINT32_MAX;
+        index = node->marked.next;
     }
     return count;
 }
@@ -157,7 +211,7 @@ static int check_nodes(struct audit *audit)
     }
     if (count_hashed_nodes(audit) != audit->nodes_in_use)
         return check_fail(audit->latch, "the index of its", audit->nodes_in_use, "nodes has stray entries");
-    if (segment->header->marked_nodes != audit->marked_nodes ||
+    if (segment->header->marked_nodes != audit->marked_nodes || count_listed_marks(audit) != audit->marked_nodes ||
         !(segment_status(segment) & STATUS_MARKED) != !audit->marked_nodes)
         return check_fail(audit->latch, "its", audit->marked_nodes, "marks are miscounted");
     return 0;
@@ -165,29 +219,57 @@ static int check_nodes(struct audit *audit)
 
 /* ---- Semaphores ---- */
 
-static const char *semaphore_fault(struct audit *audit, const struct shm_semaphore *semaphore)
+static const char *numbers_fault(struct audit *audit, const struct shm_semaphore *semaphore)
 {
-    struct name name;
-    if (!semaphore_in_use(semaphore))
-        return semaphore->queue.holders.first || semaphore->queue.waiters.first ? "is free, but has users" : NULL;
-    if (!name_load(&name, &semaphore->name))
-        return "has a bad name";
-    const char *fault = queue_fault(audit, &semaphore->queue);
-    uint64_t lent = 0;
-    FOR_EACH_HOLDER(hold, audit->segment, &semaphore->queue)
-        lent += hold->counted;
-    uint32_t total = semaphore_total(semaphore);
-    if (!fault && (lent != semaphore->lent || lent > total || total > HLOCK_PERMITS_MAX))
-        return "has lent permits that it does not have, or has miscounted them";
-    return fault;
+    uint64_t end = 0;
+    FOR_EACH_HOLDER(run, audit->segment, &semaphore->numbers) {
+        if (run->wanted < end)
+            return "has given a number out twice";
+        end = (uint64_t)run->wanted + run->counted;
+    }
+    return queue_fault(audit, &semaphore->numbers);
 }
 
-static int check_semaphores(struct audit *audit)
+/* A resize can leave more lent than exist, so that is no fault. */
+static const char *loans_fault(struct audit *audit, const struct shm_semaphore *semaphore)
 {
-    for (uint32_t index = 1; index < audit->segment->semaphore_count; index++) {
-        const char *fault = semaphore_fault(audit, &audit->segment->semaphores[index]);
+    uint64_t lent = 0;
+    bool leased = false;
+    FOR_EACH_HOLDER(hold, audit->segment, &semaphore->queue) {
+        lent += hold->counted;
+        leased |= hold_read(audit->segment, hold).leased;
+    }
+    if (lent != semaphore->lent || lent > HLOCK_PERMITS_MAX || peek(&semaphore->size) > HLOCK_PERMITS_MAX)
+        return "has miscounted the permits that it has lent";
+    if (leased && (!semaphore->leased || semaphore->queue.waiters.first))
+        return "has an open lease that would pass its queue";
+    return queue_fault(audit, &semaphore->queue);
+}
+
+static const char *semaphore_fault(struct audit *audit, enum name_space space,
+                                   const struct shm_semaphore *semaphore)
+{
+    struct name name;
+    struct named_ref found;
+    if (!semaphore_in_use(semaphore))
+        return semaphore->queue.holders.first || semaphore->queue.waiters.first || semaphore->numbers.holders.first
+                   ? "is free, but has users"
+                   : NULL;
+    if (!name_load(&name, &semaphore->name))
+        return "has a bad name";
+    if (!named_find(audit->segment, space, &name, &found) || found.semaphore != semaphore)
+        return "cannot be found by its name, or shares it with another";
+    const char *fault = loans_fault(audit, semaphore);
+    return fault ? fault : numbers_fault(audit, semaphore);
+}
+
+static int check_semaphores(struct audit *audit, enum name_space space)
+{
+    struct named_range range = named_range_of(audit->segment, space);
+    for (const struct shm_semaphore *semaphore = range.first; semaphore < range.end; semaphore++) {
+        const char *fault = semaphore_fault(audit, space, semaphore);
         if (fault)
-            return check_fail(audit->latch, "semaphore", index, fault);
+            return check_fail(audit->latch, "semaphore", semaphore_index(audit->segment, semaphore), fault);
     }
     return 0;
 }
@@ -202,7 +284,7 @@ static const char *hold_fault(const hlock_segment *segment, const struct shm_hol
     if (view.state == HOLD_FREE)
         return hold->counted || hold->queued ? "is free, but is counted" : NULL;
     bool is_lease = hold_index(segment, hold) < first_pooled_hold(segment);
-    if (view.state > HOLD_SPENT || hold->kind > KIND_SIGNAL || is_lease != (hold->kind == KIND_LEASE))
+    if (view.state > HOLD_SPENT || hold->kind > KIND_NUMBERS || is_lease != hold_is_lease(hold))
         return "is of no known kind or state";
     if (!has_owner && view.state != HOLD_SPENT && (view.reserved || view.state != HOLD_SETTLED))
         return "belongs to an owner that has gone";
@@ -218,6 +300,19 @@ static uint32_t count_free_list(const hlock_segment *segment)
         if (hold_state(hold) != HOLD_FREE)
             return UINT32_MAX;
         count++;
+    }
+    return count;
+}
+
+static uint32_t count_owners_lists(const hlock_segment *segment, uint32_t most)
+{
+    uint32_t count = 0;
+    FOR_EACH_SLOT(slot, segment) {
+        for (uint32_t index = segment->owners[slot].first_hold; index;
+             index = hold_siblings(segment, index)->next) {
+            if (++count > most || hold_at(segment, index)->slot != slot)
+                return UINT32_MAX;
+        }
     }
     return count;
 }
@@ -241,6 +336,9 @@ static int check_holds(const struct audit *audit)
                           "holds and waits are listed");
     if (count_free_list(segment) != free_in_pool)
         return check_fail(audit->latch, "the list of its", free_in_pool, "free holds is broken");
+    uint32_t in_use = holds_end(segment) - first_pooled_hold(segment) - free_in_pool;
+    if (count_owners_lists(segment, in_use) != in_use)
+        return check_fail(audit->latch, "not all of its", in_use, "holds are in their owners' lists");
     return 0;
 }
 
@@ -254,7 +352,9 @@ int check_structure(struct latch *latch)
     audit.nodes = calloc(nodes_end(segment), sizeof *audit.nodes);
     int error = audit.nodes ? check_nodes(&audit) : fail_no_memory();
     if (!error)
-        error = check_semaphores(&audit);
+        error = check_semaphores(&audit, SEMAPHORE_NAMES);
+    if (!error)
+        error = check_semaphores(&audit, CELL_NAMES);
     if (!error)
         error = check_holds(&audit);
     free(audit.nodes);

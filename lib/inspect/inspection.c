@@ -3,6 +3,9 @@
 #include "lib/arbiter/arbiter.h"
 #include "lib/segment/slot.h"
 
+/* A few hundred microseconds' worth. */
+#define WORK_PER_LATCH 32768
+
 /* An inspection can keep the latch for milliseconds, and Ctrl-Z in that time would hold everyone up. */
 static void put_off_suspension(sigset_t *before)
 {
@@ -14,15 +17,27 @@ static void put_off_suspension(sigset_t *before)
     pthread_sigmask(SIG_BLOCK, &stops, before);
 }
 
-int inspection_begin(struct inspection *inspection, hlock_segment *segment, int64_t wait_ns)
+static void enter(struct inspection *inspection, hlock_segment *segment)
 {
-    int error = presence_open(segment, &inspection->presence);
-    if (error)
-        return error;
+    inspection->work = 0;
+    inspection->latch_error = arbiter_enter(&inspection->latch, segment, 0, inspection->wait_ns);
+}
+
+void inspection_begin(struct inspection *inspection, hlock_segment *segment, int64_t wait_ns)
+{
     slot_probe_all(segment);
     put_off_suspension(&inspection->signals);
-    inspection->latch_error = arbiter_enter(&inspection->latch, segment, &inspection->presence, wait_ns);
-    return 0;
+    inspection->wait_ns = wait_ns;
+    enter(inspection, segment);
+}
+
+void inspection_pace(struct inspection *inspection, uint32_t work)
+{
+    inspection->work += work;
+    if (inspection->latch_error || inspection->work < WORK_PER_LATCH)
+        return;
+    arbiter_give_way(&inspection->latch);
+    enter(inspection, inspection->latch.segment);
 }
 
 void inspection_end(struct inspection *inspection)
@@ -30,5 +45,4 @@ void inspection_end(struct inspection *inspection)
     if (!inspection->latch_error)
         arbiter_leave(&inspection->latch);
     pthread_sigmask(SIG_SETMASK, &inspection->signals, NULL);
-    presence_close(inspection->latch.segment, &inspection->presence);
 }

@@ -1,18 +1,16 @@
-/* Taking a snapshot, and its totals. */
 #include "lib/inspect/snapshot.h"
 
 #include "lib/base/error.h"
-#include "lib/inspect/inspection.h"
+#include "lib/inspect/records.h"
+#include "lib/inspect/snapshot_objects.h"
+#include "lib/inspect/snapshot_owners.h"
 #include "lib/segment/trace.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 
-int builder_fail_damaged(const struct builder *builder, const char *table)
-{
-    return fail(-EPROTO, "segment '%s' cannot be used: its %s table is damaged", builder->segment->name, table);
-}
+#define STAT_BLOCK 512
 
 static int add_counters(struct builder *builder)
 {
@@ -73,45 +71,31 @@ static int add_identity(struct builder *builder)
     hlock_segment *segment = builder->segment;
     hlock_snapshot *info = &builder->snapshot->info;
     info->segment = arena_string(&builder->snapshot->arena, segment->name);
-    info->format = SHM_FORMAT;
+    info->format = segment->copied_format ? segment->copied_format : SHM_FORMAT;
     info->policy = segment->policy;
     info->patience_ns = segment->patience_ns;
-    info->bytes = segment->bytes;
     info->tracing = trace_probe(segment);
     struct stat status;
-    if (segment_stat(segment, &status)) {
-        info->mode = status.st_mode & ACCESSPERMS;
+    if (fstat(segment_file(segment), &status) == 0) {
+        info->bytes = (uint64_t)status.st_blocks * STAT_BLOCK;
+        info->mode = status.st_mode & (S_IRWXU | S_IRWXG | S_IRWXO);
         info->user = status.st_uid;
         info->group = status.st_gid;
     }
     return info->segment ? 0 : fail_no_memory();
 }
 
-static int copy_state(struct builder *builder)
+static int copy_records(struct builder *builder)
 {
-    builder->snapshot->info.abandoned = (segment_status(builder->segment) & STATUS_ALL_MARKED) != 0;
-    int error = census_take(builder->segment, &builder->census);
-    builder->now = clock_now();
+    hlock_snapshot *info = &builder->snapshot->info;
+    inspection_begin(&builder->inspection, builder->segment, LATCH_WAIT_TRYING);
+    int error = records_copy(builder);
+    info->abandoned = (segment_status(builder->segment) & STATUS_ALL_MARKED) != 0;
+    if (builder->inspection.latch_error)
+        info->latch_pid = latch_holder_pid(builder->segment);
+    builder->now = segment_now(builder->segment);
+    inspection_end(&builder->inspection);
     census_sort(&builder->census);
-    census_reconcile(builder->segment, &builder->census);
-    if (!error)
-        error = snapshot_owners(builder);
-    if (!error)
-        error = snapshot_nodes(builder);
-    return error ? error : snapshot_named(builder);
-}
-
-static int copy_under_latch_if_possible(struct builder *builder)
-{
-    struct inspection inspection;
-    int error = inspection_begin(&inspection, builder->segment, LATCH_WAIT_TRYING);
-    if (error)
-        return error;
-    builder->latched = !inspection.latch_error;
-    if (!builder->latched)
-        builder->snapshot->info.latch_pid = latch_holder_pid(builder->segment);
-    error = copy_state(builder);
-    inspection_end(&inspection);
     return error;
 }
 
@@ -120,13 +104,12 @@ int snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **snaps
     struct builder builder = {.segment = segment, .flags = flags, .snapshot = calloc(1, sizeof(struct snapshot))};
     if (!builder.snapshot)
         return fail_no_memory();
-    int error = copy_under_latch_if_possible(&builder);
-    if (!error)
-        error = add_identity(&builder);
-    if (!error)
-        error = add_counters(&builder);
-    if (!error)
-        error = add_tables(&builder);
+    int (*const steps[])(struct builder *) = {copy_records,   snapshot_owners, snapshot_nodes, snapshot_semaphores,
+                                              snapshot_cells, add_identity,    add_counters,   add_tables};
+    int error = 0;
+    for (size_t i = 0; i < sizeof steps / sizeof *steps && !error; i++)
+        error = steps[i](&builder);
+    arena_free(&builder.scratch);
     census_free(&builder.census);
     if (error)
         snapshot_free(&builder.snapshot->info);

@@ -1,14 +1,42 @@
-/* The nodes, semaphores and cells in a snapshot. */
-#include "lib/inspect/snapshot.h"
+#include "lib/inspect/snapshot_objects.h"
 
-#include "lib/arbiter/queue.h"
-#include "lib/base/error.h"
-#include "lib/table/cell_value.h"
-#include "lib/table/named.h"
-#include "lib/table/node.h"
+#include "lib/base/mode.h"
+#include "lib/base/path.h"
+#include "lib/inspect/snapshot_owners.h"
 
-#include <errno.h>
 #include <stdlib.h>
+
+static int by_path(const void *left, const void *right)
+{
+    return path_compare((*(const struct record *const *)left)->name, (*(const struct record *const *)right)->name);
+}
+
+static int by_name(const void *left, const void *right)
+{
+    return strcmp((*(const struct record *const *)left)->name, (*(const struct record *const *)right)->name);
+}
+
+/* NULL if there is no memory. */
+static const struct record **sorted(struct builder *builder, const struct records *records,
+                                    int (*compare)(const void *, const void *))
+{
+    const struct record **list = arena_array(&builder->scratch, records->count, sizeof(const struct record *));
+    if (!list)
+        return NULL;
+    size_t count = 0;
+    for (const struct record *record = records->first; record; record = record->next)
+        list[count++] = record;
+    qsort(list, count, sizeof(const struct record *), compare);
+    return list;
+}
+
+/* One that was removed and made again while we let go of the latch may have been copied twice. */
+static bool is_repeat(const struct record *const *list, size_t i)
+{
+    return i > 0 && strcmp(list[i]->name, list[i - 1]->name) == 0;
+}
+
+/* ---- Nodes ---- */
 
 /* With no latch, the dead have not been cleared, and their marks are yet to be left. */
 static bool has_dead_writer(const struct builder *builder, const struct census_row *rows, size_t count)
@@ -21,145 +49,136 @@ static bool has_dead_writer(const struct builder *builder, const struct census_r
     return false;
 }
 
-/* Leaves *copy NULL if the node is not worth listing. */
-static int copy_node(struct builder *builder, const struct shm_node *node, const hlock_node_info **copy)
+/* The records above the one at hand, in a walk that goes depth first. */
+struct ancestry {
+    unsigned depth;
+    const struct record *records[HLOCK_DEPTH_MAX];
+};
+
+static bool is_above(const struct record *upper, const struct record *lower)
 {
-    size_t count;
-    const struct census_row *rows = census_find(&builder->census, true, node_index(builder->segment, node), &count);
-    hlock_node_info info = {.waits = peek(&node->waits), .wait_ns = peek(&node->wait_ns)};
-    info.abandoned = peek(&node->marks) & MARK_HERE || (!builder->latched && has_dead_writer(builder, rows, count));
-    int error = count ? snapshot_parties(builder, rows, count, &info.holders, &info.waiters) : 0;
-    bool contended = builder->flags & HLOCK_SNAPSHOT_CONTENDED && info.waits && node_in_use(node);
-    if (error || !(info.holders.count || info.waiters.count || info.abandoned || contended))
-        return error;
-    char room[PATH_ROOM];
-    const char *path = node_path(builder->segment, node, room);
-    if (!path)
-        return builder->latched ? builder_fail_damaged(builder, "locks") : 0;
-    info.path = arena_string(&builder->snapshot->arena, path);
-    hlock_node_info *kept = builder_array(builder, 1, hlock_node_info);
-    if (!info.path || !kept)
-        return fail_no_memory();
-    *kept = info;
-    *copy = kept;
-    return 0;
+    size_t length = strlen(upper->name);
+    return strncmp(upper->name, lower->name, length) == 0 && lower->name[length] == '/';
 }
 
-static int by_path(const void *left, const void *right)
+/* Returns its parent's record, or NULL if there is none. */
+static const struct record *step_to(struct ancestry *ancestry, const struct record *record)
 {
-    return path_compare((*(const hlock_node_info *const *)left)->path,
-                        (*(const hlock_node_info *const *)right)->path);
+    while (ancestry->depth && !is_above(ancestry->records[ancestry->depth - 1], record))
+        ancestry->depth--;
+    const struct record *nearest = ancestry->depth ? ancestry->records[ancestry->depth - 1] : NULL;
+    if (ancestry->depth < HLOCK_DEPTH_MAX)
+        ancestry->records[ancestry->depth++] = record;
+    return nearest && !strchr(record->name + strlen(nearest->name) + 1, '/') ? nearest : NULL;
+}
+
+/*
+ * Nodes are read one after another, so a lock taken meanwhile can show without its intents, and seem to conflict
+ * with an older one above it. This cuts each hold down to what its intents allow, which may be nothing.
+ */
+static void cut_to_intents(const struct builder *builder, const struct record *parent, struct census_row *rows,
+                           size_t count)
+{
+    for (size_t i = 0; i < count && !rows[i].waiting; i++) {
+        rights_set intents = parent ? census_rights(&builder->census, parent->target, rows[i].owner) : 0;
+        if (!(intents & RIGHT_IW))
+            rows[i].amount &= intents ? rights_of(HLOCK_R) : 0;
+    }
+}
+
+static int fill_node(struct builder *builder, const struct record *record, const struct record *parent,
+                     hlock_node_info *node)
+{
+    size_t count;
+    struct census_row *rows = census_find(&builder->census, true, record->target, &count);
+    if (strchr(record->name, '/'))
+        cut_to_intents(builder, parent, rows, count);
+    *node = (hlock_node_info){.path = record->name,
+                              .abandoned = record->marked || has_dead_writer(builder, rows, count),
+                              .waits = record->waits,
+                              .wait_ns = record->wait_ns};
+    return count ? snapshot_parties(builder, rows, count, &node->holders, &node->waiters) : 0;
 }
 
 int snapshot_nodes(struct builder *builder)
 {
-    const hlock_segment *segment = builder->segment;
     hlock_snapshot *info = &builder->snapshot->info;
-    uint32_t end = nodes_end(segment);
-    const hlock_node_info **list = builder_array(builder, end, const hlock_node_info *);
-    if (!list)
+    const struct record **records = sorted(builder, &builder->nodes, by_path);
+    hlock_node_info *nodes = builder_array(builder, builder->nodes.count, hlock_node_info);
+    const hlock_node_info **list = builder_array(builder, builder->nodes.count, const hlock_node_info *);
+    if (!records || !nodes || !list)
         return fail_no_memory();
-    for (uint32_t index = 1; index < end; index++) {
-        int error = copy_node(builder, &segment->nodes[index], &list[info->node_count]);
+    struct ancestry ancestry = {0};
+    for (size_t i = 0; i < builder->nodes.count; i++) {
+        hlock_node_info *node = &nodes[i];
+        int error =
+            is_repeat(records, i) ? 0 : fill_node(builder, records[i], step_to(&ancestry, records[i]), node);
         if (error)
             return error;
-        info->node_count += list[info->node_count] != NULL;
+        if (node->holders.count || node->waiters.count || node->abandoned ||
+            (builder->flags & HLOCK_SNAPSHOT_CONTENDED && node->waits))
+            list[info->node_count++] = node;
     }
-    qsort(list, info->node_count, sizeof(const hlock_node_info *), by_path);
     info->nodes = list;
     return 0;
 }
 
-/* What semaphores and cells have in common. */
-struct named_copy {
-    const char *name; /* NULL if there is none at that index */
-    hlock_parties holders, waiters;
-    uint64_t lent;
-};
+/* ---- Semaphores and cells ---- */
 
-static int copy_named(struct builder *builder, uint32_t index, struct named_copy *copy)
+static int fill_parties(struct builder *builder, const struct record *record, hlock_parties *holders,
+                        hlock_parties *waiters)
 {
-    const struct shm_semaphore *semaphore = semaphore_at(builder->segment, index);
-    struct name name;
-    *copy = (struct named_copy){0};
-    if (!semaphore_in_use(semaphore))
-        return 0;
-    if (!name_load(&name, &semaphore->name))
-        return builder->latched ? builder_fail_damaged(builder, "semaphores") : 0;
-    copy->name = arena_string(&builder->snapshot->arena, name.text);
     size_t count;
-    const struct census_row *rows = census_find(&builder->census, false, index, &count);
+    const struct census_row *rows = census_find(&builder->census, false, record->target, &count);
+    return snapshot_parties(builder, rows, count, holders, waiters);
+}
+
+/* A row with no owner is of permits that have been used up, and not yet counted so. */
+static uint32_t count_free_permits(const struct builder *builder, const struct record *record)
+{
+    size_t count;
+    const struct census_row *rows = census_find(&builder->census, false, record->target, &count);
+    int64_t left = record->permits;
     for (size_t i = 0; i < count; i++) {
-        bool is_spent = !rows[i].owner;
-        copy->lent += !rows[i].waiting && (is_spent || builder_owner(builder, rows[i].owner)) ? rows[i].amount : 0;
+        if (!rows[i].waiting && (!rows[i].owner || builder_owner(builder, rows[i].owner)))
+            left -= rows[i].amount;
     }
-    return copy->name ? snapshot_parties(builder, rows, count, &copy->holders, &copy->waiters) : fail_no_memory();
+    return left > 0 ? (uint32_t)left : 0;
 }
 
-static int copy_semaphore(struct builder *builder, uint32_t index, const hlock_sem_info **copy)
+int snapshot_semaphores(struct builder *builder)
 {
-    struct named_copy named;
-    int error = copy_named(builder, index, &named);
-    if (error || !named.name)
-        return error;
-    hlock_sem_info *info = builder_array(builder, 1, hlock_sem_info);
-    if (!info)
-        return fail_no_memory();
-    uint32_t total = semaphore_total(semaphore_at(builder->segment, index));
-    *info = (hlock_sem_info){named.name, named.lent < total ? total - (uint32_t)named.lent : 0, named.holders,
-                             named.waiters};
-    *copy = info;
-    return 0;
-}
-
-static int copy_cell(struct builder *builder, uint32_t index, const hlock_cell_info **copy)
-{
-    struct named_copy named;
-    int error = copy_named(builder, index, &named);
-    if (error || !named.name)
-        return error;
-    hlock_cell_info *info = builder_array(builder, 1, hlock_cell_info);
-    hlock_value *value = builder_array(builder, 1, hlock_value);
-    if (!info || !value)
-        return fail_no_memory();
-    const struct shm_semaphore *semaphore = semaphore_at(builder->segment, index);
-    cell_read(cell_of(builder->segment, semaphore), semaphore_stamp(semaphore), value);
-    *info = (hlock_cell_info){named.name, value, named.holders, named.waiters};
-    *copy = value->version ? info : NULL;
-    return 0;
-}
-
-static int semaphores_by_name(const void *left, const void *right)
-{
-    return strcmp((*(const hlock_sem_info *const *)left)->name, (*(const hlock_sem_info *const *)right)->name);
-}
-
-static int cells_by_name(const void *left, const void *right)
-{
-    return strcmp((*(const hlock_cell_info *const *)left)->name, (*(const hlock_cell_info *const *)right)->name);
-}
-
-int snapshot_named(struct builder *builder)
-{
-    const hlock_segment *segment = builder->segment;
     hlock_snapshot *info = &builder->snapshot->info;
-    const hlock_sem_info **semaphores =
-        builder_array(builder, first_cell_semaphore(segment), const hlock_sem_info *);
-    const hlock_cell_info **cells = builder_array(builder, segment->cell_count, const hlock_cell_info *);
-    if (!semaphores || !cells)
-        return fail_no_memory();
-    int error = 0;
-    for (uint32_t index = 1; index < first_cell_semaphore(segment) && !error; index++) {
-        error = copy_semaphore(builder, index, &semaphores[info->semaphore_count]);
-        info->semaphore_count += semaphores[info->semaphore_count] != NULL;
+    const struct record **records = sorted(builder, &builder->semaphores, by_name);
+    hlock_sem_info *semaphores = builder_array(builder, builder->semaphores.count, hlock_sem_info);
+    const hlock_sem_info **list = builder_array(builder, builder->semaphores.count, const hlock_sem_info *);
+    int error = records && semaphores && list ? 0 : fail_no_memory();
+    for (size_t i = 0; i < builder->semaphores.count && !error; i++) {
+        if (is_repeat(records, i))
+            continue;
+        semaphores[i] = (hlock_sem_info){
+            .name = records[i]->name, .value = count_free_permits(builder, records[i]), .size = records[i]->size};
+        list[info->semaphore_count++] = &semaphores[i];
+        error = fill_parties(builder, records[i], &semaphores[i].holders, &semaphores[i].waiters);
     }
-    for (uint32_t index = first_cell_semaphore(segment); index < segment->semaphore_count && !error; index++) {
-        error = copy_cell(builder, index, &cells[info->cell_count]);
-        info->cell_count += cells[info->cell_count] != NULL;
+    info->semaphores = list;
+    return error;
+}
+
+int snapshot_cells(struct builder *builder)
+{
+    hlock_snapshot *info = &builder->snapshot->info;
+    const struct record **records = sorted(builder, &builder->cells, by_name);
+    hlock_cell_info *cells = builder_array(builder, builder->cells.count, hlock_cell_info);
+    const hlock_cell_info **list = builder_array(builder, builder->cells.count, const hlock_cell_info *);
+    int error = records && cells && list ? 0 : fail_no_memory();
+    for (size_t i = 0; i < builder->cells.count && !error; i++) {
+        if (is_repeat(records, i))
+            continue;
+        cells[i] = (hlock_cell_info){.name = records[i]->name, .value = records[i]->value};
+        list[info->cell_count++] = &cells[i];
+        error = fill_parties(builder, records[i], &cells[i].holders, &cells[i].waiters);
     }
-    qsort(semaphores, info->semaphore_count, sizeof(const hlock_sem_info *), semaphores_by_name);
-    qsort(cells, info->cell_count, sizeof(const hlock_cell_info *), cells_by_name);
-    info->semaphores = semaphores;
-    info->cells = cells;
+    info->cells = list;
     return error;
 }

@@ -1,21 +1,13 @@
-/* The owners in a snapshot, and what they are to each other. */
-#include "lib/inspect/snapshot.h"
+#include "lib/inspect/snapshot_owners.h"
 
 #include "lib/base/clock.h"
 #include "lib/base/error.h"
 #include "lib/base/policy.h"
-#include "lib/segment/liveness.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
-const struct snapshot_owner *builder_owner(const struct builder *builder, owner_ref owner)
-{
-    const struct snapshot_owner *found = builder->by_slot[within(ref_slot(owner), builder->segment->slot_count)];
-    return found && found->ref == owner ? found : NULL;
-}
-
-static int copy_owner(struct builder *builder, uint32_t index, uint64_t pid_namespace)
+static int copy_owner(struct builder *builder, uint32_t index)
 {
     const struct shm_slot *slot = slot_at(builder->segment, index);
     owner_ref ref = slot_occupant(builder->segment, index);
@@ -32,11 +24,14 @@ static int copy_owner(struct builder *builder, uint32_t index, uint64_t pid_name
     for (uint32_t i = 0; i < ancestor_count; i++)
         ancestors[i] = peek(&slot->ancestors[i]);
     *owner = (struct snapshot_owner){.ref = ref, .ancestors = ancestors, .ancestor_count = ancestor_count};
-    owner->info = (hlock_owner_info){.id = ref_id(ref),
-                                     .pid = peek(&slot->pid),
-                                     .pid_is_local = peek(&slot->pid_namespace) == pid_namespace,
-                                     .label = label_copy,
-                                     .age_ns = time_since(peek(&slot->opened_ns), builder->now)};
+    owner->info =
+        (hlock_owner_info){.id = ref_id(ref),
+                           .pid = peek(&slot->pid),
+                           .pid_is_local = peek(&slot->pid_namespace) == builder->segment->presence.pid_namespace,
+                           .label = label_copy,
+                           .job = &owner->job,
+                           .age_ns = time_since(peek(&slot->opened_ns), builder->now)};
+    slot_read_job(slot, &owner->job);
     if (slot_has(builder->segment, ref))
         builder->by_slot[index] = owner;
     return 0;
@@ -63,13 +58,13 @@ int snapshot_owners(struct builder *builder)
 {
     const hlock_segment *segment = builder->segment;
     hlock_snapshot *info = &builder->snapshot->info;
-    builder->by_slot = builder_array(builder, segment->slot_count, struct snapshot_owner *);
-    const hlock_owner_info **list = builder_array(builder, segment->slot_count, const hlock_owner_info *);
+    builder->slots = slots_end(segment) + 1;
+    builder->by_slot = arena_array(&builder->scratch, builder->slots, sizeof(struct snapshot_owner *));
+    const hlock_owner_info **list = builder_array(builder, builder->slots, const hlock_owner_info *);
     if (!builder->by_slot || !list)
         return fail_no_memory();
-    uint64_t pid_namespace = this_pid_namespace();
-    FOR_EACH_SLOT(slot, segment) {
-        int error = copy_owner(builder, slot, pid_namespace);
+    for (uint32_t slot = 1; slot + 1 < builder->slots; slot++) {
+        int error = copy_owner(builder, slot);
         if (error)
             return error;
         if (builder->by_slot[slot])

@@ -3,7 +3,7 @@
 #include "lib/base/clock.h"
 #include "lib/base/error.h"
 #include "lib/segment/attach.h"
-#include "lib/segment/process.h"
+#include "lib/segment/growth.h"
 #include "lib/segment/trace.h"
 
 #include <stdlib.h>
@@ -13,14 +13,13 @@
 
 static int start(hlock_segment *segment, hlock_trace *trace)
 {
-    int error = presence_open(segment, &trace->presence);
+    int error = segment->copied_format ? segment_fail_copied(segment) : pool_reserve(segment, POOL_EVENTS, EVENTS);
     if (error)
         return error;
     trace_probe(segment);
     trace->read = atomic_load(&segment->header->events_written);
-    if (trace_replace_tracer(segment, 0, trace->presence.id))
+    if (trace_replace_tracer(segment, 0, segment->presence.id))
         return 0;
-    presence_close(segment, &trace->presence);
     return fail(-EBUSY, "segment '%s' is being traced already, and takes one trace at a time", segment->name);
 }
 
@@ -59,7 +58,7 @@ static const hlock_event *present(hlock_trace *trace)
     trace->event = (hlock_event){
         .kind = (hlock_event_kind)body->kind,
         .mode = (hlock_mode)body->mode,
-        .time_ns = body->time_ns,
+        .time_ns = body->time_ns + trace->segment->clock_offset,
         .owner_id = body->owner_id,
         .pid = body->pid,
         .path_is_cut = body->path_is_cut,
@@ -98,8 +97,7 @@ int tracer_next(hlock_trace *trace, const hlock_event **event)
 void tracer_close(hlock_trace *trace)
 {
     if (!segment_is_inherited(trace->segment))
-        trace_replace_tracer(trace->segment, trace->presence.id, 0);
-    presence_close(trace->segment, &trace->presence);
+        trace_replace_tracer(trace->segment, trace->segment->presence.id, 0);
     segment_release(trace->segment);
     free(trace);
 }

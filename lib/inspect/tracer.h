@@ -6,7 +6,6 @@
 
 struct hlock_trace {
     hlock_segment *segment;
-    struct presence presence;
     uint64_t read, dropped;
     int64_t stalled_since; /* 0, unless the next event is unfinished */
     struct shm_event_body body;

@@ -18,16 +18,15 @@ static bool has_dead_descendant(hlock_owner *owner)
 {
     hlock_segment *segment = owner->segment;
     bool found = false;
-    FOR_EACH_SLOT(slot, segment) {
-        if (slot_state(segment, slot) != SLOT_FREE && slot_descends_from(segment, slot, owner->slot_index))
-            found |= slot_probe(segment, slot_occupant(segment, slot)) == OWNER_DEAD;
-    }
+    for (uint32_t slot = 0; (slot = slot_next_descendant(segment, owner->slot_index, slot));)
+        found |= slot_probe(segment, slot_occupant(segment, slot)) == OWNER_DEAD;
     return found;
 }
 
+/* Both kinds are probed, whatever the first finds, so that all the dead are declared. */
 static bool has_dead_relative(hlock_owner *owner)
 {
-    bool found = owner->overlaps_ancestor && has_dead_ancestor(owner);
+    bool found = owner->overlaps && has_dead_ancestor(owner);
     return (owner_has_children(owner) && has_dead_descendant(owner)) || found;
 }
 
@@ -43,7 +42,7 @@ static int clear_the_dead(struct request *request)
 
 int abandoned_heed_ancestors(struct request *request)
 {
-    return request->owner->overlaps_ancestor && has_dead_ancestor(request->owner) ? clear_the_dead(request) : 0;
+    return request->owner->overlaps && has_dead_ancestor(request->owner) ? clear_the_dead(request) : 0;
 }
 
 int abandoned_heed_relatives(struct request *request)
@@ -87,7 +86,7 @@ static int clear(hlock_owner *owner, struct entry *entry)
     else if (!has_dead_relative(owner) && !(segment_status(owner->segment) & STATUS_MARKED))
         return 0;
     struct latch latch;
-    int error = arbiter_enter(&latch, owner->segment, &owner->presence, LATCH_WAIT_MANAGING);
+    int error = arbiter_enter(&latch, owner->segment, owner->slot_index, LATCH_WAIT_MANAGING);
     if (error)
         return error;
     if (!entry || find_from_the_top(owner, entry))

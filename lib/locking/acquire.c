@@ -12,14 +12,19 @@
 /* An ancestor that keeps being used is worth a lease: all leased intents together cost one instruction. */
 #define INTENTS_BEFORE_LEASE 8
 
+int acquire_fail_mode(hlock_mode mode)
+{
+    return fail(-EINVAL, "%d is no mode; use HLOCK_IR, HLOCK_IW, HLOCK_R, HLOCK_U, HLOCK_RIW or HLOCK_W",
+                (int)mode);
+}
+
 int acquire_check(const hlock_owner *owner, hlock_mode mode, int64_t timeout_ns)
 {
     int error = owner_usable(owner);
     if (error)
         return error;
     if (!mode_is_valid(mode))
-        return fail(-EINVAL, "%d is no mode; use HLOCK_IR, HLOCK_IW, HLOCK_R, HLOCK_U, HLOCK_RIW or HLOCK_W",
-                    (int)mode);
+        return acquire_fail_mode(mode);
     return timeout_is_valid(timeout_ns) ? 0 : request_fail_timeout_value(timeout_ns);
 }
 
@@ -41,12 +46,13 @@ int acquire_node(struct request *request, struct entry *entry, rights_set rights
     bool wants_lease = is_due_a_lease(owner, entry, rights);
     request->node = entry->path;
     if (covered || wants_lease || !fast_path_raise(owner, entry, rights, !request_is_try(request))) {
-        int error = slow_path_raise(request, entry, rights, wants_lease);
+        int error = request_is_try(request) ? fast_path_refuse(request, entry, rights) : 0;
+        if (!error)
+            error = slow_path_raise(request, entry, rights, wants_lease);
         if (error)
             return error;
     }
-    /* Loaded after the grant: a child that attaches later than this makes its own search. */
-    if (atomic_load(&owner->shared->family) && atomic_load(&entry->node->word) & WORD_QUEUED)
+    if (owner_surely_has_children(owner) && atomic_load(&entry->node->word) & WORD_QUEUED)
         family_search_after_grant(owner);
     return 0;
 }
@@ -70,7 +76,7 @@ int acquire_path(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64
 {
     struct request request = {.owner = owner, .subject = entry->path, .mode = mode, .timeout_ns = timeout_ns};
     int error = acquire_from_the_top(&request, entry, rights_of(mode));
-    if (!error && owner->overlaps_ancestor)
+    if (!error && owner->overlaps)
         error = abandoned_heed_ancestors(&request);
     if (!error)
         return 0;

@@ -7,6 +7,8 @@
 /* 0, or why a request with these arguments cannot be made. */
 int acquire_check(const hlock_owner *owner, hlock_mode mode, int64_t timeout_ns);
 
+int acquire_fail_mode(hlock_mode mode);
+
 /* Takes rights on one node. The owner holds the intents above it. */
 int acquire_node(struct request *request, struct entry *entry, rights_set rights);
 
@@ -19,7 +21,8 @@ int acquire_failed(const struct request *request, int error);
 /* Counts one more lock of a path whose rights have been taken. */
 static inline void acquire_commit(hlock_owner *owner, struct entry *entry, rights_set rights)
 {
-    owner->entries.locked += entry->count++ == 0;
+    if (entry->count++ == 0)
+        entry_note_locked(&owner->entries, entry);
     entry_set_own(entry, entry->own | rights);
 }
 

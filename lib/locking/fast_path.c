@@ -12,10 +12,11 @@
 #define STAND_BACK (4 * MICROSECOND)
 
 /* Owners that want to share a node are better off with leases, unless writers keep revoking them. */
-static bool should_share(const struct shm_node *node, uint64_t word, rights_set rights)
+static bool should_share(const hlock_owner *owner, const struct shm_node *node, uint64_t word, rights_set rights)
 {
     return rights_are_shared(rights) && resident_slot(word) && !(word & WORD_QUEUED) &&
-           !rights_conflict(rights, resident_rights(word)) && clock_now() >= peek(&node->unleased_until);
+           !rights_conflict(rights, resident_rights(word)) &&
+           segment_now(owner->segment) >= peek(&node->unleased_until);
 }
 
 /* Whether all that keeps us out is a resident, or a latch holder at work. */
@@ -33,10 +34,11 @@ static enum entering try_gate(hlock_owner *owner, struct entry *entry, rights_se
     struct shm_node *node = entry->node;
     uint64_t word = atomic_load(&node->word);
     if (!word_admits(owner, entry, word, rights))
-        return obstacle_may_be_brief(entry, word, rights) && !should_share(node, word, rights) ? KEPT_OUT_BRIEFLY
-                                                                                               : KEPT_OUT;
-    int64_t now = entry->held && !(word & WORD_QUEUED) ? 0 : clock_coarse();
-    if (!may_barge(node, word, now))
+        return obstacle_may_be_brief(entry, word, rights) && !should_share(owner, node, word, rights)
+                   ? KEPT_OUT_BRIEFLY
+                   : KEPT_OUT;
+    int64_t now = entry->held && !(word & WORD_QUEUED) ? 0 : segment_coarse_now(owner->segment);
+    if (!may_barge(owner, node, word, now))
         return KEPT_OUT;
     return word_raise(owner, entry, word, rights, now) ? ENTERED : KEPT_OUT_BRIEFLY;
 }
@@ -65,7 +67,7 @@ static bool raise_under_lease(hlock_owner *owner, struct entry *entry, rights_se
     struct lease_change change = {0};
     lease_change_add(&change, entry, rights);
     if (leases_raise(owner, change)) {
-        note_leased(owner, entry, rights, clock_coarse());
+        note_leased(owner, entry, rights, segment_coarse_now(owner->segment));
         return true;
     }
     if (!entry->held)
@@ -83,30 +85,41 @@ bool fast_path_raise(hlock_owner *owner, struct entry *entry, rights_set rights,
            enter_gate(owner, entry, rights, may_spin);
 }
 
+/* The occupant is read between two looks at the word, since a slot can change hands with no latch. */
+int fast_path_refuse(const struct request *request, const struct entry *entry, rights_set rights)
+{
+    hlock_owner *owner = request->owner;
+    uint64_t word = atomic_load(&entry->node->word);
+    uint32_t slot = resident_slot(word);
+    if ((word & WORD_STAMP) != entry->stamp || !word_is_wide_open(word) ||
+        !rights_conflict(rights, resident_rights(word)) || slot_ignores(owner->segment, owner->slot_index, slot))
+        return 0;
+    owner_ref resident = slot_occupant(owner->segment, slot);
+    if (atomic_load(&entry->node->word) != word || slot_probe(owner->segment, resident) != OWNER_ALIVE)
+        return 0;
+    return request_refuse_quickly(request, slot, resident_rights(word));
+}
+
+void fast_path_make_dirty(struct entry *entry)
+{
+    entry->held |= RIGHT_DIRTY;
+    if (entry->home == HOME_HOLD)
+        hold_store(entry->hold, HOLD_SETTLED, entry->held);
+    else
+        atomic_fetch_or(&entry->node->word, RIGHT_DIRTY);
+}
+
 void serve_after_release(hlock_owner *owner, struct entry *entry)
 {
-    arbiter_report(owner->segment, &owner->presence, &(struct target){.node = entry->node});
+    arbiter_report(owner->segment, owner->slot_index, &(struct target){.node = entry->node});
 }
 
 void fast_path_lower_hold(hlock_owner *owner, struct entry *entry)
 {
+    if (entry->overlaps && !entry->held) {
+        entry->overlaps = false;
+        owner->overlaps--;
+    }
     hold_store(entry->hold, HOLD_SETTLED, entry->held);
-    arbiter_report(owner->segment, &owner->presence, &(struct target){.hold = entry->hold, .node = entry->node});
-}
-
-uint32_t entry_describe_node(const hlock_owner *owner, const struct entry *entry, struct name *name)
-{
-    size_t start = entry->parent ? entry->parent->length + 1 : 0;
-    name_set(name, entry->path + start, entry->length - start);
-    return entry->parent ? node_index(owner->segment, entry->parent->node) : 0;
-}
-
-bool entry_find_node(const hlock_owner *owner, struct entry *entry)
-{
-    struct name name;
-    struct node_ref found;
-    if (!node_find(owner->segment, entry_describe_node(owner, entry, &name), &name, &found))
-        return false;
-    entry_adopt_node(entry, found);
-    return true;
+    arbiter_report(owner->segment, owner->slot_index, &(struct target){.hold = entry->hold, .node = entry->node});
 }

@@ -5,7 +5,9 @@
 #ifndef HLOCK_FAST_PATH_H
 #define HLOCK_FAST_PATH_H
 
+#include "lib/locking/resolve.h"
 #include "lib/owner/lease.h"
+#include "lib/owner/request.h"
 
 /* Whether the word is that of the entry's node, with its gate open to these rights and no other resident. */
 static inline bool word_admits(const hlock_owner *owner, const struct entry *entry, uint64_t word,
@@ -38,14 +40,14 @@ static inline bool word_lower(hlock_owner *owner, struct entry *entry, rights_se
 #define BARGES_PER_FINE_CHECK 32
 
 /* Whether going through an open gate is fair to the queue, if there is one. */
-static inline bool may_barge(struct shm_node *node, uint64_t word, int64_t coarse_now)
+static inline bool may_barge(const hlock_owner *owner, struct shm_node *node, uint64_t word, int64_t coarse_now)
 {
     if (likely(!(word & WORD_QUEUED)))
         return true;
     uint16_t barges = peek(&node->barges);
     bool head_is_waking = !(word & WORD_WAKE);
     bool fine = !head_is_waking || barges % BARGES_PER_FINE_CHECK == 0;
-    if ((fine ? clock_now() : coarse_now) >= peek(&node->patient_until))
+    if ((fine ? segment_now(owner->segment) : coarse_now) >= peek(&node->patient_until))
         return false; /* not counted, so that a second try is not judged by the coarse clock */
     poke(&node->barges, (uint16_t)(barges + 1));
     return true;
@@ -69,11 +71,11 @@ static inline void note_leased(hlock_owner *owner, struct entry *entry, rights_s
 static ALWAYS_INLINE bool word_enter(hlock_owner *owner, struct entry *entry, rights_set rights, int64_t now)
 {
     uint64_t word = peek(&entry->node->word);
-    if (!word_admits(owner, entry, word, rights) || !may_barge(entry->node, word, now) ||
+    if (!word_admits(owner, entry, word, rights) || !may_barge(owner, entry->node, word, now) ||
         !word_raise(owner, entry, word, rights, now))
         return false;
     /* A parent that has passed a queue must go on to search for cycles. */
-    return !(word & WORD_QUEUED && atomic_load(&owner->shared->family));
+    return !(word & WORD_QUEUED && owner_surely_has_children(owner));
 }
 
 /* Plans the intents of a lock, if each is held already or can be had under a lease. */
@@ -97,7 +99,7 @@ static inline bool plan_intents(const struct entry *parent, rights_set intent, s
 static ALWAYS_INLINE bool fast_path_acquire(hlock_owner *owner, struct entry *entry, struct entry *parent,
                                             rights_set rights)
 {
-    int64_t now = clock_coarse();
+    int64_t now = segment_coarse_now(owner->segment);
     rights_set intent = intent_for(rights);
     struct lease_change change = {0};
     if (entry->held || (parent && owner_has_relatives(owner)) || !plan_intents(parent, intent, &change))
@@ -113,6 +115,8 @@ static ALWAYS_INLINE bool fast_path_acquire(hlock_owner *owner, struct entry *en
     }
     if (leased)
         note_leased(owner, entry, rights, now);
+    if (parent && !leased && !entry_is_resolved(entry) && !entry_find_node(owner, entry))
+        return false;
     return leased || word_enter(owner, entry, rights, now);
 }
 
@@ -127,6 +131,12 @@ static inline bool fast_path_strengthen(hlock_owner *owner, struct entry *entry,
 
 /* One node, less usual: it finds the node, passes patient sleepers, and spins while a resident is brief. */
 bool fast_path_raise(hlock_owner *owner, struct entry *entry, rights_set rights, bool may_spin);
+
+/* For a try that could not go through the gate: -EBUSY if a live resident is all that is in its way, else 0. */
+int fast_path_refuse(const struct request *request, const struct entry *entry, rights_set rights);
+
+/* Completes a W that was taken without RIGHT_DIRTY. */
+void fast_path_make_dirty(struct entry *entry);
 
 void serve_after_release(hlock_owner *owner, struct entry *entry);
 void fast_path_lower_hold(hlock_owner *owner, struct entry *entry);
@@ -166,22 +176,5 @@ static ALWAYS_INLINE void fast_path_trim(hlock_owner *owner, struct entry *entry
         fast_path_trim_one(owner, entry, &pending);
     flush_leases(owner, &pending);
 }
-
-static inline void entry_adopt_node(struct entry *entry, struct node_ref found)
-{
-    entry->node = found.node;
-    entry->stamp = found.stamp;
-}
-
-static inline bool entry_is_resolved(const struct entry *entry)
-{
-    return (peek(&entry->node->word) & WORD_STAMP) == entry->stamp;
-}
-
-/* Gives the name of its node, and returns the index of that node's parent. */
-uint32_t entry_describe_node(const hlock_owner *owner, const struct entry *entry, struct name *name);
-
-/* Looks its node up with no latch. */
-bool entry_find_node(const hlock_owner *owner, struct entry *entry);
 
 #endif

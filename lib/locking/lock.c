@@ -65,8 +65,12 @@ NEVER_INLINE int finish_unlock(hlock_owner *owner, struct entry *entry, rights_s
 
 void unlock_all(hlock_owner *owner)
 {
-    for (struct entry *entry = owner->entries.hand; owner->entries.locked; entry = entry->next_in_ring) {
-        if (entry->count)
-            release(owner, entry);
+    for (struct entry *entry; (entry = owner->entries.maybe_locked);) {
+        owner->entries.maybe_locked = entry->next_locked == entry ? NULL : entry->next_locked;
+        entry->next_locked = NULL;
+        if (entry->count) {
+            entry->count = 1;
+            unlock(owner, entry);
+        }
     }
 }

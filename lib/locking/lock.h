@@ -24,7 +24,7 @@ static ALWAYS_INLINE int lock_below(hlock_owner *owner, struct entry *entry, str
         return lock_in_general(owner, entry, mode, timeout_ns);
     entry->count = 1;
     entry->own = (uint8_t)rights;
-    owner->entries.locked++;
+    entry_note_locked(&owner->entries, entry);
     entry_count_below(parent, rights, +1);
     return acquire_result(owner, entry, mode);
 }

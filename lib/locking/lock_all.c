@@ -71,6 +71,7 @@ static void give_back(const struct plan *plan)
     flush_leases(plan->owner, &pending);
 }
 
+/* Until it has them all, the program has been given none, so a death must leave no mark. */
 static int take_nodes(const struct plan *plan, int64_t timeout_ns)
 {
     struct request request = {.owner = plan->owner, .timeout_ns = timeout_ns, .holds_more = true};
@@ -79,7 +80,7 @@ static int take_nodes(const struct plan *plan, int64_t timeout_ns)
         struct entry *entry = plan->nodes[i].entry;
         request.subject = entry->path;
         request.mode = mode_of(entry->planned);
-        error = acquire_node(&request, entry, entry->planned);
+        error = acquire_node(&request, entry, entry->planned & ~(rights_set)RIGHT_DIRTY);
     }
     if (!error)
         error = abandoned_heed_ancestors(&request);
@@ -94,6 +95,8 @@ static int commit(const struct plan *plan, hlock_request *requests)
     int overall = HLOCK_OK;
     for (size_t i = 0; i < plan->path_count; i++) {
         struct entry *entry = plan->paths[i].entry;
+        if (requests[i].mode == HLOCK_W)
+            fast_path_make_dirty(entry);
         acquire_commit(plan->owner, entry, rights_of(requests[i].mode));
         requests[i].result = acquire_result(plan->owner, entry, requests[i].mode);
         if (requests[i].result != HLOCK_OK)
@@ -115,6 +118,7 @@ static void discard(struct plan *plan)
 int lock_all(hlock_owner *owner, hlock_request *requests, size_t count, int64_t timeout_ns)
 {
     struct plan plan = {.owner = owner};
+    owner->keys++; /* its pins are as good as a key's: the cache must not start afresh under them */
     int result = pin_paths(&plan, requests, count, timeout_ns);
     if (!result)
         result = list_nodes(&plan, requests);
@@ -123,5 +127,6 @@ int lock_all(hlock_owner *owner, hlock_request *requests, size_t count, int64_t 
     if (!result)
         result = commit(&plan, requests);
     discard(&plan);
+    owner->keys--;
     return result;
 }

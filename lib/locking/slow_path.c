@@ -20,6 +20,7 @@ struct attempt {
     struct entry *entry;
     rights_set rights;
     bool wants_lease;
+    bool overlaps; /* an ancestor may be writing what the request would read */
     struct latch latch;
     struct claim claim;
 };
@@ -28,10 +29,10 @@ static int obtain_node(struct attempt *attempt)
 {
     struct name name;
     struct node_ref found;
-    int error = node_obtain(&attempt->latch, &attempt->owner->maker,
-                            entry_describe_node(attempt->owner, attempt->entry, &name), &name, &found);
+    uint32_t parent = entry_describe_node(attempt->owner, attempt->entry, &name);
+    int error = node_obtain(&attempt->latch, &attempt->owner->maker, parent, &name, &found);
     if (!error)
-        entry_adopt_node(attempt->entry, found);
+        entry_adopt_node(attempt->owner, attempt->entry, found);
     return error;
 }
 
@@ -72,11 +73,14 @@ static struct shm_hold *gather_in_hold(struct attempt *attempt)
     return hold;
 }
 
-static void note_held_in(struct entry *entry, struct shm_hold *hold, rights_set rights)
+static void note_held_in(struct attempt *attempt, struct shm_hold *hold)
 {
+    struct entry *entry = attempt->entry;
     entry->home = HOME_HOLD;
     entry->hold = hold;
-    entry->held |= (uint8_t)rights;
+    entry->held |= (uint8_t)attempt->rights;
+    attempt->owner->overlaps += attempt->overlaps && !entry->overlaps;
+    entry->overlaps |= attempt->overlaps;
 }
 
 static bool lease_would_pay(const struct attempt *attempt, uint64_t word)
@@ -88,27 +92,35 @@ static bool lease_would_pay(const struct attempt *attempt, uint64_t word)
     return (entry->home == HOME_NONE || entry->home == HOME_LEASE) && (attempt->wants_lease || has_company) &&
            rights_are_shared(rights) && !node->queue.waiters.first &&
            !rights_conflict(rights, resident_rights(word) | node_counted_rights(node)) &&
-           clock_now() >= peek(&node->unleased_until);
+           segment_now(attempt->owner->segment) >= peek(&node->unleased_until);
 }
 
-/* Records a grant where it will be cheapest to release. */
-static int record_grant(struct attempt *attempt)
+/* Records a grant where it will be cheapest to release, if it can be there. */
+static bool record_without_hold(struct attempt *attempt)
 {
     struct entry *entry = attempt->entry;
     uint64_t word = atomic_load(&entry->node->word);
     if (rights_cover(entry->held, attempt->rights))
-        return 0;
+        return true;
     if (lease_would_pay(attempt, word) && lease_open(&attempt->latch, attempt->owner, entry, attempt->rights)) {
         entry->held |= (uint8_t)attempt->rights;
-        return 0;
+        return true;
     }
     bool word_is_ours = entry->held ? entry->home == HOME_WORD : !resident_slot(word);
-    if (word_is_ours && word_raise(attempt->owner, entry, word, attempt->rights, clock_coarse()))
+    return word_is_ours &&
+           word_raise(attempt->owner, entry, word, attempt->rights, segment_coarse_now(attempt->owner->segment));
+}
+
+/* An overlap is kept in a hold, whose release is the one place that has to count it out again. */
+static int record_grant(struct attempt *attempt)
+{
+    struct entry *entry = attempt->entry;
+    if (!attempt->overlaps && record_without_hold(attempt))
         return 0;
     struct shm_hold *hold = gather_in_hold(attempt);
     if (!hold)
-        return hold_fail_full(attempt->owner->segment);
-    note_held_in(entry, hold, attempt->rights);
+        return -ENOSPC;
+    note_held_in(attempt, hold);
     hold_store(hold, HOLD_SETTLED, entry->held);
     hold_refresh(&attempt->latch, hold);
     return 0;
@@ -167,15 +179,14 @@ static int wait_for_turn(struct attempt *attempt)
     struct shm_hold *hold = join_queue(attempt);
     if (!hold) {
         arbiter_leave(&attempt->latch);
-        return hold_fail_full(owner->segment);
+        return -ENOSPC;
     }
-    owner->overlaps_ancestor |=
-        slot_ancestor_count(owner->segment, owner->slot_index) != 0; /* one may get W meanwhile */
+    attempt->overlaps = slot_ancestor_count(owner->segment, owner->slot_index) != 0; /* one may get in meanwhile */
     while (searches && !deadlock_resolve(&attempt->latch, owner->slot_index))
-        recovery_scan(&attempt->latch);
+        recovery_catch_up(&attempt->latch);
     int error = wait_in_queue(attempt->request, &attempt->latch, hold);
     if (!error)
-        note_held_in(attempt->entry, hold, attempt->rights);
+        note_held_in(attempt, hold);
     return error;
 }
 
@@ -210,20 +221,16 @@ static void stake_claim(struct attempt *attempt)
     gate_close(&attempt->latch, node);
     gate_revoke_leases(&attempt->latch, node, attempt->rights);
     rights_set inherited = ancestors_rights(&attempt->latch, node, owner->slot_index);
-    owner->overlaps_ancestor |= (inherited & RIGHT_W) != 0;
+    attempt->overlaps = inherited & RIGHT_IW && rights_conflict(attempt->rights, inherited);
     enum rank rank = policy_rank(owner->segment->policy, attempt->rights, attempt->entry->held || inherited);
     attempt->claim = (struct claim){node, owner->slot_index, attempt->rights, rank, NULL};
 }
 
 static bool may_go_at_once(struct attempt *attempt)
 {
-    struct shm_node *node = attempt->entry->node;
     struct blockers blockers;
     claim_blockers(&attempt->latch, &attempt->claim, 1, &blockers);
-    if (!blockers.total)
-        return true;
-    return !resident_slot(atomic_load(&node->word)) && blockers.items[0].waiting &&
-           gate_patient_head(&attempt->latch, node);
+    return !blockers.total || claim_may_barge(&attempt->latch, &attempt->claim, &blockers);
 }
 
 /* A node that was made for this request is as good as any on the fast path. */
@@ -231,7 +238,8 @@ static bool enter_new_node(struct attempt *attempt)
 {
     uint64_t word = peek(&attempt->entry->node->word);
     return word_is_wide_open(word) && word_admits(attempt->owner, attempt->entry, word, attempt->rights) &&
-           word_raise(attempt->owner, attempt->entry, word, attempt->rights, clock_coarse());
+           word_raise(attempt->owner, attempt->entry, word, attempt->rights,
+                      segment_coarse_now(attempt->owner->segment));
 }
 
 static int attempt_once(struct attempt *attempt)
@@ -240,7 +248,7 @@ static int attempt_once(struct attempt *attempt)
     if (error)
         return error;
     if (!entry_is_resolved(attempt->entry) && ((error = obtain_node(attempt)) || enter_new_node(attempt))) {
-        arbiter_leave(&attempt->latch);
+        (error == -EAGAIN ? arbiter_give_way : arbiter_leave)(&attempt->latch);
         return error;
     }
     stake_claim(attempt);

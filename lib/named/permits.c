@@ -1,88 +1,65 @@
 #include "lib/named/permits.h"
 
 #include "lib/arbiter/arbiter.h"
-#include "lib/arbiter/queue.h"
-#include "lib/arbiter/recovery.h"
 #include "lib/owner/wait.h"
 #include "lib/owner/watch.h"
 
-#include <errno.h>
 #include <inttypes.h>
-#include <stdlib.h>
+#include <sched.h>
 
-static struct loan *find_loan(const hlock_owner *owner, const struct shm_semaphore *semaphore)
-{
-    for (size_t i = owner->loan_count; i-- > 0;) {
-        if (owner->loans[i].semaphore == semaphore_index(owner->segment, semaphore))
-            return &owner->loans[i];
-    }
-    return NULL;
-}
+/* With more processes than this among a semaphore's users, everybody is probed. */
+#define USERS_ROOM 128
 
-static int reserve_loan(hlock_owner *owner)
-{
-    if (owner->loan_count < owner->loan_room)
-        return 0;
-    size_t room = 2 * owner->loan_room + 4;
-    struct loan *loans = realloc(owner->loans, room * sizeof *loans);
-    if (!loans)
-        return fail_no_memory();
-    owner->loans = loans;
-    owner->loan_room = room;
-    return 0;
-}
-
-uint32_t permits_borrowed(const hlock_owner *owner, const struct shm_semaphore *semaphore)
-{
-    const struct loan *loan = find_loan(owner, semaphore);
-    return loan ? hold_read(owner->segment, loan->hold).taken : 0;
-}
-
-static void repay(hlock_owner *owner, struct loan *loan, uint32_t left)
-{
-    struct target target = {.hold = loan->hold, .semaphore = semaphore_at(owner->segment, loan->semaphore)};
-    hold_store(loan->hold, HOLD_SETTLED, left);
-    if (!left)
-        *loan = owner->loans[--owner->loan_count];
-    arbiter_report(owner->segment, &owner->presence, &target);
-}
-
-void permits_return(hlock_owner *owner, const struct shm_semaphore *semaphore, uint32_t permits)
-{
-    struct loan *loan = find_loan(owner, semaphore);
-    if (loan)
-        repay(owner, loan, permits_borrowed(owner, semaphore) - permits);
-}
-
-void permits_return_all(hlock_owner *owner)
-{
-    while (owner->loan_count)
-        repay(owner, &owner->loans[owner->loan_count - 1], 0);
-}
+/*
+ * Under strict order, a queue of running processes sustains itself: each permit that comes back goes to a sleeper,
+ * and its giver has to join the queue. So a frequent borrower lets the others run a few times before it joins.
+ */
+#define YIELDS_BEFORE_QUEUEING 4
 
 void permits_bring_up_to_date(struct latch *latch, struct shm_semaphore *semaphore)
 {
-    hlock_segment *segment = latch->segment;
-    for (bool found_dead = true; found_dead;) {
-        queue_recount_semaphore(latch, semaphore);
-        found_dead = false;
-        FOR_EACH_HOLDER(hold, segment, &semaphore->queue)
-            found_dead |= slot_probe(segment, slot_occupant(segment, hold->slot)) == OWNER_DEAD;
-        if (semaphore->queue.waiters.first) {
-            const struct shm_hold *head = hold_at(segment, semaphore->queue.waiters.first);
-            found_dead |= slot_probe(segment, slot_occupant(segment, head->slot)) == OWNER_DEAD;
-        }
-        if (found_dead)
-            recovery_scan(latch);
-    }
+    semaphore_revoke_leases(latch, semaphore);
+    queue_recount_semaphore(latch, semaphore);
 }
 
-/* Permits that `wait` has used up are expected back, so those it was made with still count as existing. */
+struct users {
+    uint32_t count;
+    uint64_t last_presence;
+    owner_ref items[USERS_ROOM];
+};
+
+/* One owner of a process speaks for the next of the same process. */
+static void add_user(const hlock_segment *segment, struct users *users, const struct shm_hold *hold)
+{
+    uint64_t presence = peek(&owner_at(segment, hold->slot)->presence);
+    if (presence != users->last_presence && users->count++ < USERS_ROOM)
+        users->items[users->count - 1] = slot_occupant(segment, hold->slot);
+    users->last_presence = presence;
+}
+
+bool permits_leave_and_probe(struct latch *latch, const struct shm_semaphore *semaphore)
+{
+    hlock_segment *segment = latch->segment;
+    struct users users;
+    users.count = 0;
+    users.last_presence = segment->presence.id;
+    if (semaphore->queue.waiters.first)
+        add_user(segment, &users, hold_at(segment, semaphore->queue.waiters.first));
+    FOR_EACH_HOLDER(hold, segment, &semaphore->queue) {
+        if (users.count > USERS_ROOM)
+            break;
+        add_user(segment, &users, hold);
+    }
+    arbiter_leave(latch);
+    bool all_alive = users.count <= USERS_ROOM;
+    for (uint32_t i = 0; all_alive && i < users.count; i++)
+        all_alive = slot_probe(segment, users.items[i]) == OWNER_ALIVE;
+    return !all_alive && (slot_probe_all(segment) > 0 || users.count <= USERS_ROOM);
+}
+
 static int check_amount(const struct request *request, const struct permit_order *order)
 {
-    const struct shm_semaphore *semaphore = order->from.semaphore;
-    uint32_t total = semaphore_total(semaphore);
-    uint32_t exist = total > semaphore->initial ? total : semaphore->initial;
+    uint32_t exist = semaphore_most_to_borrow(order->from.semaphore);
     if (order->kind == KIND_SIGNAL || request->permits <= exist)
         return 0;
     return fail(-ERANGE, "cannot borrow %" PRIu32 " from semaphore " QUOTED ", which has only %" PRIu32 " in all",
@@ -111,8 +88,9 @@ static int refuse_try(struct request *request, struct latch *latch, const struct
 {
     struct blockers blockers;
     semaphore_blockers(latch, order->from.semaphore, NULL, 0, &blockers);
-    arbiter_leave(latch);
-    return request_fail(request, -EBUSY, &blockers);
+    bool has_changed = permits_leave_and_probe(latch, order->from.semaphore);
+    return has_changed && ++request->fresh_starts <= MOST_FRESH_STARTS ? -EAGAIN
+                                                                       : request_fail(request, -EBUSY, &blockers);
 }
 
 /* An immediate grant is offered and taken up like any other, only with nobody in between. */
@@ -120,21 +98,41 @@ static int take_in_turn(struct request *request, struct latch *latch, const stru
 {
     hlock_owner *owner = request->owner;
     struct shm_semaphore *semaphore = order->from.semaphore;
-    uint32_t index = semaphore_index(owner->segment, semaphore);
-    const struct loan *loan = order->kind == KIND_LOAN ? find_loan(owner, semaphore) : NULL;
-    struct shm_hold *hold = loan ? loan->hold : hold_allocate(latch, order->kind, owner->slot_index, index);
+    struct shm_hold *loan = order->kind == KIND_LOAN ? loan_hold(owner, semaphore) : NULL;
+    struct shm_hold *hold =
+        loan ? loan
+             : hold_allocate(latch, order->kind, owner->slot_index, semaphore_index(owner->segment, semaphore));
     if (!hold) {
+        named_drop_if_vacant(latch, semaphore);
         arbiter_leave(latch);
-        return hold_fail_full(owner->segment);
+        return -ENOSPC;
     }
     hold_enqueue(latch, hold, hold_read(owner->segment, hold).taken, request->permits, order->rank);
     queue_serve_semaphore(latch, semaphore);
     int error = wait_in_queue(request, latch, hold);
     if (!error && order->kind == KIND_SIGNAL)
-        arbiter_report(owner->segment, &owner->presence, &(struct target){.hold = hold});
+        arbiter_report(owner->segment, owner->slot_index, &(struct target){.hold = hold});
     else if (!error && !loan)
-        owner->loans[owner->loan_count++] = (struct loan){index, hold};
+        loan_add(owner, hold);
     return error;
+}
+
+/* The favourite whose lease could hold this permit. A name becomes one at its first borrowing. */
+static struct favourite *find_favourite(const struct request *request, struct latch *latch,
+                                        const struct permit_order *order)
+{
+    if (order->kind != KIND_LOAN || order->space != SEMAPHORE_NAMES || request->permits != 1)
+        return NULL;
+    struct favourite *favourite = favourite_named(request->owner, order->name->text);
+    if (!favourite)
+        favourite_add(latch, request->owner, order->name);
+    return favourite && !favourite->borrowed ? favourite : NULL;
+}
+
+static bool should_yield(struct request *request)
+{
+    return request->fresh_starts++ < YIELDS_BEFORE_QUEUEING && !request->owner->cancelled &&
+           clock_now() < request_deadline(request);
 }
 
 static int attempt_once(struct request *request, struct permit_order *order)
@@ -148,21 +146,36 @@ static int attempt_once(struct request *request, struct permit_order *order)
         arbiter_leave(&latch);
         return error;
     }
-    if (request_is_try(request) && !can_be_served(request, &latch, order)) {
-        permits_bring_up_to_date(&latch, order->from.semaphore);
-        if (!can_be_served(request, &latch, order))
-            return refuse_try(request, &latch, order);
+    struct shm_semaphore *semaphore = order->from.semaphore;
+    struct favourite *favourite = find_favourite(request, &latch, order);
+    if (!can_be_served(request, &latch, order)) {
+        semaphore_revoke_leases(&latch, semaphore);
+        if (request_is_try(request) && !can_be_served(request, &latch, order))
+            queue_recount_semaphore(&latch, semaphore);
+    }
+    bool is_free = can_be_served(request, &latch, order);
+    if (is_free && favourite) {
+        lease_open_permit(&latch, request->owner, favourite, semaphore_index(latch.segment, semaphore));
+        arbiter_leave(&latch);
+        return 0;
+    }
+    if (!is_free && request_is_try(request))
+        return refuse_try(request, &latch, order);
+    if (!is_free && favourite && should_yield(request)) {
+        arbiter_leave(&latch);
+        sched_yield();
+        return -EAGAIN;
     }
     return take_in_turn(request, &latch, order);
 }
 
 int permits_take(struct request *request, struct permit_order *order)
 {
-    int error = order->kind == KIND_LOAN ? reserve_loan(request->owner) : 0;
+    int error = order->kind == KIND_LOAN ? loan_reserve(request->owner) : 0;
     if (error)
         return error;
     do
         error = attempt_once(request, order);
-    while (error == -ENOSPC && request_make_room(request));
+    while (error == -EAGAIN || (error == -ENOSPC && request_make_room(request)));
     return error ? error : owner_usable(request->owner);
 }

@@ -1,7 +1,8 @@
-/* Getting permits from a semaphore, and giving borrowed ones back. */
+/* Getting permits from a semaphore. */
 #ifndef HLOCK_PERMITS_H
 #define HLOCK_PERMITS_H
 
+#include "lib/named/loans.h"
 #include "lib/owner/request.h"
 #include "lib/table/named.h"
 
@@ -16,14 +17,13 @@ struct permit_order {
 /* Gets request->permits of them. */
 int permits_take(struct request *request, struct permit_order *order);
 
-uint32_t permits_borrowed(const hlock_owner *owner, const struct shm_semaphore *semaphore);
-
-/* No more than were borrowed. */
-void permits_return(hlock_owner *owner, const struct shm_semaphore *semaphore, uint32_t permits);
-
-/* Clears the dead among its borrowers and waiters, and catches up with the rest. */
+/* Takes back idle permits and those that have been given back unreported, and serves the queue. */
 void permits_bring_up_to_date(struct latch *latch, struct shm_semaphore *semaphore);
 
-void permits_return_all(hlock_owner *owner);
+/*
+ * Leaves the arbiter, and probes the semaphore's borrowers and its first waiter. If any was dead, the next to take
+ * the latch clears it, and this returns true.
+ */
+bool permits_leave_and_probe(struct latch *latch, const struct shm_semaphore *semaphore);
 
 #endif

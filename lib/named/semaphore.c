@@ -27,7 +27,7 @@ int semaphore_create(hlock_owner *owner, const struct name *name, uint32_t permi
     if (permits > HLOCK_PERMITS_MAX)
         return fail_overflow(name->text);
     struct latch latch;
-    int error = arbiter_enter(&latch, owner->segment, &owner->presence, LATCH_WAIT_MANAGING);
+    int error = arbiter_enter(&latch, owner->segment, owner->slot_index, LATCH_WAIT_MANAGING);
     if (error)
         return error;
     struct named_ref ref;
@@ -39,18 +39,33 @@ int semaphore_create(hlock_owner *owner, const struct name *name, uint32_t permi
     return error;
 }
 
-/* On success the caller has the latch, and no dead owner affects the semaphore's value. */
-static int inspect(hlock_owner *owner, const struct name *name, struct latch *latch, struct named_ref *found)
+/* On success the caller has the latch. */
+static int find_under_latch(hlock_owner *owner, const struct name *name, struct latch *latch,
+                            struct named_ref *found)
 {
-    int error = arbiter_enter(latch, owner->segment, &owner->presence, LATCH_WAIT_MANAGING);
+    int error = arbiter_enter(latch, owner->segment, owner->slot_index, LATCH_WAIT_MANAGING);
     if (error)
         return error;
     error = find(owner, name, found);
     if (error)
         arbiter_leave(latch);
-    else
-        permits_bring_up_to_date(latch, found->semaphore);
     return error;
+}
+
+/* The same, and no owner that was dead before the call affects the semaphore's value. */
+static int inspect(hlock_owner *owner, const struct name *name, struct latch *latch, struct named_ref *found)
+{
+    bool has_changed = true;
+    for (uint32_t rounds = 0;; rounds++) {
+        int error = find_under_latch(owner, name, latch, found);
+        if (error)
+            return error;
+        permits_bring_up_to_date(latch, found->semaphore);
+        if (!has_changed || rounds == MOST_FRESH_STARTS ||
+            !(found->semaphore->queue.holders.first || found->semaphore->queue.waiters.first))
+            return 0;
+        has_changed = permits_leave_and_probe(latch, found->semaphore);
+    }
 }
 
 int semaphore_remove(hlock_owner *owner, const struct name *name)
@@ -62,8 +77,11 @@ int semaphore_remove(hlock_owner *owner, const struct name *name)
         return error;
     struct blockers users;
     semaphore_blockers(&latch, found.semaphore, NULL, 0, &users);
-    if (!users.total)
+    if (!users.total) {
+        FOR_EACH_HOLDER(numbers, owner->segment, &found.semaphore->numbers)
+            hold_refresh(&latch, numbers);
         named_remove(&latch, found.semaphore);
+    }
     arbiter_leave(&latch);
     if (!users.total)
         return 0;
@@ -103,12 +121,12 @@ static int add_permits(const hlock_owner *owner, const struct name *name, const 
                        uint32_t permits)
 {
     struct shm_semaphore *semaphore = ref->semaphore;
+    poke(&owner->slot->trail.semaphore, semaphore_index(owner->segment, semaphore));
     for (;;) {
         uint64_t posted = atomic_load(&semaphore->posted);
         if (posted >> SEMAPHORE_HIGH_SHIFT != ref->stamp)
             return named_fail_absent(owner->segment, SEMAPHORE_NAMES, name);
-        uint32_t total = (uint32_t)(posted - atomic_load(&semaphore->spent));
-        bool fits = (uint64_t)total + permits <= HLOCK_PERMITS_MAX;
+        bool fits = semaphore_total(semaphore) + permits <= HLOCK_PERMITS_MAX;
         uint64_t raised = (uint64_t)ref->stamp << SEMAPHORE_HIGH_SHIFT | (uint32_t)(posted + permits);
         /* A refusal also needs `posted` unchanged, or the total was never true. */
         if (atomic_compare_exchange_strong(&semaphore->posted, &posted, fits ? raised : posted))
@@ -123,7 +141,7 @@ int semaphore_post(hlock_owner *owner, const struct name *name, uint32_t permits
     if (!error)
         error = add_permits(owner, name, &found, permits);
     if (!error)
-        arbiter_report(owner->segment, &owner->presence, &(struct target){.semaphore = found.semaphore});
+        arbiter_report(owner->segment, owner->slot_index, &(struct target){.semaphore = found.semaphore});
     return error;
 }
 
@@ -140,4 +158,111 @@ int semaphore_release(hlock_owner *owner, const struct name *name, uint32_t perm
                     permits, name->text, borrowed);
     permits_return(owner, found.semaphore, permits);
     return 0;
+}
+
+int semaphore_size(hlock_owner *owner, const struct name *name, uint32_t *size)
+{
+    struct named_ref found;
+    do {
+        int error = find(owner, name, &found);
+        if (error)
+            return error;
+        *size = atomic_load(&found.semaphore->size);
+    } while (semaphore_stamp(found.semaphore) != found.stamp);
+    return 0;
+}
+
+/* Such a waiter would block the queue for good. */
+static void refuse_those_who_want_too_many(struct latch *latch, struct shm_semaphore *semaphore)
+{
+    uint32_t most = semaphore_most_to_borrow(semaphore);
+    FOR_EACH_WAITER(waiter, latch->segment, &semaphore->queue) {
+        if (waiter->kind == KIND_LOAN && waiter->wanted > most)
+            hold_answer(latch, waiter, HOLD_REFUSED);
+    }
+}
+
+/* The leases are closed first: one that stayed open would lend a permit that no longer exists. */
+int semaphore_resize(hlock_owner *owner, const struct name *name, uint32_t size)
+{
+    struct latch latch;
+    struct named_ref found;
+    int error =
+        size > HLOCK_PERMITS_MAX ? fail_overflow(name->text) : find_under_latch(owner, name, &latch, &found);
+    if (error)
+        return error;
+    struct shm_semaphore *semaphore = found.semaphore;
+    bool fits = semaphore_total(semaphore) - peek(&semaphore->size) + size <= HLOCK_PERMITS_MAX;
+    if (fits) {
+        semaphore_revoke_leases(&latch, semaphore);
+        atomic_store(&semaphore->size, size);
+        refuse_those_who_want_too_many(&latch, semaphore);
+        queue_serve_semaphore(&latch, semaphore);
+    }
+    arbiter_leave(&latch);
+    return fits ? 0 : fail_overflow(name->text);
+}
+
+/* Takes the lowest run of free numbers, of at most that length, and returns its length; 0 means -ENOSPC. */
+static uint32_t take_numbers(struct latch *latch, hlock_owner *owner, struct shm_semaphore *semaphore,
+                             uint32_t most)
+{
+    uint32_t first = 0;
+    FOR_EACH_HOLDER(taken, owner->segment, &semaphore->numbers) {
+        hold_refresh(latch, taken);
+        if (!taken->counted)
+            continue;
+        if (taken->wanted > first) {
+            most = taken->wanted - first < most ? taken->wanted - first : most;
+            break;
+        }
+        first = taken->wanted + taken->counted;
+    }
+    struct shm_hold *hold =
+        hold_allocate(latch, KIND_NUMBERS, owner->slot_index, semaphore_index(owner->segment, semaphore));
+    if (!hold)
+        return 0;
+    hold->wanted = first;
+    hold_store(hold, HOLD_SETTLED, most);
+    hold_refresh(latch, hold);
+    loan_add(owner, hold);
+    return most;
+}
+
+static int add_numbers(hlock_owner *owner, const struct name *name, uint32_t count)
+{
+    struct latch latch;
+    struct named_ref found;
+    int error = inspect(owner, name, &latch, &found);
+    if (error)
+        return error;
+    while (count && !(error = loan_reserve(owner))) {
+        uint32_t run = take_numbers(&latch, owner, found.semaphore, count);
+        if (!run) {
+            error = -ENOSPC;
+            break;
+        }
+        count -= run;
+    }
+    arbiter_leave(&latch);
+    return error;
+}
+
+int semaphore_slots(hlock_owner *owner, const struct name *name, uint32_t *slots, size_t count)
+{
+    struct named_ref found;
+    int error = find(owner, name, &found);
+    if (error)
+        return error;
+    uint32_t borrowed = permits_borrowed(owner, found.semaphore);
+    if (count > borrowed)
+        return fail(-EPERM, "cannot number %zu permits of semaphore " QUOTED ": this owner has borrowed %" PRIu32,
+                    count, name->text, borrowed);
+    uint32_t numbered = loan_numbers(owner, found.semaphore, NULL, 0);
+    error = numbered < count ? add_numbers(owner, name, (uint32_t)count - numbered) : 0;
+    if (error)
+        loan_keep_numbers(owner, found.semaphore, numbered);
+    else
+        loan_numbers(owner, found.semaphore, slots, count);
+    return error;
 }

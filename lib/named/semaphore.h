@@ -7,6 +7,9 @@
 int semaphore_create(hlock_owner *owner, const struct name *name, uint32_t permits);
 int semaphore_remove(hlock_owner *owner, const struct name *name);
 int semaphore_value(hlock_owner *owner, const struct name *name, uint32_t *value);
+int semaphore_size(hlock_owner *owner, const struct name *name, uint32_t *size);
+int semaphore_resize(hlock_owner *owner, const struct name *name, uint32_t size);
+int semaphore_slots(hlock_owner *owner, const struct name *name, uint32_t *slots, size_t count);
 int semaphore_post(hlock_owner *owner, const struct name *name, uint32_t permits);
 int semaphore_release(hlock_owner *owner, const struct name *name, uint32_t permits);
 

@@ -9,15 +9,6 @@
 #include <errno.h>
 #include <stdlib.h>
 
-/* An owner opens with one block, and allocates another only if it holds or pins half of what it has. */
-#define BLOCK_ENTRIES 512
-
-struct entry_block {
-    struct entry_block *next;
-    size_t used;
-    struct entry entries[BLOCK_ENTRIES];
-};
-
 static bool add_block(struct entry_cache *cache)
 {
     struct entry_block *block = malloc(sizeof *block);
@@ -34,11 +25,12 @@ static struct entry **new_buckets(size_t count)
     return calloc(count, sizeof(struct entry *));
 }
 
-int entry_cache_open(struct entry_cache *cache)
+void entry_cache_open(hlock_owner *owner)
 {
-    cache->bucket_mask = BLOCK_ENTRIES - 1;
-    cache->buckets = new_buckets(BLOCK_ENTRIES);
-    return cache->buckets && add_block(cache) ? 0 : fail_no_memory();
+    owner->first_block.next = NULL;
+    owner->first_block.used = 0;
+    owner->entries = (struct entry_cache){
+        .buckets = owner->first_buckets, .bucket_mask = FIRST_BUCKETS - 1, .blocks = &owner->first_block};
 }
 
 static void free_long_path(struct entry *entry)
@@ -47,17 +39,38 @@ static void free_long_path(struct entry *entry)
         free(entry->path);
 }
 
-void entry_cache_close(struct entry_cache *cache)
+static void free_buckets(hlock_owner *owner)
 {
+    if (owner->entries.buckets != owner->first_buckets)
+        free(owner->entries.buckets);
+}
+
+void entry_cache_close(hlock_owner *owner)
+{
+    struct entry_cache *cache = &owner->entries;
     while (cache->blocks) {
         struct entry_block *block = cache->blocks;
         cache->blocks = block->next;
         for (size_t i = 0; i < block->used; i++)
             free_long_path(&block->entries[i]);
-        free(block);
+        if (block != &owner->first_block)
+            free(block);
     }
-    free(cache->buckets);
-    *cache = (struct entry_cache){0};
+    free_buckets(owner);
+    cache->recent = NULL;
+}
+
+/* A cache that once held a large transaction would go on costing memory, cache misses and a wide trail. */
+static NEVER_INLINE void start_afresh(hlock_owner *owner)
+{
+    for (unsigned lease = 0; lease < NODE_LEASES; lease++) {
+        if (owner->leased[lease])
+            lease_give_up(owner, owner->leased[lease]);
+    }
+    entry_cache_close(owner);
+    memset(owner->first_buckets, 0, sizeof owner->first_buckets);
+    entry_cache_open(owner);
+    poke(&owner->slot->trail.range_end, 0);
 }
 
 void entry_pin(struct entry_cache *cache, struct entry *entry)
@@ -96,25 +109,30 @@ static void link_out(struct entry_cache *cache, const struct entry *entry)
 }
 
 /* With no memory for more buckets, the chains just get longer. */
-static void spread_out(struct entry_cache *cache)
+static void spread_out(hlock_owner *owner)
 {
+    struct entry_cache *cache = &owner->entries;
     struct entry **buckets = new_buckets(2 * (cache->bucket_mask + 1));
     if (!buckets)
         return;
-    free(cache->buckets);
+    free_buckets(owner);
     cache->buckets = buckets;
     cache->bucket_mask = 2 * cache->bucket_mask + 1;
     for (size_t i = 0; i < cache->size; i++, cache->hand = cache->hand->next_in_ring)
         link_in(cache, cache->hand);
 }
 
-static struct entry *take_fresh(struct entry_cache *cache)
+static struct entry *take_fresh(hlock_owner *owner)
 {
+    struct entry_cache *cache = &owner->entries;
     if (cache->blocks->used == BLOCK_ENTRIES && !add_block(cache))
         return NULL;
     if (cache->size > cache->bucket_mask)
-        spread_out(cache);
+        spread_out(owner);
     struct entry *entry = &cache->blocks->entries[cache->blocks->used++];
+    entry->next_locked = NULL;
+    entry->trail = cache->size < TRAIL_NODES ? &owner->slot->trail.nodes[cache->size] : NULL;
+    cache->calm = 0;
     entry->next_in_ring = cache->hand ? cache->hand->next_in_ring : entry;
     if (cache->hand)
         cache->hand->next_in_ring = entry;
@@ -130,7 +148,9 @@ static struct entry *take_idle(hlock_owner *owner)
         cache->hand = cache->hand->next_in_ring;
     while (cache->hand->count || cache->hand->pins);
     struct entry *entry = cache->hand;
-    lease_give_up(owner, entry);
+    cache->calm += !cache->locked;
+    if (entry->lease_rights)
+        lease_give_up(owner, entry);
     link_out(cache, entry);
     entry_unpin(cache, entry->parent);
     free_long_path(entry);
@@ -142,14 +162,14 @@ static struct entry *take(hlock_owner *owner)
 {
     struct entry_cache *cache = &owner->entries;
     bool mostly_idle = cache->size > 2 * (cache->locked + cache->pinned);
-    return cache->blocks->used == BLOCK_ENTRIES && mostly_idle ? take_idle(owner) : take_fresh(cache);
+    return cache->blocks->used == BLOCK_ENTRIES && mostly_idle ? take_idle(owner) : take_fresh(owner);
 }
 
 static struct entry *create(hlock_owner *owner, struct entry *parent, const char *path, size_t length,
                             uint32_t hash)
 {
-    bool is_long = length >= ENTRY_SHORT_PATH;
-    char *long_path = is_long ? malloc(length + 1) : NULL;
+    bool is_long = length + sizeof(uint64_t) > ENTRY_SHORT_PATH;
+    char *long_path = is_long ? malloc(length + sizeof(uint64_t)) : NULL;
     entry_pin(&owner->entries, parent);
     struct entry *entry = is_long && !long_path ? NULL : take(owner);
     if (!entry) {
@@ -166,7 +186,7 @@ static struct entry *create(hlock_owner *owner, struct entry *parent, const char
     entry->length = (uint32_t)length;
     entry->path = is_long ? long_path : entry->short_path;
     memcpy(entry->path, path, length);
-    entry->path[length] = '\0';
+    memset(entry->path + length, 0, sizeof(uint64_t));
     link_in(&owner->entries, entry);
     return entry;
 }
@@ -183,13 +203,22 @@ static struct entry *obtain_normal(hlock_owner *owner, const char *path, size_t 
 }
 
 /* The entry for all but the text's last component, if there is one and the whole is then a normal path. */
-static struct entry *find_parent(const struct entry_cache *cache, const char *text, size_t length)
+static struct entry *find_parent(struct entry_cache *cache, const char *text, size_t length)
 {
     size_t last = path_last_component(text, length);
-    struct entry *parent = last ? find(cache, text, last - 1, (uint32_t)hash_bytes(text, last - 1)) : NULL;
+    struct entry *parent = cache->recent_parent;
+    if (!parent || parent->length + 1 != last || memcmp(parent->path, text, parent->length) != 0)
+        parent = cache->recent_parent =
+            last ? find(cache, text, last - 1, (uint32_t)hash_bytes(text, last - 1)) : NULL;
     bool is_normal = parent && parent->depth < HLOCK_DEPTH_MAX && length <= HLOCK_PATH_MAX &&
                      path_component_is_normal(text + last, length - last);
     return is_normal ? parent : NULL;
+}
+
+static bool should_start_afresh(const hlock_owner *owner)
+{
+    const struct entry_cache *cache = &owner->entries;
+    return cache->size > BLOCK_ENTRIES && cache->calm > cache->size && !cache->locked && !owner->keys;
 }
 
 static NEVER_INLINE int parse_and_obtain(hlock_owner *owner, const char *text, struct entry **entry)
@@ -207,6 +236,8 @@ int entry_obtain(hlock_owner *owner, const char *text, struct entry **entry)
 {
     if (!text)
         return fail_null("the path");
+    if (should_start_afresh(owner))
+        start_afresh(owner);
     size_t length = strlen(text);
     uint32_t hash = (uint32_t)hash_bytes(text, length);
     *entry = find(&owner->entries, text, length, hash);

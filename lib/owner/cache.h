@@ -4,8 +4,8 @@
 
 #include "lib/owner/owner.h"
 
-int entry_cache_open(struct entry_cache *cache);
-void entry_cache_close(struct entry_cache *cache);
+void entry_cache_open(hlock_owner *owner);
+void entry_cache_close(hlock_owner *owner);
 
 /* Finds the entry for a path as the user wrote it, or makes it. An idle entry lasts until the next call. */
 int entry_obtain(hlock_owner *owner, const char *text, struct entry **entry);

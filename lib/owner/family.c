@@ -1,12 +1,9 @@
 #include "lib/owner/family.h"
 
 #include "lib/arbiter/arbiter.h"
-#include "lib/arbiter/deadlock.h"
 #include "lib/base/error.h"
 
 #include <errno.h>
-#include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 static_assert(ANCESTORS == HLOCK_ANCESTORS_MAX, "the limit that users are told");
@@ -53,24 +50,33 @@ int family_find_ancestors(hlock_segment *segment, const char *parent_token, stru
     return slot_has(segment, parent) ? 0 : fail_no_parent(segment, parent_token);
 }
 
+/* snprintf() would be a third of the cost of opening an owner. */
+static char *write_number(char *text, uint64_t number, char terminator)
+{
+    for (int shift = (63 - __builtin_clzll(number | 1)) / 4 * 4; shift >= 0; shift -= 4)
+        *text++ = "0123456789abcdef"[number >> shift & 0xf];
+    *text++ = terminator;
+    return text;
+}
+
 void family_join(hlock_owner *owner, const struct lineage *lineage)
 {
+    const hlock_segment *segment = owner->segment;
+    slot_start_family(segment, owner->slot_index, owner->id);
     for (uint32_t i = 0; i < lineage->count; i++) {
-        atomic_store(&owner->slot->ancestors[i], lineage->ancestors[i]);
-        atomic_fetch_or(&owner_at(owner->segment, ref_slot(lineage->ancestors[i]))->family, FAMILY_HAS_CHILDREN);
+        owner_ref ancestor = lineage->ancestors[i];
+        atomic_fetch_or(&owner_at(segment, ref_slot(ancestor))->descendant_slots, UINT64_C(1)
+                                                                                      << owner->slot_index % 64);
+        slot_count_descendant(segment, ancestor, +1);
+        atomic_store(&owner->slot->ancestors[i], ancestor);
+        atomic_store(&owner->shared->ancestor_count, i + 1);
     }
-    atomic_store(&owner->shared->ancestor_count, lineage->count);
-    snprintf(owner->token, sizeof owner->token, "%" PRIx64 "-%" PRIx64, owner->segment->instance,
-             ref_to(owner->slot_index, owner->presence.id));
+    write_number(write_number(owner->token, segment->instance, '-'), ref_to(owner->slot_index, owner->id), '\0');
 }
 
 void family_search_after_grant(hlock_owner *owner)
 {
-    struct latch latch;
     atomic_fetch_or(&owner->shared->family, FAMILY_UNSEARCHED);
-    if (!arbiter_enter_or_delegate(&latch, owner->segment, &owner->presence))
-        return;
-    if (deadlock_resolve(&latch, owner->slot_index))
-        atomic_fetch_and(&owner->shared->family, ~(uint32_t)FAMILY_UNSEARCHED);
-    arbiter_leave(&latch);
+    backlog_add(owner->segment, (struct chore){.kind = CHORE_OWNER, .index = owner->slot_index});
+    arbiter_flush(owner->segment, owner->slot_index);
 }

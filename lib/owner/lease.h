@@ -48,4 +48,18 @@ void lease_give_up(hlock_owner *owner, struct entry *entry);
 
 void leases_give_up_all(hlock_owner *owner);
 
+static inline unsigned permit_lease_of(const hlock_owner *owner, const struct favourite *favourite)
+{
+    return NODE_LEASES + (unsigned)(favourite - owner->favourites);
+}
+
+static inline struct lease_change permit_lease_change(const hlock_owner *owner, const struct favourite *favourite)
+{
+    unsigned shift = permit_lease_of(owner, favourite) * LEASE_BITS;
+    return (struct lease_change){(uint64_t)RIGHT_IR << shift, LEASE_OPEN << shift};
+}
+
+/* Borrows a permit that is free, under the favourite's lease, which is not in use. */
+void lease_open_permit(struct latch *latch, hlock_owner *owner, struct favourite *favourite, uint32_t semaphore);
+
 #endif

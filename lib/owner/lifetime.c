@@ -6,63 +6,52 @@
 #include "lib/owner/family.h"
 #include "lib/owner/lease.h"
 #include "lib/segment/attach.h"
-#include "lib/segment/directory.h"
-#include "lib/segment/format.h"
-#include "lib/segment/process.h"
-#include "lib/segment/slot.h"
+#include "lib/segment/growth.h"
+#include "lib/segment/reservation.h"
 
-#include <errno.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 static_assert(HLOCK_LABEL_MAX < LABEL_ROOM, "a label and its NUL fit the slot");
 
 /* Where the keys of a closed owner lead. */
-static const _Atomic uint64_t CLOSED_STATUS = STATUS_CLOSED;
-static hlock_segment closed_segment = {.status = &CLOSED_STATUS};
+static hlock_segment closed_segment = {.stand_in = STATUS_CLOSED};
 
-/* The guard comes first: a segment that presence_open() finds still linked is then known to be guarded. */
-static int arrive(hlock_segment *segment, struct presence *presence)
+/* Only the dead have slots to give. Says whether there were any, and they have been cleared. */
+static bool clear_the_dead(hlock_segment *segment)
 {
-    process_lock();
-    int error = guard_enter(segment);
-    process_unlock();
-    if (error)
-        return error;
-    error = presence_open(segment, presence);
-    if (error) {
-        process_lock();
-        guard_leave(segment);
-        process_unlock();
-    }
-    return error;
+    struct latch latch;
+    if (!slot_probe_all(segment) || arbiter_enter(&latch, segment, 0, LATCH_WAIT_TRYING))
+        return false;
+    arbiter_leave(&latch);
+    return true;
 }
 
-static void depart(hlock_segment *segment, struct presence *presence)
+/* The dead are cleared first, or those who die in nobody's way would have the table grow for ever. */
+static int make_room(hlock_segment *segment, uint32_t end)
 {
-    presence_close(segment, presence);
-    process_lock();
-    guard_leave(segment);
-    process_unlock();
+    if (end == segment->slot_count)
+        return clear_the_dead(segment) ? 0 : segment_fail_full(segment, "owners", end - 1);
+    uint32_t dead = slot_probe_all(segment);
+    if (dead)
+        arbiter_flush(segment, 0);
+    if (dead > end / 4 && !atomic_load(&segment->header->backlog) && !peek(&segment->header->latch))
+        return 0;
+    return pool_grow(segment, POOL_OWNERS, end + 1);
 }
 
+/* Others may take the slots that we free, so this goes on for as long as room can be made. */
 static int take_slot(hlock_owner *owner)
 {
     hlock_segment *segment = owner->segment;
-    uint32_t slot = slot_claim(segment, owner->presence.id);
-    /* Others may take the slots that we free, so go on for as long as there are dead to clear. */
-    for (bool found_dead = true; !slot && found_dead;) {
-        found_dead = slot_probe_all(segment);
-        struct latch latch;
-        int error = found_dead ? arbiter_enter(&latch, segment, &owner->presence, LATCH_WAIT_TRYING) : 0;
-        if (found_dead && !error)
-            arbiter_leave(&latch);
-        slot = slot_claim(segment, owner->presence.id);
-        if (error)
-            break;
+    uint32_t slot = 0;
+    for (int error = 0; !slot;) {
+        uint32_t end = slots_end(segment);
+        slot = slot_claim(segment);
+        if (!slot && error)
+            return error;
+        if (!slot)
+            error = make_room(segment, end);
     }
-    if (!slot)
-        return segment_fail_full(segment, "owners", segment->slot_count - 1);
     owner->slot_index = slot;
     owner->shared = &segment->owners[slot];
     owner->slot = &segment->slots[slot];
@@ -83,18 +72,24 @@ static void store_label(struct shm_slot *slot, const char *text)
     words_store(slot->label, label, sizeof label);
 }
 
+/* What its last occupant left on the trail does no harm, and is soon written over. */
 static void fill_slot(hlock_owner *owner, const hlock_owner_options *options, const struct lineage *lineage)
 {
+    const hlock_segment *segment = owner->segment;
     struct shm_slot *slot = owner->slot;
+    owner->id = segment_new_id(segment);
+    poke(&owner->shared->presence, segment->presence.id);
+    poke(&owner->shared->sleep, SLEEP_UNGUARDED);
     poke(&slot->leases, 0);
-    poke(&owner->shared->family, 0);
-    poke(&slot->pid, options->pid ? options->pid : (int32_t)getpid());
-    poke(&slot->pid_namespace, this_pid_namespace());
-    poke(&slot->opened_ns, clock_now());
+    poke(&slot->pid, options->pid ? options->pid : segment->presence.pid);
+    poke(&slot->pid_namespace, segment->presence.pid_namespace);
+    poke(&slot->opened_ns, segment_now(segment));
+    poke(&slot->trail.range_end, 0);
     store_label(slot, options->label);
+    slot_write_job(slot, &(hlock_job){0});
     sem_init(&slot->wakeup, 1, 0);
     family_join(owner, lineage);
-    atomic_store(&owner->shared->occupant, occupant_word(owner->presence.id, SLOT_LIVE));
+    atomic_store(&owner->shared->occupant, occupant_word(owner->id, SLOT_LIVE));
 }
 
 static int enter_segment(hlock_owner *owner, const hlock_owner_options *options)
@@ -102,12 +97,12 @@ static int enter_segment(hlock_owner *owner, const hlock_owner_options *options)
     struct lineage lineage;
     int error = family_find_ancestors(owner->segment, options->parent, &lineage);
     if (!error)
-        error = arrive(owner->segment, &owner->presence);
+        error = reservation_enter(owner->segment);
     if (error)
         return error;
     error = take_slot(owner);
     if (error)
-        depart(owner->segment, &owner->presence);
+        reservation_leave(owner->segment);
     else
         fill_slot(owner, options, &lineage);
     return error;
@@ -115,15 +110,20 @@ static int enter_segment(hlock_owner *owner, const hlock_owner_options *options)
 
 int owner_open(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner)
 {
-    hlock_owner *opened = calloc(1, sizeof *opened);
+    if (segment->copied_format)
+        return segment_fail_copied(segment);
+    hlock_owner *opened = malloc(sizeof *opened);
     if (!opened)
         return fail_no_memory();
+    memset(opened, 0, offsetof(hlock_owner, favourites));
+    for (unsigned i = 0; i < PERMIT_LEASES; i++) {
+        opened->favourites[i].borrowed = false;
+        opened->favourites[i].name[0] = '\0';
+    }
     opened->segment = segment;
-    int error = entry_cache_open(&opened->entries);
-    if (!error)
-        error = enter_segment(opened, options);
+    entry_cache_open(opened);
+    int error = enter_segment(opened, options);
     if (error) {
-        entry_cache_close(&opened->entries);
         free(opened);
         return error;
     }
@@ -132,12 +132,24 @@ int owner_open(hlock_segment *segment, const hlock_owner_options *options, hlock
     return 0;
 }
 
+void owner_leave(hlock_owner *owner)
+{
+    leases_give_up_all(owner);
+    slot_vacate(owner->segment, owner->slot_index);
+}
+
+void owner_die(hlock_owner *owner)
+{
+    slot_declare_dead(owner->segment, ref_to(owner->slot_index, owner->id));
+    arbiter_flush(owner->segment, 0);
+}
+
 void owner_dispose(hlock_owner *owner)
 {
-    depart(owner->segment, &owner->presence);
+    reservation_leave(owner->segment);
     segment_release(owner->segment);
     owner->segment = &closed_segment;
-    entry_cache_close(&owner->entries);
+    entry_cache_close(owner);
     free(owner->loans);
     if (!owner->keys)
         free(owner);
@@ -147,16 +159,4 @@ void owner_key_closed(hlock_owner *owner)
 {
     if (--owner->keys == 0 && owner->segment == &closed_segment)
         free(owner);
-}
-
-void owner_leave(hlock_owner *owner)
-{
-    leases_give_up_all(owner);
-    atomic_store(&owner->shared->occupant, occupant_word(0, SLOT_FREE));
-}
-
-void owner_die(hlock_owner *owner)
-{
-    slot_declare_dead(owner->segment, ref_to(owner->slot_index, owner->presence.id));
-    arbiter_flush(owner->segment, &owner->presence);
 }

@@ -3,13 +3,21 @@
 #define HLOCK_OWNER_H
 
 #include "lib/owner/entry.h"
-#include "lib/segment/liveness.h"
-#include "lib/table/node.h"
+#include "lib/segment/slot.h"
+#include "lib/table/eviction.h"
 
-/* Permits that it has borrowed from one semaphore. */
+/* Permits that it has borrowed from one semaphore, or a run of numbers that it has for them. */
 struct loan {
     uint32_t semaphore;
+    enum hold_kind kind;
     struct shm_hold *hold;
+};
+
+/* A semaphore that it has borrowed a single permit from lately. It goes with one of the owner's permit leases. */
+struct favourite {
+    uint32_t semaphore; /* as of when the lease was last opened */
+    bool borrowed;      /* it has the permit now, under the lease */
+    char name[HLOCK_NAME_MAX + 1];
 };
 
 struct hlock_owner {
@@ -19,19 +27,18 @@ struct hlock_owner {
     struct shm_hold *lease_holds; /* its LEASES entries of the holds table */
     uint64_t as_resident;         /* its slot's index, placed for a node's word */
     uint32_t slot_index;
-    bool
-        overlaps_ancestor; /* it may have been let in under an ancestor's W, so that ancestor's death concerns it */
-    uint8_t lease_hand;
+    uint32_t overlaps; /* entries that have `overlaps` */
+    uint8_t lease_hand, favourite_hand;
     int64_t last_collision; /* with another resident */
     struct entry_cache entries;
-    struct entry *leased[LEASES];
+    struct entry *leased[NODE_LEASES];
     struct node_maker maker;
 
-    struct presence presence;
+    uint64_t id;
     atomic_bool cancelled;
     size_t keys; /* it outlives its closing until these are closed too */
 
-    struct loan *loans;
+    struct loan *loans; /* oldest first */
     size_t loan_count, loan_room;
 
     hlock_wait_notifier *notify;
@@ -39,6 +46,11 @@ struct hlock_owner {
     int64_t notify_delay_ns;
 
     char token[HLOCK_TOKEN_MAX + 1];
+    struct entry *first_buckets[FIRST_BUCKETS];
+
+    /* From here on it is not zeroed at opening, which would be most of the cost. */
+    struct favourite favourites[PERMIT_LEASES];
+    struct entry_block first_block;
 };
 
 static inline int owner_usable(const hlock_owner *owner)
@@ -49,13 +61,19 @@ static inline int owner_usable(const hlock_owner *owner)
 /* A parent cannot rely on what it holds already: its new requests conflict with its children's holds. */
 static inline bool owner_has_children(const hlock_owner *owner)
 {
-    return peek(&owner->shared->family) != 0;
+    return slot_has_descendants(owner->shared);
+}
+
+/* The same, ordered after a grant: a child that attaches later than this makes its own search for cycles. */
+static inline bool owner_surely_has_children(const hlock_owner *owner)
+{
+    return (uint32_t)atomic_load(&owner->shared->family) != 0;
 }
 
 /* Whether what it holds may overlap what a relative holds. */
 static inline bool owner_has_relatives(const hlock_owner *owner)
 {
-    return owner->overlaps_ancestor || owner_has_children(owner);
+    return owner->overlaps || owner_has_children(owner);
 }
 
 #endif

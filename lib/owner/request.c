@@ -11,7 +11,7 @@ int request_fail_timeout_value(int64_t timeout_ns)
                 timeout_ns);
 }
 
-/* A try has a deadline too, which applies only to the latch. */
+/* A try has a deadline too, which bounds how long it goes on starting again. */
 int64_t request_deadline(struct request *request)
 {
     if (request->timeout_ns == HLOCK_FOREVER)
@@ -38,16 +38,20 @@ int request_interruption(struct request *request)
 int request_take_latch(struct request *request, struct latch *latch)
 {
     hlock_owner *owner = request->owner;
-    if (arbiter_try(latch, owner->segment, &owner->presence))
+    if (request_is_try(request)) {
+        int error = arbiter_enter(latch, owner->segment, owner->slot_index, LATCH_WAIT_TRYING);
+        return error ? request_fail(request, error, NULL) : 0;
+    }
+    if (arbiter_try(latch, owner->segment, owner->slot_index))
         return 0;
     /* A short wait for the latch is no wait for the lock, so a pending cancellation must not end it. */
     int64_t deadline = request_deadline(request);
     int64_t grace = earlier(deadline, clock_now() + LATCH_WAIT_TRYING);
-    if (arbiter_enter_by(latch, owner->segment, &owner->presence, grace, NULL))
+    if (arbiter_enter_by(latch, owner->segment, owner->slot_index, grace, NULL))
         return 0;
     int error;
     while (!(error = request_interruption(request))) {
-        if (arbiter_enter_by(latch, owner->segment, &owner->presence, deadline, &owner->cancelled))
+        if (arbiter_enter_by(latch, owner->segment, owner->slot_index, deadline, &owner->cancelled))
             return 0;
     }
     return request_fail(request, error, NULL);
@@ -58,22 +62,14 @@ bool request_make_room(struct request *request)
     if (request->swept)
         return false;
     request->swept = true;
-    slot_probe_all(request->owner->segment);
-    atomic_store(&request->owner->segment->header->backlog, true);
-    return true;
+    return slot_probe_all(request->owner->segment) > 0;
 }
 
 int request_conclude_try(struct request *request, struct blockers *blockers)
 {
-    hlock_segment *segment = request->owner->segment;
-    bool any_dead = blockers_drop_dead(segment, blockers);
-    bool any_alive = false;
-    for (uint32_t i = 0; i < blockers_size(blockers); i++)
-        any_alive |= blockers->items[i].owner != 0;
-    if (any_dead && blockers->total > BLOCKERS_ROOM)
-        slot_probe_all(segment);
-    bool all_have_gone = !any_alive && clock_now() < request_deadline(request);
-    return any_dead || all_have_gone ? -EAGAIN : request_fail(request, -EBUSY, blockers);
+    return blockers_stand(request->owner->segment, blockers, &request->fresh_starts)
+               ? request_fail(request, -EBUSY, blockers)
+               : -EAGAIN;
 }
 
 static const char *opening_words(int outcome)
@@ -126,4 +122,37 @@ int request_fail(const struct request *request, int error, const struct blockers
         sentence_add(sentence, ": pid %" PRId32 " has the segment's latch, and may be stopped",
                      latch_holder_pid(segment));
     return error;
+}
+
+/* What the sentence of a quick refusal is made of. */
+struct refusal {
+    hlock_mode mode, held;
+    size_t node_length;
+    struct owner_card holder;
+    char subject[QUOTED_ROOM];
+};
+
+static void compose_refusal(struct sentence *sentence, const void *facts)
+{
+    const struct refusal *refusal = facts;
+    request_describe(&(struct request){.subject = refusal->subject, .mode = refusal->mode}, sentence, -EBUSY);
+    if (refusal->node_length)
+        sentence_add(sentence, ", at '%.*s'", (int)refusal->node_length, refusal->subject);
+    sentence_add(sentence, ": ");
+    explain_card(sentence, &refusal->holder);
+    sentence_add(sentence, " holds %s", hlock_mode_name(refusal->held));
+}
+
+int request_refuse_quickly(const struct request *request, uint32_t holder, rights_set held)
+{
+    static_assert(sizeof(struct refusal) <= DEFERRED_ROOM, "the facts fit");
+    struct refusal *refusal = error_defer(compose_refusal);
+    refusal->mode = request->mode;
+    refusal->held = mode_of(held);
+    refusal->node_length = request->node == request->subject ? 0 : strnlen(request->node, QUOTED_ROOM - 1);
+    size_t length = strnlen(request->subject, QUOTED_ROOM - 1);
+    memcpy(refusal->subject, request->subject, length);
+    refusal->subject[length] = '\0';
+    explain_read_card(request->owner->segment, holder, &refusal->holder);
+    return -EBUSY;
 }

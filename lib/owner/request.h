@@ -12,6 +12,7 @@ struct request {
     const char *node;    /* the path, at or above it, where the request stands now */
     hlock_mode mode;
     uint32_t permits;
+    uint32_t fresh_starts;
     int64_t timeout_ns;
     int64_t deadline; /* 0 until it is needed */
     bool waited, notified;
@@ -51,5 +52,8 @@ void request_describe(const struct request *request, struct sentence *sentence, 
 void request_explain(const struct request *request, struct sentence *sentence, const struct blockers *blockers);
 
 int request_fail(const struct request *request, int error, const struct blockers *blockers);
+
+/* -EBUSY, for a try-lock that has this one live holder in its way. */
+int request_refuse_quickly(const struct request *request, uint32_t holder, rights_set held);
 
 #endif

@@ -2,11 +2,13 @@
 
 #include "lib/arbiter/arbiter.h"
 #include "lib/arbiter/queue.h"
+#include "lib/owner/guard.h"
 #include "lib/owner/watch.h"
 #include "lib/segment/process.h"
 #include "lib/segment/trace.h"
 
 #include <errno.h>
+#include <inttypes.h>
 
 /* After so many dead blockers in a row, a whole group has died, and one sweep is cheaper than many. */
 #define DEATHS_BEFORE_SWEEP 4
@@ -23,8 +25,10 @@ struct wait {
     struct shm_hold *hold;
     struct target target;
     struct watch watch;
+    struct guard guard;
     int64_t started, notify_at;
-    bool told; /* its answer came with a post, or it gave that answer itself */
+    bool behind; /* it meant to look at its queue, and could not get the latch */
+    bool told;   /* its answer came with a post, or it gave that answer itself */
 };
 
 void wait_take_up(const hlock_segment *segment, struct shm_hold *hold)
@@ -43,14 +47,14 @@ static bool is_waiting(const struct wait *wait)
 /* Never for long: the answer may come meanwhile, from a holder that is then stopped. */
 static bool take_latch_briefly(struct wait *wait, struct latch *latch)
 {
-    return arbiter_try(latch, wait->segment, &wait->owner->presence) ||
-           arbiter_enter_by(latch, wait->segment, &wait->owner->presence, clock_now() + LATCH_WAIT_RELEASING, NULL);
+    return arbiter_enter_briefly(latch, wait->segment, wait->owner->slot_index);
 }
 
 static bool look_again(struct wait *wait)
 {
     struct latch latch;
-    if (!take_latch_briefly(wait, &latch)) {
+    wait->behind = !take_latch_briefly(wait, &latch);
+    if (wait->behind) {
         watch_postpone(&wait->watch);
         return false;
     }
@@ -99,19 +103,6 @@ static NEVER_INLINE void notify(struct wait *wait)
     wait->owner->notify(wait->owner->notify_context, sentence.text);
 }
 
-/* True if someone woke us. */
-static bool sleep_until(sem_t *wakeup, int64_t end)
-{
-    struct timespec until = timespec_of(end);
-    while (sem_clockwait(wakeup, CLOCK_MONOTONIC, &until) != 0) {
-        if (errno != EINTR || clock_now() >= end)
-            return false;
-    }
-    while (sem_trywait(wakeup) == 0 && clock_now() < end)
-        continue;
-    return true;
-}
-
 /*
  * A head that is nudged, and finds the lock being taken over and over, lets the barger have its turn: breaking in
  * would only swap them, at the cost of a wake-up each. It comes as soon as the barger slows down.
@@ -122,12 +113,21 @@ static void let_barger_finish(struct wait *wait)
     for (uint16_t seen = 0; node && is_waiting(wait) && !wait->owner->cancelled;) {
         uint16_t barges = peek(&node->barges);
         int64_t now = clock_now();
-        int64_t end = earlier(peek(&node->patient_until) - WAKE_UP_TIME, request_deadline(wait->request));
+        int64_t end = earlier(peek(&node->patient_until) + wait->segment->clock_offset - WAKE_UP_TIME,
+                              request_deadline(wait->request));
         if ((uint16_t)(barges - seen) < BARGER_BARGES || end <= now ||
-            sleep_until(&wait->owner->slot->wakeup, earlier(end, now + BARGER_CHECK)))
+            guard_sleep(&wait->guard, earlier(end, now + BARGER_CHECK)))
             return;
         seen = barges;
     }
+}
+
+static int64_t longest_sleep(struct wait *wait, int64_t now)
+{
+    int64_t guarded = guard_renew(&wait->guard, hold_index(wait->segment, wait->hold), now);
+    if (!guarded)
+        return wait->watch.interval;
+    return wait->behind ? earlier(guarded, wait->watch.interval) : guarded;
 }
 
 /* 0 once there is an answer, or why it must stop waiting without one. */
@@ -146,8 +146,8 @@ static int await_answer(struct wait *wait)
             continue;
         }
         int64_t end =
-            earlier(earlier(now + wait->watch.interval, wait->notify_at), request_deadline(wait->request));
-        bool woken = sleep_until(&wait->owner->slot->wakeup, end);
+            earlier(earlier(now + longest_sleep(wait, now), wait->notify_at), request_deadline(wait->request));
+        bool woken = guard_sleep(&wait->guard, end);
         if (woken)
             let_barger_finish(wait);
         wait->told = woken && !is_waiting(wait);
@@ -168,10 +168,12 @@ static void pass_the_news_on(struct wait *wait)
 
 static void serve_and_release(struct wait *wait, struct latch *latch, bool latched)
 {
-    if (latched || arbiter_try_or_delegate(latch, wait->segment, &wait->owner->presence)) {
-        queue_serve(latch, &wait->target);
-        arbiter_leave(latch);
+    if (!latched) {
+        arbiter_delegate(wait->segment, wait->owner->slot_index, &wait->target);
+        return;
     }
+    queue_serve(latch, &wait->target);
+    arbiter_leave(latch);
 }
 
 /* Returns 0 if an answer came first after all. */
@@ -191,25 +193,36 @@ static int withdraw(struct wait *wait, int error)
     return 0;
 }
 
-static int accept_refusal(struct wait *wait, struct latch *latch, bool latched)
+static int explain_refusal(const struct wait *wait, const struct latch *latch)
 {
+    const struct request *request = wait->request;
+    if (wait->target.semaphore)
+        return fail(-ERANGE, "cannot borrow %" PRIu32 " from semaphore " QUOTED ", which has been resized to fewer",
+                    request->permits, request->subject);
     struct sentence *sentence = error_begin();
-    request_describe(wait->request, sentence, -EDEADLK);
-    if (latched)
+    request_describe(request, sentence, -EDEADLK);
+    if (latch)
         explain_cycle(sentence, latch, wait->hold);
     else
-        request_explain(wait->request, sentence, &wait->watch.blockers);
+        request_explain(request, sentence, &wait->watch.blockers);
+    return -EDEADLK;
+}
+
+static int accept_refusal(struct wait *wait, struct latch *latch, bool latched)
+{
+    int error = explain_refusal(wait, latched ? latch : NULL);
     hold_move(wait->hold, HOLD_REFUSED, HOLD_SETTLED);
     serve_and_release(wait, latch, latched);
-    return -EDEADLK;
+    return error;
 }
 
 static void begin(struct wait *wait, struct latch *latch)
 {
     struct request *request = wait->request;
     hlock_owner *owner = wait->owner;
-    wait->started = peek(&wait->hold->waiting_since);
-    wait->told = false;
+    wait->started = peek(&wait->hold->waiting_since) + wait->segment->clock_offset;
+    wait->told = wait->behind = false;
+    guard_begin(&wait->guard, owner, wait->started);
     bool notifies = owner->notify && !request->notified;
     wait->notify_at = notifies ? time_after(wait->started, owner->notify_delay_ns) : NEVER;
     watch_begin(latch, &wait->watch, wait->hold);
@@ -238,6 +251,7 @@ static int sleep_for_answer(struct wait *wait, struct latch *latch)
     begin(wait, latch);
     int cancellation = cancellation_off();
     int error = await_answer(wait);
+    guard_end(&wait->guard);
     if (!error && !wait->told)
         pass_the_news_on(wait);
     cancellation_restore(cancellation);

@@ -10,11 +10,20 @@
  */
 int options_copy(void *ours, size_t our_size, const void *theirs);
 
-/* The identity of a new segment. -EINVAL if the options make no sense. */
-int format_plan(const hlock_options *options, struct shm_identity *identity);
+/* -EINVAL if they make no sense. */
+int format_check_options(const hlock_options *options);
 
-/* NULL if it is sound for a file of that size, and otherwise the reason, perhaps written in `room`. */
-const char *format_fault(const struct shm_identity *identity, uint64_t file_size, char *room, size_t room_size);
+/* The identity of a new segment, whose tables begin at `start` or after. */
+void format_plan(const hlock_options *options, const struct folder *folder, uint64_t start,
+                 struct shm_identity *identity);
+
+/* Whether this process may make a file of that size, and could map it. */
+bool format_fits_process(const struct shm_identity *identity);
+
+/* Each gives 0, or -EPROTO with the reason. The first two serve for every format. */
+int format_check_signature(const char *name, const struct shm_signature *signature, uint64_t file_size);
+int format_check_size(const char *name, uint64_t bytes, uint64_t file_size);
+int format_check_identity(const char *name, const struct shm_identity *identity, uint64_t file_size);
 
 /* Points a handle at the tables of a mapped segment, whose identity is sound. */
 void format_bind(hlock_segment *segment, const struct shm_identity *identity, void *base);

@@ -12,19 +12,26 @@
 
 struct latch {
     hlock_segment *segment;
-    const struct presence *holder;
+    uint32_t slot;      /* of the owner that holds it; 0 for an onlooker */
     bool from_the_dead; /* its last holder died, so the derived state may be half-written */
     uint32_t wake_count;
     uint16_t wakes[LATCH_WAKES];
 };
 
 /* Takes it if that needs no waiting. */
-bool latch_try(struct latch *latch, hlock_segment *segment, const struct presence *holder);
+bool latch_try(struct latch *latch, hlock_segment *segment, uint32_t slot);
 
-/* After latch_try() has failed: waits until the deadline, the segment's end, or `*cancelled`, which may be NULL. */
-bool latch_wait(struct latch *latch, int64_t deadline, const atomic_bool *cancelled);
+/* These two are for after latch_try() has failed. Both give up if the segment is destroyed. */
+
+/* Waits until the deadline, or until `*cancelled`, which may be NULL. */
+bool latch_wait_until(struct latch *latch, int64_t deadline, const atomic_bool *cancelled);
+
+/* Waits for as long as the latch is only busy. Gives up once a holder that is not running has had it that long. */
+bool latch_wait_unless_stuck(struct latch *latch, int64_t patience_ns);
 
 void latch_release(struct latch *latch);
+
+bool latch_holder_is_dead(hlock_segment *segment);
 
 /* Wakes an owner once the latch is free, so that it does not preempt us only to wait for it. */
 void latch_wake(struct latch *latch, uint32_t slot);

@@ -1,31 +1,52 @@
 #include "lib/segment/liveness.h"
 
 #include "lib/base/error.h"
-#include "lib/segment/directory.h"
+#include "lib/base/procfs.h"
+#include "lib/segment/folder.h"
 #include "lib/segment/process.h"
 
-#include <errno.h>
 #include <fcntl.h>
-#include <sys/mman.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define ID_MASK ((UINT64_C(1) << ID_BITS) - 1)
 #define PID_MASK ((UINT64_C(1) << LATCH_PID_BITS) - 1)
-#define ANCHOR_SIZE 1
+#define INSTANCE_MASK ((UINT64_C(1) << 20) - 1)
 
 /* Only after the ids have wrapped round can one be taken. */
 #define ID_ATTEMPTS 1000
 
-static struct flock lock_on(uint64_t id)
+uint64_t segment_new_id(const hlock_segment *segment)
 {
-    return (struct flock){.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = (off_t)(id & ID_MASK), .l_len = 1};
+    uint64_t id;
+    do
+        id = (atomic_fetch_add(&segment->header->last_id, 1) + 1) & ID_MASK;
+    while (!id);
+    return id;
+}
+
+/* Each segment has its bytes elsewhere, so a lock that is found there also shows that we asked the right file. */
+static off_t presence_byte(const hlock_segment *segment, uint64_t id)
+{
+    return (off_t)(((segment->instance & INSTANCE_MASK) + 1) << ID_BITS | (id & ID_MASK));
+}
+
+enum finding { BYTE_FREE, BYTE_LOCKED, BYTE_UNKNOWN };
+
+/* Asks about write locks only, which someone who may merely read the segment cannot take. */
+static enum finding probe_byte(int file, off_t byte)
+{
+    struct flock probe = {.l_type = F_RDLCK, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
+    if (fcntl(file, F_OFD_GETLK, &probe) != 0)
+        return BYTE_UNKNOWN;
+    if (probe.l_type == F_UNLCK)
+        return BYTE_FREE;
+    return probe.l_start == byte && probe.l_len == 1 ? BYTE_LOCKED : BYTE_UNKNOWN;
 }
 
 /* A new open file description of the segment; or -1, with ENOENT if the name no longer leads to it. */
-static int reopen(const hlock_segment *segment)
+static int reopen(hlock_segment *segment)
 {
-    int file = directory_open_file(segment->name);
+    int file = folder_restore(&segment->folder) ? folder_open_file(&segment->folder, segment->name) : -1;
     if (file < 0 || descriptor_matches(&segment->file, file))
         return file;
     close(file);
@@ -33,97 +54,100 @@ static int reopen(const hlock_segment *segment)
     return -1;
 }
 
-static int lock_new_id(hlock_segment *segment, int file, struct presence *presence)
+static int lock_byte(const hlock_segment *segment, int file, off_t byte)
 {
-    for (int attempt = 0; attempt < ID_ATTEMPTS; attempt++) {
-        presence->id = (atomic_fetch_add(&segment->header->last_id, 1) + 1) & ID_MASK;
-        struct flock lock = lock_on(presence->id);
-        if (presence->id && fcntl(file, F_OFD_SETLK, &lock) == 0)
-            return 0;
-        if (presence->id && errno != EAGAIN && errno != EACCES)
-            break;
-    }
+    struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
+    if (fcntl(file, F_OFD_SETLK, &lock) == 0)
+        return 0;
+    if (errno == EAGAIN || errno == EACCES)
+        return fail(-EBUSY, "another program has locked the file of segment '%s'", segment->name);
+    if (errno == EINVAL || errno == ENOSYS || errno == ENOTSUP)
+        return segment_fail_unusable(segment->name, "this kernel or sandbox has no open-file-description locks "
+                                                    "(Linux 3.15), by which hlock tells who is alive");
     return fail_system(errno, "lock a byte of segment", segment->name);
 }
 
-static int drop_anchor(const hlock_segment *segment, int file, struct presence *presence)
-{
-    presence->anchor = mmap(NULL, ANCHOR_SIZE, PROT_NONE, MAP_SHARED, file, 0);
-    if (presence->anchor == MAP_FAILED)
-        return fail_system(errno, "map segment", segment->name);
-    if (madvise(presence->anchor, ANCHOR_SIZE, MADV_DONTFORK) == 0)
-        return 0;
-    int error = fail_system(errno, "keep children from inheriting segment", segment->name);
-    munmap(presence->anchor, ANCHOR_SIZE);
-    return error;
-}
-
-static int establish(hlock_segment *segment, struct presence *presence)
-{
-    int file = reopen(segment);
-    if (file < 0 && errno == ENOENT)
-        return fail(-EIDRM, "segment '%s' has been unlinked, so it takes no new users", segment->name);
-    if (file < 0)
-        return fail_system(errno, "open segment", segment->name);
-    int error = lock_new_id(segment, file, presence);
-    if (!error)
-        error = drop_anchor(segment, file, presence);
-    close(file);
-    presence->latch_word = presence->id << LATCH_ID_SHIFT | ((uint64_t)getpid() & PID_MASK) << LATCH_PID_SHIFT;
-    return error;
-}
-
 /* A child forked while the descriptor is open would keep us alive; the process lock keeps forks out. */
-int presence_open(hlock_segment *segment, struct presence *presence)
+static int drop_anchor(hlock_segment *segment, off_t byte)
 {
     process_lock();
-    int error = establish(segment, presence);
+    int file = reopen(segment);
+    int error = file < 0 ? fail_system(errno == ENOENT ? EAGAIN : errno, "open segment", segment->name)
+                         : lock_byte(segment, file, byte);
+    if (!error)
+        error = process_map_anchor(segment, file, &segment->presence.anchor);
+    if (file >= 0)
+        close(file);
     process_unlock();
     return error;
 }
 
-/* The child of a fork has no anchor, and may have mapped something else at its address. */
-void presence_close(const hlock_segment *segment, struct presence *presence)
+/* Some file systems map another file than the one that was locked, and so drop the lock with the descriptor. */
+static int anchor_visibly(hlock_segment *segment, off_t byte)
 {
-    if (!segment_is_inherited(segment))
-        munmap(presence->anchor, ANCHOR_SIZE);
-    presence->anchor = NULL;
+    int error = drop_anchor(segment, byte);
+    if (error || probe_byte(segment->file.number, byte) == BYTE_LOCKED)
+        return error;
+    return fail(-EPROTO,
+                "segment '%s' cannot be used: in " QUOTED
+                " a live process would look dead, as it does on overlayfs; mount a tmpfs there, or set HLOCK_DIR "
+                "to a folder on one",
+                segment->name, segment->folder.path);
 }
 
-static void replace_descriptor(hlock_segment *segment)
+static void describe_process(hlock_segment *segment, uint64_t id)
+{
+    struct presence *presence = &segment->presence;
+    presence->id = id;
+    presence->pid = (int32_t)getpid();
+    presence->pid_namespace = procfs_pid_namespace();
+    presence->latch_word = id << LATCH_PRESENCE_SHIFT | ((uint64_t)presence->pid & PID_MASK) << LATCH_PID_SHIFT;
+    segment->clock_offset = procfs_clock_offset();
+}
+
+int presence_open(hlock_segment *segment)
+{
+    int error = -EBUSY;
+    for (int attempt = 0; attempt < ID_ATTEMPTS && error == -EBUSY; attempt++) {
+        uint64_t id = segment_new_id(segment);
+        error = anchor_visibly(segment, presence_byte(segment, id));
+        if (!error)
+            describe_process(segment, id);
+    }
+    return error == -EBUSY ? -EPROTO : error;
+}
+
+/* No presence has id 0. */
+int presence_rehearse(hlock_segment *segment)
+{
+    int error = anchor_visibly(segment, presence_byte(segment, 0));
+    process_lock();
+    process_unmap_anchor(&segment->presence.anchor);
+    process_unlock();
+    return error == -EBUSY ? -EPROTO : error;
+}
+
+void presence_assume(hlock_segment *segment)
+{
+    describe_process(segment, ID_MASK);
+}
+
+int segment_file(hlock_segment *segment)
 {
     process_lock();
     if (!descriptor_matches(&segment->file, segment->file.number))
         descriptor_replace(&segment->file, reopen(segment));
+    int file = segment->file.number;
     process_unlock();
+    return file;
 }
 
-static bool is_unlocked(int file, uint64_t id)
-{
-    struct flock probe = lock_on(id);
-    return fcntl(file, F_OFD_GETLK, &probe) == 0 && probe.l_type == F_UNLCK;
-}
-
-/* The host may have closed our descriptor, and its number may now be another segment's, which has the same ids. */
+/* The host may have closed our descriptor, so a death counts only from one that was ours both before and after. */
 bool presence_is_alive(hlock_segment *segment, uint64_t id)
 {
-    int file = segment->file.number;
-    if (!is_unlocked(file, id) && descriptor_matches(&segment->file, file))
+    off_t byte = presence_byte(segment, id);
+    if (id == segment->presence.id || probe_byte(segment->file.number, byte) == BYTE_LOCKED)
         return true;
-    /* A death counts only from a descriptor that was the segment's both before and after. */
-    replace_descriptor(segment);
-    file = segment->file.number;
-    return !is_unlocked(file, id) || !descriptor_matches(&segment->file, file);
-}
-
-bool segment_stat(hlock_segment *segment, struct stat *status)
-{
-    replace_descriptor(segment);
-    return fstat(segment->file.number, status) == 0;
-}
-
-uint64_t this_pid_namespace(void)
-{
-    struct stat status;
-    return stat("/proc/self/ns/pid", &status) == 0 ? status.st_ino : 0;
+    int file = segment_file(segment);
+    return probe_byte(file, byte) != BYTE_FREE || !descriptor_matches(&segment->file, file);
 }

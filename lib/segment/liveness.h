@@ -1,4 +1,7 @@
-/* Who is alive. The kernel keeps the answer, as a lock on one byte of the segment for each id. */
+/*
+ * Who is alive. What dies is a process, so the kernel keeps one answer for each attachment, or presence: a lock on
+ * one byte of the segment.
+ */
 #ifndef HLOCK_LIVENESS_H
 #define HLOCK_LIVENESS_H
 
@@ -6,24 +9,22 @@
 
 #include <sys/stat.h>
 
-/* What it takes to hold the latch, a slot or the trace. It ends with its process, or at an exec. */
-struct presence {
-    uint64_t id;
-    uint64_t latch_word;
-    void *anchor; /* a mapping that keeps the lock, so that no descriptor has to */
-};
+/* A number that no owner or presence of the segment has had. */
+uint64_t segment_new_id(const hlock_segment *segment);
 
-/* -EIDRM if the segment's name no longer leads to it. */
-int presence_open(hlock_segment *segment, struct presence *presence);
-void presence_close(const hlock_segment *segment, struct presence *presence);
+/* Gives the handle its presence. -EPROTO if others would not see it; -EAGAIN if the file has lost its name. */
+int presence_open(hlock_segment *segment);
+
+/* Whether a presence would be seen in the handle's file, which need not be mapped: 0, or an error as above. */
+int presence_rehearse(hlock_segment *segment);
+
+/* For a handle on private memory, where there is nobody else to see it. */
+void presence_assume(hlock_segment *segment);
 
 /* When in doubt, true. */
 bool presence_is_alive(hlock_segment *segment, uint64_t id);
 
-/* Works even if the host program has closed our descriptor. */
-bool segment_stat(hlock_segment *segment, struct stat *status);
-
-/* Tells PID namespaces apart; 0 if it is not known. */
-uint64_t this_pid_namespace(void);
+/* A descriptor of the segment, even if the host program has closed ours; or -1. */
+int segment_file(hlock_segment *segment);
 
 #endif

@@ -4,8 +4,6 @@
 
 #include <inttypes.h>
 
-const _Atomic uint64_t FORKED_STATUS = STATUS_FORKED;
-
 int segment_fail_unusable(const char *name, const char *reason)
 {
     return fail(-EPROTO, "segment '%s' cannot be used: %s", name, reason);
@@ -17,7 +15,7 @@ int segment_refusal(const hlock_segment *segment)
         return fail_null("the handle");
     if (!segment->header)
         return fail(-EBADF, "the key's owner has been closed");
-    if (segment->status == &FORKED_STATUS)
+    if (segment_is_inherited(segment))
         return fail(-EBADF, "this handle was inherited through fork; the child must open the segment itself");
     if (segment_status(segment) & (STATUS_FORKED | STATUS_CLOSED))
         return segment_fail_unusable(segment->name, "its header is damaged");
@@ -30,4 +28,12 @@ int segment_fail_full(const hlock_segment *segment, const char *table, uint32_t 
                 "the %s table of segment '%s' is full, at %" PRIu32 "; `hlock create --%s N` makes a "
                 "larger one",
                 table, segment->name, capacity, table);
+}
+
+int segment_fail_copied(const hlock_segment *segment)
+{
+    return fail(-EPROTO,
+                "segment '%s' has format %" PRIu32
+                ", and can only be looked at until a command that locks has migrated it",
+                segment->name, segment->copied_format);
 }

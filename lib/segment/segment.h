@@ -3,6 +3,7 @@
 #define HLOCK_SEGMENT_H
 
 #include "hlock.h"
+#include "lib/base/clock.h"
 #include "lib/base/descriptor.h"
 #include "lib/base/shared.h"
 #include "shm_layout/event.h"
@@ -11,33 +12,64 @@
 
 #include <errno.h>
 
+#define FOLDER_ROOM 1024
+
+/* Where segments are kept. */
+struct folder {
+    struct descriptor descriptor;
+    bool on_disk; /* so that what is in it may be from an earlier boot */
+    char path[FOLDER_ROOM];
+};
+
+/* This process's standing in the segment. It ends with the address space, and all its owners with it. */
+struct presence {
+    uint64_t id;
+    uint64_t latch_word;
+    void *anchor; /* a mapping that keeps the kernel's lock, so that no descriptor has to */
+    int32_t pid;
+    uint64_t pid_namespace;
+};
+
 struct hlock_segment {
-    const _Atomic uint64_t *status; /* the header's, or a stand-in that fails every call */
+    /*
+     * The status word is this many bytes after `stand_in`. The kernel zeroes this field in a forked child (see
+     * process.h), so the child reads the stand-in instead, and every call fails at no cost to the parent.
+     */
+    alignas(uint64_t) uintptr_t status_offset;
+    alignas(uint64_t) _Atomic uint64_t stand_in;
+
     struct shm_header *header;
     struct shm_owner *owners;
     struct shm_slot *slots;
     struct shm_node *nodes;
-    struct shm_node_name *names;
-    _Atomic uint32_t *buckets;
-    struct shm_chain *chains;
+    _Atomic uint32_t *node_buckets;
+    struct shm_name_tail *name_tails;
     struct shm_hold *holds;
+    struct shm_links *hold_links;
     struct shm_semaphore *semaphores;
+    _Atomic uint32_t *semaphore_buckets;
     struct shm_cell *cells;
     struct shm_event *events;
 
-    /* Private copies, checked once. Counts include the dummy entry. */
-    uint32_t slot_count, node_count, bucket_count, hold_count, semaphore_count, cell_count;
+    /* Private copies, checked once. Counts are the most that a table can grow to, with its dummy entry. */
+    uint32_t slot_count, node_count, hold_count, semaphore_count, cell_count;
+    uint32_t idle_nodes;
     hlock_policy policy;
     int64_t patience_ns;
     uint64_t bytes, instance;
     bool forced;
+    uint32_t copied_format; /* not 0: this is only a private copy of a segment that has that format */
+    int64_t clock_offset;
+
+    struct presence presence;
+    _Atomic uint32_t references;
 
     /* Changed under the process lock. */
     struct descriptor file;
-    struct descriptor guard; /* see directory.h */
+    struct descriptor parked_inotify;
     uint32_t open_owners;
-    uint32_t references;
     hlock_segment *next;
+    struct folder folder;
 
     char name[HLOCK_SEGMENT_NAME_MAX + 1];
 };
@@ -47,7 +79,25 @@ struct hlock_segment {
 /* Relaxed: a mark is set before its owner's holds are cleared, so acquiring any of those shows it. */
 static inline uint64_t segment_status(const hlock_segment *segment)
 {
-    return peek(segment->status);
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): the two words are in different mappings
+    return peek((const _Atomic uint64_t *)((uintptr_t)&segment->stand_in + segment->status_offset));
+}
+
+/* Whether the handle came through a fork. */
+static inline bool segment_is_inherited(const hlock_segment *segment)
+{
+    return !segment->status_offset && peek(&segment->stand_in) & STATUS_FORKED;
+}
+
+/* Times in the segment are on the machine's monotonic clock, whatever time namespace wrote them. */
+static inline int64_t segment_now(const hlock_segment *segment)
+{
+    return clock_now() - segment->clock_offset;
+}
+
+static inline int64_t segment_coarse_now(const hlock_segment *segment)
+{
+    return clock_coarse() - segment->clock_offset;
 }
 
 int segment_refusal(const hlock_segment *segment);
@@ -61,8 +111,8 @@ static inline int segment_usable(const hlock_segment *segment)
     return error < 0 ? error : -EINVAL;
 }
 
-/* What a handle's status points at in the child of a fork. */
-extern const _Atomic uint64_t FORKED_STATUS;
+/* For what cannot be done with a private copy. */
+int segment_fail_copied(const hlock_segment *segment);
 
 int segment_fail_unusable(const char *name, const char *reason);
 int segment_fail_full(const hlock_segment *segment, const char *table, uint32_t capacity);
@@ -85,11 +135,6 @@ static inline struct shm_owner *owner_at(const hlock_segment *segment, uint32_t 
 static inline struct shm_node *node_at(const hlock_segment *segment, uint32_t index)
 {
     return &segment->nodes[within(index, segment->node_count)];
-}
-
-static inline struct shm_chain *chain_at(const hlock_segment *segment, uint32_t index)
-{
-    return &segment->chains[within(index, segment->node_count)];
 }
 
 static inline struct shm_hold *hold_at(const hlock_segment *segment, uint32_t index)
@@ -129,7 +174,13 @@ static inline uint32_t first_cell_semaphore(const hlock_segment *segment)
     return segment->semaphore_count - (segment->cell_count - 1);
 }
 
-/* One past the last entry that was ever used. */
+/* Each of these is one past the last entry that may ever have been used. */
+static inline uint32_t slots_end(const hlock_segment *segment)
+{
+    uint32_t reserved = atomic_load(&segment->header->reserved[POOL_OWNERS]);
+    return reserved < segment->slot_count ? reserved : segment->slot_count;
+}
+
 static inline uint32_t nodes_end(const hlock_segment *segment)
 {
     return within(peek(&segment->header->nodes_used), segment->node_count) + 1;
@@ -144,13 +195,17 @@ static inline uint32_t holds_end(const hlock_segment *segment)
 /* The first hold from this one on that may be in use. */
 static inline struct shm_hold *skip_unused_leases(const hlock_segment *segment, uint32_t index)
 {
-    while (index < first_pooled_hold(segment) && !segment->owners[index / LEASES].has_leased)
+    if (index >= first_pooled_hold(segment))
+        return &segment->holds[index];
+    uint32_t end = slots_end(segment) * LEASES;
+    while (index < end && !segment->owners[index / LEASES].has_leased)
         index += LEASES - index % LEASES;
-    return &segment->holds[index];
+    return &segment->holds[index < end ? index : first_pooled_hold(segment)];
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the first argument is a name to declare
-#define FOR_EACH_SLOT(index, segment) for (uint32_t index = 1; index < (segment)->slot_count; index++)
+#define FOR_EACH_SLOT(index, segment) \
+    for (uint32_t index = 1, index##_end = slots_end(segment); index < index##_end; index++)
 
 #define FOR_EACH_NODE(node, segment)                                                                        \
     for (struct shm_node *node = (segment)->nodes + 1, *node##_end = (segment)->nodes + nodes_end(segment); \
@@ -170,7 +225,7 @@ static inline bool node_in_use(const struct shm_node *node)
 /* NULL for a node at the top. */
 static inline struct shm_node *node_parent(const hlock_segment *segment, const struct shm_node *node)
 {
-    uint32_t parent = within(peek(&segment->names[node_index(segment, node)].parent), segment->node_count);
+    uint32_t parent = within(peek(&node->parent), segment->node_count);
     return parent ? &segment->nodes[parent] : NULL;
 }
 

@@ -55,16 +55,34 @@ static inline bool slot_has(const hlock_segment *segment, owner_ref owner)
 }
 
 /* Takes a free slot, leaving it SLOT_OPENING; 0 if there is none. */
-uint32_t slot_claim(hlock_segment *segment, uint64_t id);
+uint32_t slot_claim(hlock_segment *segment);
+
+/* Frees a slot whose owner holds nothing any more, and counts it out of its family. */
+void slot_vacate(const hlock_segment *segment, uint32_t slot);
 
 /* Asks the kernel. An owner found dead is cleared by the next to take the latch. */
 enum owner_fate slot_probe(hlock_segment *segment, owner_ref owner);
 
-/* Probes everyone, and says whether anyone was dead. */
-bool slot_probe_all(hlock_segment *segment);
+/* Probes everyone, and counts the dead. */
+uint32_t slot_probe_all(hlock_segment *segment);
 
 /* False if it had gone already. */
 bool slot_declare_dead(hlock_segment *segment, owner_ref owner);
+
+/* Acquire: pairs with the counting out of a descendant, whose writes and marks come before that. */
+static inline bool slot_has_descendants(const struct shm_owner *shared)
+{
+    return (uint32_t)atomic_load_explicit(&shared->family, memory_order_acquire) != 0;
+}
+
+/* For a slot that is opening. */
+void slot_start_family(const hlock_segment *segment, uint32_t slot, uint64_t id);
+
+/* Counts one in or out, unless the ancestor has gone. */
+void slot_count_descendant(const hlock_segment *segment, owner_ref ancestor, int change);
+
+/* The next slot that holds a descendant; start after 0. It returns 0 at the end. */
+uint32_t slot_next_descendant(const hlock_segment *segment, uint32_t ancestor, uint32_t after);
 
 bool slot_descends_from(const hlock_segment *segment, uint32_t slot, uint32_t ancestor);
 
@@ -75,6 +93,12 @@ static inline bool slot_ignores(const hlock_segment *segment, uint32_t slot, uin
 }
 
 void slot_read_label(const struct shm_slot *slot, char label[LABEL_ROOM]);
-void slot_wake(const hlock_segment *segment, uint32_t slot);
+void slot_read_job(const struct shm_slot *slot, hlock_job *job);
+void slot_write_job(struct shm_slot *slot, const hlock_job *job);
+
+void slot_wake(hlock_segment *segment, uint32_t slot);
+
+/* For an owner of this process. Safe in a signal handler. */
+void slot_wake_own(const hlock_segment *segment, uint32_t slot);
 
 #endif

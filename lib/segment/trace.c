@@ -38,7 +38,7 @@ void trace_write(hlock_segment *segment, uint32_t slot, hlock_event_kind kind, c
 {
     size_t length = strlen(path);
     struct shm_event_body body = {
-        .time_ns = clock_now(),
+        .time_ns = segment_now(segment),
         .owner_id = ref_id(slot_occupant(segment, slot)),
         .pid = peek(&slot_at(segment, slot)->pid),
         .path_hash = (uint32_t)hash_bytes(path, length),

@@ -42,11 +42,12 @@ struct shm_hold *gate_patient_head(struct latch *latch, struct shm_node *node)
     struct shm_hold *head = hold_at(segment, node->queue.waiters.first);
     if (head->rank == RANK_CONVERSION || hold_state(head) != HOLD_WAITING)
         return NULL;
-    int64_t now = clock_now();
+    int64_t now = segment_now(segment);
     int64_t since = peek(&head->waiting_since);
     if (!peek(&node->patient_until))
         poke(&node->patient_until, patience_end(segment, node, since, now));
-    /* A head from a time namespace whose clock is ahead of ours would otherwise seem patient for ever. */
+    /* A head whose clock is ahead of ours, in a time namespace that it could not see, must not be patient for ever.
+     */
     int64_t end = peek(&node->patient_until);
     return since <= now && now < end && end - now <= segment->patience_ns ? head : NULL;
 }
@@ -88,8 +89,8 @@ void gate_revoke_leases(struct latch *latch, struct shm_node *node, rights_set r
     node->leased = 0;
     FOR_EACH_HOLDER(hold, segment, &node->queue) {
         if (hold->kind == KIND_LEASE && rights_conflict(hold->wanted, rights)) {
-            atomic_fetch_and(&slot_at(segment, hold->slot)->leases, ~(LEASE_OPEN << lease_shift_of(segment, hold)));
-            poke(&node->unleased_until, clock_now() + UNLEASED_SPELL);
+            hold_close_lease(latch, hold);
+            poke(&node->unleased_until, segment_now(segment) + UNLEASED_SPELL);
         }
         hold_refresh(latch, hold);
     }

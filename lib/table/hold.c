@@ -1,5 +1,6 @@
 #include "lib/table/hold.h"
 
+#include "lib/segment/growth.h"
 #include "lib/segment/slot.h"
 
 static struct hold_view lease_read(const hlock_segment *segment, const struct shm_hold *lease)
@@ -16,19 +17,23 @@ struct hold_view hold_read(const hlock_segment *segment, const struct shm_hold *
     enum hold_state state = hold_word_state(word);
     if (state == HOLD_FREE)
         return (struct hold_view){.state = HOLD_FREE};
-    if (hold->kind == KIND_LEASE)
+    if (hold_is_lease(hold))
         return lease_read(segment, hold);
     uint32_t taken = (uint32_t)(word >> HOLD_AMOUNT_SHIFT);
     uint32_t held = taken;
     if (state == HOLD_OFFERED || state == HOLD_SPENT)
         held = hold->kind == KIND_LOCK ? taken | hold->wanted : taken + hold->wanted;
-    return (struct hold_view){state, taken, held, held, false};
+    /* RIGHT_DIRTY keeps nobody out, so it is not counted, and an owner may add it with no latch. */
+    return (struct hold_view){state, taken, held, hold->kind == KIND_LOCK ? held & ~(uint32_t)RIGHT_DIRTY : held,
+                              false};
 }
 
 struct shm_queue *hold_queue(const hlock_segment *segment, const struct shm_hold *hold)
 {
-    return hold_is_on_node(hold) ? &node_at(segment, hold->target)->queue
-                                 : &semaphore_at(segment, hold->target)->queue;
+    if (hold_is_on_node(hold))
+        return &node_at(segment, hold->target)->queue;
+    struct shm_semaphore *semaphore = semaphore_at(segment, hold->target);
+    return hold->kind == KIND_NUMBERS ? &semaphore->numbers : &semaphore->queue;
 }
 
 bool hold_stands_before(const struct shm_hold *a, const struct shm_hold *b)
@@ -83,6 +88,44 @@ static uint32_t position_in_queue(const hlock_segment *segment, const struct shm
     return after;
 }
 
+static uint32_t position_among_holders(const hlock_segment *segment, const struct shm_hold *hold)
+{
+    uint32_t after = hold_queue(segment, hold)->holders.last;
+    for (uint32_t steps = segment->hold_count;
+         hold->kind == KIND_NUMBERS && after && steps && hold->wanted < hold_at(segment, after)->wanted; steps--)
+        after = hold_at(segment, after)->holding.previous;
+    return after;
+}
+
+struct shm_links *hold_siblings(const hlock_segment *segment, uint32_t index)
+{
+    return &segment->hold_links[within(index - first_pooled_hold(segment),
+                                       segment->hold_count - first_pooled_hold(segment))];
+}
+
+static void add_to_owner(const hlock_segment *segment, const struct shm_hold *hold)
+{
+    uint32_t *first = &owner_at(segment, hold->slot)->first_hold;
+    *hold_siblings(segment, hold_index(segment, hold)) = (struct shm_links){0, *first};
+    if (*first)
+        hold_siblings(segment, *first)->previous = hold_index(segment, hold);
+    *first = hold_index(segment, hold);
+}
+
+static void remove_from_owner(const hlock_segment *segment, const struct shm_hold *hold)
+{
+    struct shm_links links = *hold_siblings(segment, hold_index(segment, hold));
+    *(links.previous ? &hold_siblings(segment, links.previous)->next : &owner_at(segment, hold->slot)->first_hold) =
+        links.next;
+    if (links.next)
+        hold_siblings(segment, links.next)->previous = links.previous;
+}
+
+static bool is_pooled(const hlock_segment *segment, const struct shm_hold *hold)
+{
+    return hold_index(segment, hold) >= first_pooled_hold(segment);
+}
+
 /* ---- Derived state ---- */
 
 static void set_exempt(const hlock_segment *segment, struct shm_hold *hold)
@@ -125,20 +168,18 @@ static void count_rights(struct shm_node *node, const struct shm_hold *hold, rig
 static void set_counted(const hlock_segment *segment, struct shm_hold *hold, uint32_t amount)
 {
     if (!hold->counted)
-        list_insert(segment, hold, HOLDERS, hold_queue(segment, hold)->holders.last);
+        list_insert(segment, hold, HOLDERS, position_among_holders(segment, hold));
     else if (!amount)
         list_remove(segment, hold, HOLDERS);
     if (hold_is_on_node(hold))
         count_rights(node_at(segment, hold->target), hold, amount);
-    else
+    else if (hold->kind != KIND_NUMBERS)
         semaphore_at(segment, hold->target)->lent += (uint64_t)amount - hold->counted;
     hold->counted = amount;
 }
 
 static void push_free(const hlock_segment *segment, struct shm_hold *hold)
 {
-    if (hold_index(segment, hold) < first_pooled_hold(segment))
-        return;
     hold->holding.next = segment->header->free_holds;
     segment->header->free_holds = hold_index(segment, hold);
 }
@@ -166,9 +207,14 @@ void hold_refresh(struct latch *latch, struct shm_hold *hold)
         set_counted(segment, hold, view.reserved);
     if (view.state == HOLD_SETTLED && !view.reserved) {
         hold_store(hold, HOLD_FREE, 0);
-        push_free(segment, hold);
-    } else if (view.leased) {
+        if (is_pooled(segment, hold)) {
+            remove_from_owner(segment, hold);
+            push_free(segment, hold);
+        }
+    } else if (view.leased && hold_is_on_node(hold)) {
         node_at(segment, hold->target)->leased |= (uint8_t)view.reserved;
+    } else if (view.leased) {
+        semaphore_at(segment, hold->target)->leased = true;
     }
 }
 
@@ -182,6 +228,8 @@ void holds_rebuild(struct latch *latch)
 {
     const hlock_segment *segment = latch->segment;
     segment->header->free_holds = 0;
+    FOR_EACH_SLOT(slot, segment)
+        segment->owners[slot].first_hold = 0;
     FOR_EACH_HOLD(hold, segment) {
         if (was_counted_as_spent(segment, hold))
             hold_store(hold, HOLD_FREE, 0);
@@ -190,8 +238,10 @@ void holds_rebuild(struct latch *latch)
             hold->queued = hold->exempt = false;
             hold->dozing = true;
         }
-        if (hold_state(hold) == HOLD_FREE)
+        if (is_pooled(segment, hold) && hold_state(hold) == HOLD_FREE)
             push_free(segment, hold);
+        else if (is_pooled(segment, hold))
+            add_to_owner(segment, hold);
     }
     FOR_EACH_HOLD(hold, segment)
         hold_refresh(latch, hold);
@@ -199,18 +249,20 @@ void holds_rebuild(struct latch *latch)
 
 /* ---- The truth ---- */
 
-static struct shm_hold *take_from_pool(const hlock_segment *segment)
+static struct shm_hold *take_from_pool(hlock_segment *segment)
 {
     struct shm_header *header = segment->header;
     struct shm_hold *hold = hold_at(segment, header->free_holds);
-    if (hold_index(segment, hold) >= first_pooled_hold(segment) && hold_state(hold) == HOLD_FREE) {
+    if (is_pooled(segment, hold) && hold_state(hold) == HOLD_FREE) {
         header->free_holds = hold->holding.next;
         return hold;
     }
     uint32_t fresh = holds_end(segment);
-    if (fresh == segment->hold_count)
+    uint32_t used = fresh - first_pooled_hold(segment);
+    if (fresh == segment->hold_count ? segment_fail_full(segment, "holds", used)
+                                     : pool_reach(segment, POOL_HOLDS, used))
         return NULL;
-    poke(&header->holds_used, fresh + 1 - first_pooled_hold(segment));
+    poke(&header->holds_used, used + 1);
     return &segment->holds[fresh];
 }
 
@@ -220,20 +272,17 @@ void hold_prepare(struct latch *latch, struct shm_hold *hold, enum hold_kind kin
     hold->slot = (uint16_t)slot;
     hold->target = target;
     poke(&hold->word, ++latch->segment->header->last_ticket << HOLD_SERIAL_SHIFT & HOLD_SERIAL_MASK);
-    poke(&hold->held_since, clock_coarse());
+    poke(&hold->held_since, segment_coarse_now(latch->segment));
 }
 
 struct shm_hold *hold_allocate(struct latch *latch, enum hold_kind kind, uint32_t slot, uint32_t target)
 {
     struct shm_hold *hold = take_from_pool(latch->segment);
-    if (hold)
-        hold_prepare(latch, hold, kind, slot, target);
+    if (!hold)
+        return NULL;
+    hold_prepare(latch, hold, kind, slot, target);
+    add_to_owner(latch->segment, hold);
     return hold;
-}
-
-int hold_fail_full(const hlock_segment *segment)
-{
-    return segment_fail_full(segment, "holds", segment->hold_count - first_pooled_hold(segment));
 }
 
 /* Release: pairs with the load in hold_read(), which hands the owner's data on to the next holder. */
@@ -257,7 +306,7 @@ void hold_enqueue(struct latch *latch, struct shm_hold *hold, uint32_t amount, u
     hold->rank = rank & 0x3U;
     hold->ticket = ++latch->segment->header->last_ticket;
     hold->let_past = hold->dozing = false;
-    poke(&hold->waiting_since, clock_now());
+    poke(&hold->waiting_since, segment_now(latch->segment));
     hold_store(hold, HOLD_WAITING, amount);
     hold_refresh(latch, hold);
 }
@@ -265,12 +314,18 @@ void hold_enqueue(struct latch *latch, struct shm_hold *hold, uint32_t amount, u
 bool hold_answer(struct latch *latch, struct shm_hold *hold, enum hold_state answer)
 {
     if (!hold->counted)
-        poke(&hold->held_since, clock_coarse());
+        poke(&hold->held_since, segment_coarse_now(latch->segment));
     bool answered = hold_move(hold, HOLD_WAITING, answer);
-    if (answered && ref_id(slot_occupant(latch->segment, hold->slot)) != latch->holder->id)
+    if (answered && hold->slot != latch->slot)
         latch_wake(latch, hold->slot);
     hold_refresh(latch, hold);
     return answered;
+}
+
+void hold_close_lease(struct latch *latch, const struct shm_hold *lease)
+{
+    atomic_fetch_and(&slot_at(latch->segment, lease->slot)->leases,
+                     ~(LEASE_OPEN << lease_shift_of(latch->segment, lease)));
 }
 
 void hold_set_let_past(struct latch *latch, struct shm_hold *hold, bool let_past)

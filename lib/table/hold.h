@@ -29,6 +29,11 @@ static inline bool hold_is_on_node(const struct shm_hold *hold)
     return hold->kind == KIND_LOCK || hold->kind == KIND_LEASE;
 }
 
+static inline bool hold_is_lease(const struct shm_hold *hold)
+{
+    return hold->kind == KIND_LEASE || hold->kind == KIND_PERMIT_LEASE;
+}
+
 /* Where a lease's bits are in its owner's lease word. */
 static inline unsigned lease_shift_of(const hlock_segment *segment, const struct shm_hold *lease)
 {
@@ -48,9 +53,11 @@ bool hold_stands_before(const struct shm_hold *a, const struct shm_hold *b);
 /* Gives a free hold a new use and a new serial number. It is still HOLD_FREE, until hold_store(). */
 void hold_prepare(struct latch *latch, struct shm_hold *hold, enum hold_kind kind, uint32_t slot, uint32_t target);
 
-/* The same for one from the pool. NULL if that is empty. */
+/* The same for one from the pool. NULL means -ENOSPC, and the sentence has been set. */
 struct shm_hold *hold_allocate(struct latch *latch, enum hold_kind kind, uint32_t slot, uint32_t target);
-int hold_fail_full(const hlock_segment *segment);
+
+/* A pooled hold's place in the list of its owner's. */
+struct shm_links *hold_siblings(const hlock_segment *segment, uint32_t index);
 
 /* For a hold that nobody else may change now: a settled or new one of the caller's, or a dead owner's. */
 void hold_store(struct shm_hold *hold, enum hold_state state, uint32_t amount);
@@ -64,6 +71,9 @@ void hold_enqueue(struct latch *latch, struct shm_hold *hold, uint32_t amount, u
 /* Ends a wait with HOLD_OFFERED or HOLD_REFUSED. False if the waiter had withdrawn. */
 bool hold_answer(struct latch *latch, struct shm_hold *hold, enum hold_state answer);
 
+/* Its owner can take nothing more under it, and must report when it lets go. */
+void hold_close_lease(struct latch *latch, const struct shm_hold *lease);
+
 void hold_set_let_past(struct latch *latch, struct shm_hold *hold, bool let_past);
 
 /* Makes sure that the head of a queue is keeping a close watch on its blockers. */
@@ -75,7 +85,7 @@ void hold_rouse_offered(struct latch *latch, const struct shm_queue *queue);
 /* The only writer of lists and counts. It may free the hold, and is harmless on any hold at any time. */
 void hold_refresh(struct latch *latch, struct shm_hold *hold);
 
-/* Rebuilds the free list, and every line and count, which the caller has emptied. */
+/* Rebuilds the free list, and every list and count, which the caller has emptied. */
 void holds_rebuild(struct latch *latch);
 
 /* A walk is bounded, and lets the body free the hold that it is at. */

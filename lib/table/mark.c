@@ -10,7 +10,7 @@ static void publish_below(struct shm_node *node)
     if (node->marks_below)
         atomic_fetch_or(&node->marks, MARK_BELOW);
     else if (peek(&node->marks) & MARK_BELOW)
-        atomic_fetch_and(&node->marks, (uint16_t)~MARK_BELOW);
+        atomic_fetch_and(&node->marks, (uint8_t)~MARK_BELOW);
 }
 
 static void publish_any(struct shm_header *header)
@@ -33,11 +33,30 @@ static void count_above(const hlock_segment *segment, const struct shm_node *nod
     }
 }
 
+static void add_to_list(const hlock_segment *segment, struct shm_node *node)
+{
+    uint32_t *first = &segment->header->first_marked;
+    node->marked = (struct shm_links){0, *first};
+    if (*first)
+        node_at(segment, *first)->marked.previous = node_index(segment, node);
+    *first = node_index(segment, node);
+}
+
+static void remove_from_list(const hlock_segment *segment, const struct shm_node *node)
+{
+    struct shm_links links = node->marked;
+    *(links.previous ? &node_at(segment, links.previous)->marked.next : &segment->header->first_marked) =
+        links.next;
+    if (links.next)
+        node_at(segment, links.next)->marked.previous = links.previous;
+}
+
 bool mark_set(struct latch *latch, struct shm_node *node)
 {
     if (is_marked(node))
         return false;
     count_above(latch->segment, node, +1);
+    add_to_list(latch->segment, node);
     atomic_fetch_or(&node->marks, MARK_HERE);
     return true;
 }
@@ -46,7 +65,8 @@ static void mark_clear(struct latch *latch, struct shm_node *node)
 {
     if (!is_marked(node))
         return;
-    atomic_fetch_and(&node->marks, (uint16_t)~MARK_HERE);
+    atomic_fetch_and(&node->marks, (uint8_t)~MARK_HERE);
+    remove_from_list(latch->segment, node);
     count_above(latch->segment, node, -1);
 }
 
@@ -75,10 +95,11 @@ void marks_clear(struct latch *latch, struct shm_node *top)
     else
         atomic_fetch_and(&segment->header->status, ~STATUS_ALL_MARKED);
     const uint32_t *left = top ? &top->marks_below : &segment->header->marked_nodes;
-    FOR_EACH_NODE(node, segment) {
-        if (!*left)
-            return;
-        if (is_marked(node) && is_below(segment, node, top))
+    uint32_t next = segment->header->first_marked;
+    for (uint32_t steps = nodes_end(segment); next && *left && steps; steps--) {
+        struct shm_node *node = node_at(segment, next);
+        next = node->marked.next;
+        if (is_below(segment, node, top))
             mark_clear(latch, node);
     }
 }
@@ -87,12 +108,14 @@ void marks_clear(struct latch *latch, struct shm_node *top)
 void marks_rebuild(struct latch *latch)
 {
     const hlock_segment *segment = latch->segment;
-    segment->header->marked_nodes = 0;
+    segment->header->marked_nodes = segment->header->first_marked = 0;
     FOR_EACH_NODE(node, segment)
         node->marks_below = 0;
     FOR_EACH_NODE(node, segment) {
-        if (is_marked(node))
+        if (is_marked(node)) {
             count_above(segment, node, +1);
+            add_to_list(segment, node);
+        }
     }
     FOR_EACH_NODE(node, segment)
         publish_below(node);

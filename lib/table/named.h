@@ -3,7 +3,7 @@
 #define HLOCK_NAMED_H
 
 #include "lib/base/name.h"
-#include "lib/segment/latch.h"
+#include "lib/table/hold.h"
 
 enum name_space { SEMAPHORE_NAMES, CELL_NAMES };
 
@@ -44,8 +44,28 @@ int named_create(struct latch *latch, enum name_space space, const struct name *
 /* For one with no holder and no waiter. */
 void named_remove(struct latch *latch, struct shm_semaphore *semaphore);
 
-/* The permits that exist, and those of them that nobody has. */
-uint32_t semaphore_total(const struct shm_semaphore *semaphore);
+/* Gives back the entry of a cell that has no value, and no writer on the way. Harmless on any other. */
+void named_drop_if_vacant(struct latch *latch, struct shm_semaphore *semaphore);
+
+/* Rebuilds the index and the free list, and empties what holds_rebuild() fills. */
+void named_rebuild(struct latch *latch, enum name_space space);
+
+/* Every entry that may be in use. */
+struct named_range {
+    struct shm_semaphore *first, *end;
+};
+struct named_range named_range_of(const hlock_segment *segment, enum name_space space);
+
+/* False if what is there is no name. */
+bool name_load(struct name *name, const struct shm_name *shared);
+
+/* Takes back the permits that owners keep idle between borrowings. */
+void semaphore_revoke_leases(struct latch *latch, struct shm_semaphore *semaphore);
+
+/* The permits that exist, which a resize can make fewer than none; and those that nobody has or keeps. */
+int64_t semaphore_total(const struct shm_semaphore *semaphore);
 uint32_t semaphore_available(const struct shm_semaphore *semaphore);
+
+uint32_t semaphore_most_to_borrow(const struct shm_semaphore *semaphore);
 
 #endif
