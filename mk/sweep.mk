@@ -2,10 +2,10 @@
 
 .PHONY: sweep sweep-changes scale
 
-sweep: $(BUILD)/tests/bin/sweep
+sweep: $(BUILD)/tests/bin/sweep $(RELEASED_HLOCK)
 	$< tests/crashes/sweep.scenarios $(ONLY)
 
-sweep-changes: $(BUILD)/tests/bin/sweep
+sweep-changes: $(BUILD)/tests/bin/sweep $(RELEASED_HLOCK)
 	$< --changes tests/crashes/sweep.scenarios $(ONLY)
 
 scale: $(BUILD)/tests/bin/scale $(BUILD)/hlock

@@ -172,7 +172,7 @@ int folder_unlink(const struct folder *folder, const char *name, ino_t examined)
         return 0;
     if (!same || errno == ENOENT)
         return fail(-EAGAIN, "segment '%s' keeps being replaced", name);
-    return fail_system(errno, "remove segment", name);
+    return fail_system(errno == EPERM ? EACCES : errno, "remove segment", name);
 }
 
 void folder_take_turn(const struct folder *folder, int64_t patience_ns, const char *unless_made)

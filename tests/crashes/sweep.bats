@@ -36,6 +36,10 @@ sample() {
     sample sem- cell-
 }
 
+@test "killed or stopped while growing a table, migrating a segment or standing guard" {
+    sample grow- migrate guard-
+}
+
 @test "a scenario that does not play as written fails the sweep" {
     printf '%s\n' 'scenario wrong' 'ann lock R db' '* victim lock R db -> waits' >wrong.scenarios
     run -1 sweep wrong.scenarios

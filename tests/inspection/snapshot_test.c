@@ -142,11 +142,11 @@ TEST(the_defaults_are_the_documented_ones)
     assert_int_equal(snapshot->patience_ns, RIG_MS);
     assert_int_equal(snapshot->mode, 0600);
     assert_int_equal(snapshot->user, geteuid());
-    assert_in_range(snapshot->bytes, 1, 16 << 20);
-    assert_int_equal(table_named(snapshot, "owners")->capacity, 1024);
-    assert_int_equal(table_named(snapshot, "locks")->capacity, 16384);
-    assert_int_equal(table_named(snapshot, "semaphores")->capacity, 256);
-    assert_int_equal(table_named(snapshot, "cells")->capacity, 256);
+    assert_in_range(snapshot->bytes, 1, 1 << 20);
+    assert_int_equal(table_named(snapshot, "owners")->capacity, 60000);
+    assert_int_equal(table_named(snapshot, "locks")->capacity, 1 << 20);
+    assert_int_equal(table_named(snapshot, "semaphores")->capacity, 65536);
+    assert_int_equal(table_named(snapshot, "cells")->capacity, 65536);
 }
 
 TEST(every_option_takes_effect)

@@ -62,7 +62,7 @@ assert_objects_work() {
     assert_state '.cells[] | select(.name == "count") | .version == 4'
 }
 
-# assert_opens_whole FIXTURE SETTINGS WHOLE_SEGMENT_IS_MARKED REPLY_WHERE_NO_MARK_IS
+# assert_opens_whole FIXTURE SETTINGS WHOLE_SEGMENT_IS_MARKED REPLY_WHERE_NO_MARK_IS [SETTINGS_ONCE_MIGRATED]
 assert_opens_whole() {
     restore "$1"
     assert_settings "$2"
@@ -74,7 +74,7 @@ assert_opens_whole() {
     rm "/dev/shm/hlock.$HLOCK_SEGMENT"
     restore "$1"
     assert_locks_work "$4"
-    assert_settings "$2"
+    assert_settings "${5:-$2}"
     assert_contents "$3"
     assert_objects_work
     hlock repaired --all
@@ -82,8 +82,9 @@ assert_opens_whole() {
     assert_idle
 }
 
-@test "a segment of the default size opens whole" {
-    assert_opens_whole default 'batch 1000000 1024 16384 49152 256 256' false ok
+@test "a segment of the default size opens whole, and can then grow" {
+    assert_opens_whole default 'batch 1000000 1024 16384 49152 256 256' false ok \
+        'batch 1000000 60000 1048576 3057152 65536 65536'
 }
 
 @test "a segment with its own sizes and policy, and no patience, opens whole" {

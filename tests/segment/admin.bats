@@ -70,7 +70,7 @@ leave_mark() {
     open_shell ann
     run -0 hlock list
     assert_line --index 0 --regexp '^SEGMENT +SIZE +POLICY'
-    assert_line --regexp "^$HLOCK_SEGMENT +[0-9.]+ MiB +writers +0640 +$(id -un) +1 +$(pid_of ann)$"
+    assert_line --regexp "^$HLOCK_SEGMENT +[0-9.]+ KiB +writers +0640 +$(id -un) +1 +$(pid_of ann)$"
     assert_line --regexp "^$HLOCK_SEGMENT-junk +unusable: ."
 }
 

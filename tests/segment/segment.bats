@@ -82,7 +82,7 @@ race() {
 }
 
 @test "racers share a tmpfs that has room for only one segment" {
-    use_private_tmpfs 20m
+    use_private_tmpfs 400k
     race 20 inside hlock cell add arrivals 1 >counts
     assert_equal "$(sort -n counts)" "$(seq 20)"
     assert_equal "$(inside ls -A /dev/shm)" "hlock.$HLOCK_SEGMENT"
@@ -90,11 +90,11 @@ race() {
 
 @test "on a full tmpfs, create exits 71 and leaves nothing" {
     use_private_tmpfs 4m
-    run -71 inside hlock create
+    run -71 inside hlock create --locks 16384
     assert_output --partial "/dev/shm is too full"
-    run -71 inside hlock run db true
     assert_equal "$(inside ls -A /dev/shm)" ""
     fill_private_tmpfs
+    run -71 inside hlock run db true
     run -71 inside hlock create --locks 8 --owners 8
     assert_equal "$(inside ls -A /dev/shm)" filler
     inside rm /dev/shm/filler
@@ -109,9 +109,7 @@ race() {
     assert_equal "$(grep -cx ok <<<"$output")" 4000
     run -0 inside hlock sem run -j 2 gpu hlock run db hlock run db hlock cell add count 1
     run -0 inside hlock check
-    # Reading a page that was never reserved would need room too.
-    run -0 inside stat --format '%b * %B >= %s' "$FILE"
-    ((output))
+    run -0 inside hlock dump
 }
 
 @test "a limit on file size is a refusal, not a signal" {

@@ -68,7 +68,7 @@ stick_the_latch() {
     promises latch-sleeper-backs-off
 }
 
-@test "the first waiter for each mode watches closely, however far back it stands, and the rest doze" {
+@test "without inotify, the first waiter for each mode watches closely, however far back it stands, and the rest doze" {
     promises first-of-each-mode-watches
 }
 

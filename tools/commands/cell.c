@@ -64,7 +64,7 @@ static int get_main(int argc, char **argv)
 
     struct access access;
     hlock_value value = {0};
-    int code = access_open(&access, 0, name, false);
+    int code = access_open(&access, HLOCK_INSPECT, name, false);
     if (!code)
         code = cli_report(hlock_cell_get(access.cell, &value));
     access_close(&access);

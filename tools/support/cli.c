@@ -152,7 +152,7 @@ int cli_open_owner(uint32_t flags, const char *label, hlock_owner **owner)
 int cli_take_snapshot(hlock_snapshot **snapshot)
 {
     hlock_segment *segment;
-    int code = cli_open_segment(0, &segment);
+    int code = cli_open_segment(HLOCK_INSPECT, &segment);
     if (code)
         return code;
     code = cli_report(hlock_snapshot_take(segment, 0, snapshot));

@@ -10,7 +10,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-/* Several times the default table, so that never-seen names have to evict. */
+/* Several times the table, so that never-seen names have to evict. */
 enum { TURNS = 60000, CANNOT_FILTER = 77 };
 
 static hlock_owner *owner;
@@ -170,7 +170,9 @@ int main(int argc, char **argv)
             rig_fail("usage: uncontended SCENE");
 
     hlock_segment *segment;
-    RIG_MUST(hlock_open(NULL, NULL, &segment));
+    /* Growing takes system calls, so this table is given its size. */
+    RIG_MUST(hlock_open(
+        NULL, &(hlock_options){.size = sizeof(hlock_options), .flags = HLOCK_CREATE, .locks = 16384}, &segment));
     RIG_MUST(hlock_owner_open(segment, NULL, &owner));
     RIG_MUST(hlock_key_open(owner, "db/orders/17", &key));
     RIG_MUST(hlock_sem_create(owner, "gpu", 2));

@@ -10,7 +10,7 @@ static int check_main(int argc, char **argv)
     operand_segment(argc, argv);
 
     hlock_segment *segment;
-    int code = cli_open_segment(0, &segment);
+    int code = cli_open_segment(HLOCK_INSPECT, &segment);
     if (code)
         return code;
     code = cli_report(hlock_check(segment));

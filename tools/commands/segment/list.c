@@ -42,7 +42,7 @@ static void print_details(const hlock_snapshot *snapshot)
 static int print_segment(void *context, const char *name)
 {
     const int *width = context;
-    const hlock_options options = {.size = sizeof options};
+    const hlock_options options = {.size = sizeof options, .flags = HLOCK_INSPECT};
     hlock_segment *segment;
     hlock_snapshot *snapshot = NULL;
     int result = hlock_open(name, &options, &segment);

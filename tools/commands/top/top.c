@@ -106,7 +106,7 @@ static int top_main(int argc, char **argv)
         return EXIT_CANNOT_RUN;
 
     hlock_segment *segment;
-    int code = cli_open_segment(0, &segment);
+    int code = cli_open_segment(HLOCK_INSPECT, &segment);
     if (code)
         return code;
     code = take_over_terminal(&view, segment, interval_ns);

@@ -159,7 +159,7 @@ static int trace_main(int argc, char **argv)
     struct recording recording = {.duration_ns = HLOCK_FOREVER};
     parse_options(&recording, argc, argv);
 
-    int code = cli_open_segment(0, &recording.segment);
+    int code = cli_open_segment(HLOCK_INSPECT, &recording.segment);
     if (code)
         return code;
     interrupt_catch();

@@ -4,7 +4,9 @@
 #include <dlfcn.h>
 #include <errno.h>
 #include <linux/futex.h>
+#include <poll.h>
 #include <semaphore.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <sys/syscall.h>
 #include <time.h>
@@ -14,7 +16,8 @@
 
 int simulated_gettime(clockid_t clock, struct timespec *time) __asm__("clock_gettime");
 int simulated_wait(sem_t *semaphore, clockid_t clock, const struct timespec *deadline) __asm__("sem_clockwait");
-int simulated_nap(const struct timespec *span, struct timespec *left) __asm__("nanosleep");
+int simulated_poll(struct pollfd *files, nfds_t count, const struct timespec *span,
+                   const sigset_t *signals) __asm__("ppoll");
 long simulated_syscall(long number, ...) __asm__("syscall");
 
 static int (*real_wait)(sem_t *, clockid_t, const struct timespec *);
@@ -76,12 +79,15 @@ int simulated_wait(sem_t *semaphore, clockid_t clock, const struct timespec *dea
     return real_wait(semaphore, clock, &(struct timespec){0});
 }
 
-int simulated_nap(const struct timespec *span, struct timespec *left)
+static bool is_readable(void *files, uint32_t count)
 {
-    (void)left;
-    uint32_t constant = 0;
-    sleep_until(stage->now + nanoseconds(span), has_changed, &constant, constant);
-    return 0;
+    return poll(files, count, 0) > 0;
+}
+
+int simulated_poll(struct pollfd *files, nfds_t count, const struct timespec *span, const sigset_t *signals)
+{
+    (void)signals;
+    return sleep_until(stage->now + nanoseconds(span), is_readable, files, (uint32_t)count);
 }
 
 static long futex_wait(uint32_t *word, int command, uint32_t old, const struct timespec *timeout)

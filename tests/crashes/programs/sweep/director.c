@@ -136,6 +136,8 @@ static bool may_fail(const struct step *call, int error)
     if (scenario->destroyed && (error == -EIDRM || call->verb <= FORCE_DESTROY))
         return error == -EIDRM || error == -EBUSY || error == -ENOENT;
     switch (error) {
+    case -EPROTO:
+        return call->verb == OPEN_SEGMENT && scenario->of_format1 && is_halted(VICTIM);
     case -EBUSY:
     case -ETIMEDOUT:
         return parts[call->role].met_stuck_latch || parts[call->role].was_halted || ledger_is_blocked(call) ||
@@ -167,7 +169,7 @@ static int64_t time_allowed(const struct step *call)
     case CELL_GET:
         return 0;
     case OPEN_SEGMENT:
-        return 1000 * MILLISECOND;
+        return (scenario->of_format1 ? 6000 : 1000) * MILLISECOND;
     default:
         return call->timeout_ns == HLOCK_NO_WAIT ? TRY_LIMIT : HANG;
     }
@@ -265,7 +267,7 @@ void kill_actor(enum role role)
     const struct actor *actor = &stage->actors[role];
     const struct trace *route = tracees[role].route;
     /* One that is killed before it has woken for the last time never took up what it waited for. */
-    bool still_waiting = route && actor->wakes < route->wakes && actor->call.verb != LOCK_ALL;
+    bool still_waiting = route && actor->wakes < route->wakes;
     narrate(role, "killed", "");
     ledger_death(role, is_calling(role) && !still_waiting ? &actor->call : NULL);
     tracer_kill(&tracees[role]);

@@ -28,6 +28,7 @@ struct hold {
 struct account {
     struct hold holds[MAX_HOLDS];
     uint32_t borrowed;
+    int slot;           /* of its permit, plus one */
     unsigned ancestors; /* a set of roles */
 };
 
@@ -169,8 +170,8 @@ void ledger_begin(const struct step *call)
         hold_for(call->role, call->paths[0])->excluded &= shuts_out[call->mode];
     else if (call->verb == REPAIR || call->verb == REPAIR_ALL)
         repair(call->paths[0], false);
-    else if (call->verb == SEM_RELEASE)
-        account->borrowed -= call->amount;
+    else if (call->verb == SEM_RELEASE && (account->borrowed -= call->amount) == 0)
+        account->slot = 0;
 }
 
 static void credit(const struct step *call, int result)
@@ -189,11 +190,23 @@ static void credit(const struct step *call, int result)
     }
 }
 
+static void give_slot(enum role role, int slot)
+{
+    for (enum role other = 0; other < ROLES; other++)
+        if (other != role && accounts[other].slot == slot + 1)
+            fail("%s was given slot %d, which %s has", role_name(role), slot, role_name(other));
+    if (slot >= (int)history_most_permits())
+        fail("%s was given slot %d, of %u", role_name(role), slot, history_most_permits());
+    accounts[role].slot = slot + 1;
+}
+
 void ledger_end(const struct actor *actor)
 {
     const struct step *call = &actor->call;
     history_end(call, actor->result >= 0, actor->number);
-    if (actor->result >= 0)
+    if (actor->result >= 0 && call->verb == SEM_SLOT)
+        give_slot(call->role, actor->number);
+    else if (actor->result >= 0)
         credit(call, actor->result);
     else if (call->verb == CONVERT)
         accounts[call->role] = before_call[call->role];

@@ -2,6 +2,7 @@
 #include "stage.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <string.h>
 
 #define SEMAPHORE "gpu"
@@ -64,6 +65,8 @@ static int open_segment(struct actor *actor, uint32_t flags)
 {
     hlock_options options = scenario->options;
     options.flags |= flags;
+    if (scenario->growing)
+        options.owners = options.locks = options.holds = options.semaphores = options.cells = 0;
     return hlock_open(segment_name, &options, &actor->segment);
 }
 
@@ -71,6 +74,8 @@ static int close_segment(struct actor *actor)
 {
     if (actor->cell)
         hlock_cell_close(actor->cell);
+    for (hlock_owner **filler = actor->fillers; filler < actor->fillers + MAX_FILLERS && *filler; *filler++ = NULL)
+        hlock_owner_close(*filler);
     hlock_close(actor->segment);
     actor->cell = NULL;
     actor->segment = NULL;
@@ -96,14 +101,35 @@ static int end_owner(struct actor *actor, void (*end)(hlock_owner *))
     return 0;
 }
 
-/* Takes every free slot, and never gives one back. */
-static int fill_owners(struct actor *actor)
+/* Takes every free slot, or as many as the step says, until the actor closes the segment. */
+static int fill_owners(struct actor *actor, uint32_t most)
 {
-    int result;
-    hlock_owner *owner;
-    for (actor->number = 0; (result = hlock_owner_open(actor->segment, "filler", &owner)) == 0;)
-        actor->number++;
+    int result = 0;
+    for (actor->number = 0; actor->number < (most ? (int)most : MAX_FILLERS) && result == 0;
+         actor->number += result == 0)
+        result = hlock_owner_open(actor->segment, "filler", &actor->fillers[actor->number]);
     return result == -ENOSPC ? 0 : result;
+}
+
+/* Leaves that many idle nodes. */
+static int fill_locks(hlock_owner *owner, uint32_t count)
+{
+    int result = 0;
+    for (uint32_t i = 0; i < count && result == 0; i++) {
+        char path[PATH_ROOM];
+        snprintf(path, sizeof path, "idle-%u", i);
+        result = hlock_lock(owner, path, HLOCK_IR, HLOCK_NO_WAIT);
+        result = result ? result : hlock_unlock(owner, path);
+    }
+    return result;
+}
+
+static int number_permit(struct actor *actor)
+{
+    uint32_t slot = 0;
+    int result = hlock_sem_slots(actor->owner, SEMAPHORE, &slot, 1);
+    actor->number = (int)slot;
+    return result;
 }
 
 static int lock_both(struct actor *actor, const struct step *call)
@@ -137,7 +163,9 @@ int actor_perform(struct actor *actor)
     case ABANDON:
         return end_owner(actor, hlock_owner_abandon);
     case FILL_OWNERS:
-        return fill_owners(actor);
+        return fill_owners(actor, call->amount);
+    case FILL_LOCKS:
+        return fill_locks(owner, call->amount);
     case LOCK:
         return hlock_lock(owner, path, call->mode, call->timeout_ns);
     case LOCK_KEY:
@@ -174,6 +202,8 @@ int actor_perform(struct actor *actor)
         return hlock_sem_post(owner, SEMAPHORE, call->amount);
     case SEM_ACQUIRE:
         return hlock_sem_acquire(owner, SEMAPHORE, call->amount, call->timeout_ns);
+    case SEM_SLOT:
+        return number_permit(actor);
     case SEM_RELEASE:
         return hlock_sem_release(owner, SEMAPHORE, call->amount);
     default:

@@ -95,8 +95,11 @@ static void probe_with(enum role role)
     touch(role, HLOCK_W, "elsewhere", BRIEFLY);
     struct step borrow = {.role = role, .verb = SEM_ACQUIRE, .amount = 1, .timeout_ns = BRIEFLY};
     borrow.expected = -ERANGE;
-    if (scenario->uses_semaphore && call(borrow) == 0)
+    if (scenario->uses_semaphore && call(borrow) == 0) {
+        if (scenario->uses_slots)
+            order(role, SEM_SLOT);
         call((struct step){.role = role, .verb = SEM_RELEASE, .amount = 1});
+    }
     if (scenario->uses_cell) {
         order(role, CELL_GET);
         call((struct step){.role = role, .verb = CELL_ADD, .amount = 1, .timeout_ns = BRIEFLY});
@@ -239,7 +242,8 @@ static void examine_room(void)
             fail("only %u of %u locks can be taken", i, scenario->options.locks);
     order(PROBER, CLOSE_OWNER);
     examine_empty_tables();
-    order(PROBER, FILL_OWNERS);
+    call((struct step){
+        .role = PROBER, .verb = FILL_OWNERS, .amount = scenario->growing ? scenario->options.owners : 0});
     if (stage->actors[PROBER].number != (int)scenario->options.owners)
         fail("only %d of %u owners can be opened", stage->actors[PROBER].number, scenario->options.owners);
 }

@@ -20,6 +20,7 @@ static const char *const verb_names[VERBS] = {
     [CLOSE_OWNER] = "close-owner",
     [ABANDON] = "abandon",
     [FILL_OWNERS] = "fill-owners",
+    [FILL_LOCKS] = "fill-locks",
     [LOCK] = "lock",
     [LOCK_KEY] = "lock-key",
     [LOCK_ALL] = "lock-all",
@@ -38,6 +39,7 @@ static const char *const verb_names[VERBS] = {
     [SEM_WAIT] = "sem-wait",
     [SEM_POST] = "sem-post",
     [SEM_ACQUIRE] = "sem-acquire",
+    [SEM_SLOT] = "sem-slot",
     [SEM_RELEASE] = "sem-release",
     [CELL_GET] = "cell-get",
     [CELL_SET] = "cell-set",
@@ -135,6 +137,7 @@ static void read_step(struct scenario *scenario, const char *word)
     while (*(word = next_word()))
         read_argument(step, word);
     scenario->uses_semaphore |= step->verb >= SEM_CREATE && step->verb <= SEM_RELEASE;
+    scenario->uses_slots |= step->verb == SEM_SLOT;
     scenario->uses_cell |= step->verb >= CELL_GET && step->verb <= CELL_REMOVE;
     scenario->destroyed |= step->verb >= REPLACE_SEGMENT && step->verb <= FORCE_DESTROY;
 }
@@ -158,8 +161,12 @@ static void read_heading(struct scenario *scenario)
         if (strcmp(word, "tight") == 0) {
             scenario->tight = true;
             scenario->options.locks = 8;
+        } else if (strcmp(word, "growing") == 0) {
+            scenario->growing = true;
+        } else if (strcmp(word, "format-1") == 0) {
+            scenario->of_format1 = scenario->uses_semaphore = scenario->uses_cell = true;
         } else {
-            scenario->options.policy = (hlock_policy)find_word(word, policies, 4, "a policy or 'tight'");
+            scenario->options.policy = (hlock_policy)find_word(word, policies, 4, "a policy or a kind of segment");
         }
     }
 }

@@ -22,6 +22,7 @@ enum verb {
     CLOSE_OWNER,
     ABANDON,
     FILL_OWNERS,
+    FILL_LOCKS,
     LOCK,
     LOCK_KEY,
     LOCK_ALL,
@@ -40,6 +41,7 @@ enum verb {
     SEM_WAIT,
     SEM_POST,
     SEM_ACQUIRE,
+    SEM_SLOT,
     SEM_RELEASE,
     CELL_GET,
     CELL_SET,
@@ -71,9 +73,11 @@ struct step {
 struct scenario {
     char name[48];
     hlock_options options;
-    bool tight;     /* tables fill up, and marks merge */
-    bool destroyed; /* the segment may be gone */
-    bool uses_semaphore, uses_cell;
+    bool tight;      /* tables fill up, and marks merge */
+    bool growing;    /* no sizes are given */
+    bool of_format1; /* it starts from the segment of format1.h */
+    bool destroyed;  /* the segment may be gone */
+    bool uses_semaphore, uses_slots, uses_cell;
     struct step steps[MAX_STEPS];
     size_t step_count;
     size_t swept;                     /* the step whose instructions are gone through */

@@ -13,7 +13,7 @@
 
 #include <stdatomic.h>
 
-enum { ABSENT = -1, TORN = -2 };
+enum { ABSENT = -1, TORN = -2, MAX_FILLERS = 32 };
 
 struct actor {
     struct step call;
@@ -24,6 +24,7 @@ struct actor {
     unsigned wakes;         /* sleeps that have ended during this call */
     hlock_segment *segment; /* the pointers are good only in the actor's own process */
     hlock_owner *owner;
+    hlock_owner *fillers[MAX_FILLERS];
     hlock_key *key;
     hlock_cell *cell;
     hlock_snapshot *snapshot;

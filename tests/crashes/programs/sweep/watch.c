@@ -8,17 +8,19 @@
 #include <glob.h>
 #include <sched.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+/* More than any scenario's segment, so that one mapping serves while the file grows. */
+#define MAPPED_SIZE ((size_t)2 << 30)
+
 static const struct shm_header *header;
+static int file = -1;
 static ino_t inode;
-static size_t size;
-static char *copy;
+static uint64_t last_sum;
 
 /* Keeps to the old file while the name leads nowhere, since a destroyer still writes to that. */
 static void follow_name(void)
@@ -28,27 +30,34 @@ static void follow_name(void)
     struct stat status;
     if (stat(path, &status) != 0 || status.st_ino == inode)
         return;
-    int file = open(path, O_RDONLY);
-    header = mmap(NULL, (size_t)status.st_size, PROT_READ, MAP_SHARED, file, 0);
+    file = open(path, O_RDONLY);
+    header = mmap(NULL, MAPPED_SIZE, PROT_READ, MAP_SHARED, file, 0);
     if (header == MAP_FAILED)
         fail("cannot map %s: %s", path, strerror(errno));
-    close(file);
     inode = status.st_ino;
-    size = header->identity.tables[TABLE_EVENTS].offset; /* nobody traces, and the buffer is most of the file */
-    free(copy);
-    copy = NULL;
+}
+
+/* Holes are skipped, since reading one would fill it. A word that is 0 adds nothing, so filling one changes
+ * nothing. */
+static uint64_t sum_of_contents(void)
+{
+    const uint64_t *words = (const uint64_t *)header;
+    uint64_t sum = inode;
+    for (off_t start = 0, end = 0; (start = lseek(file, end, SEEK_DATA)) >= 0;) {
+        end = lseek(file, start, SEEK_HOLE);
+        for (size_t i = (size_t)start / sizeof *words; i < (size_t)end / sizeof *words; i++)
+            sum += (words[i] ^ words[i] >> 29) * (2 * i + 1);
+    }
+    return sum;
 }
 
 bool watch_changed(bool reopen)
 {
     if (reopen)
         follow_name();
-    if (!header || (copy && memcmp(copy, (const char *)header, size) == 0))
-        return false;
-    if (!copy && !(copy = malloc(size)))
-        fail("out of memory");
-    memcpy(copy, header, size);
-    return true;
+    uint64_t before = last_sum;
+    last_sum = header ? sum_of_contents() : 0;
+    return last_sum != before;
 }
 
 bool watch_latch_is_held(void)

@@ -185,11 +185,14 @@ static void descriptors(void)
     int last = -1;
     for (int file; (file = open("/dev/null", O_RDONLY)) >= 0;)
         last = file;
-    hlock_owner *extra;
-    for (int i = 0; i < 2 * ROOM; i++)
-        REFUSED(hlock_owner_open(segment, NULL, &extra), -EMFILE, strerror(EMFILE));
+    hlock_segment *extra;
+    for (int i = 0; i < 2; i++) {
+        REFUSED(hlock_open(NULL, NULL, &extra), -EMFILE, strerror(EMFILE));
+        TRUE(i || close(last) == 0);
+    }
+    TRUE(open("/dev/null", O_RDONLY) == last);
     EXPECT(hlock_lock(other, "db", HLOCK_W, HLOCK_NO_WAIT), -EBUSY);
-    MUST(close(last));
+    EXPECT(hlock_lock(other, "db", HLOCK_W, 50 * MILLISECOND), -ETIMEDOUT);
     for (int i = 2; i < ROOM; i++)
         open_owner(segment);
     MUST(hlock_check(segment));

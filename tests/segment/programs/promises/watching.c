@@ -1,6 +1,6 @@
 /*
- * Who keeps watch for a death, and how often. The cases read how long each waiter asks to sleep, and count its
- * sleeps; a slow machine can only make both smaller.
+ * Who polls for a death where inotify is refused, and how often. The cases read how long each waiter asks to sleep,
+ * and count its sleeps; a slow machine can only make both smaller.
  */
 #include "promises.h"
 
@@ -10,6 +10,7 @@
 #include <semaphore.h>
 #include <stdatomic.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #define CLOSE_WATCH (8 * MILLISECOND)
@@ -44,6 +45,15 @@ __attribute__((constructor)) static void find_real_functions(void)
 /* These stand in front of the C library's, for libhlock.so too. */
 int observed_clockwait(sem_t *semaphore, clockid_t clock, const struct timespec *until) __asm__("sem_clockwait");
 int rationed_post(sem_t *semaphore) __asm__("sem_post");
+int refusable_inotify(int flags) __asm__("inotify_init1");
+
+int refusable_inotify(int flags)
+{
+    if (!self)
+        return (int)syscall(SYS_inotify_init1, flags);
+    errno = EMFILE;
+    return -1;
+}
 
 int observed_clockwait(sem_t *semaphore, clockid_t clock, const struct timespec *until)
 {
