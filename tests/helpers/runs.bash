@@ -3,6 +3,7 @@
 #   start_held ann run -s db     $WRAPPER and $COMMAND are the PIDs of `hlock run` and its command
 #   let_go ann
 #   wait_for_exit "$WRAPPER" 0
+# shellcheck disable=SC2034 # $WRAPPER is for the caller
 
 # write_gate: makes ./gate NAME [COMMAND...], which writes NAME.pid, waits for let_go NAME, and execs COMMAND.
 write_gate() {
@@ -30,7 +31,6 @@ wait_for_gate() {
 start_gated() {
     write_gate
     spawn "$HLOCK" "${@:2}" ./gate "$1"
-    # shellcheck disable=SC2034 # for the caller
     WRAPPER=$SPAWNED
 }
 
@@ -47,6 +47,29 @@ let_go() {
 # keeper_of PID: prints the PID of that wrapper's keeper, once it has taken its name.
 keeper_of() {
     wait_until pgrep -x -P "$1" lock-keeper
+}
+
+witness_of() {
+    wait_until pgrep -x -P "$(keeper_of "$1")" lock-witness
+}
+
+# start_logger [HLOCK_ARGUMENT...]: runs signal_log, by default under `run db`.
+start_logger() {
+    (($#)) || set -- run db
+    rm -f pid
+    spawn hlock "$@" signal_log
+    WRAPPER=$SPAWNED
+    wait_until test -s pid
+    COMMAND=$(<pid)
+}
+
+# traced STRACE_OPTION... COMMAND...: LeakSanitizer cannot work under a tracer.
+traced() {
+    ASAN_OPTIONS=detect_leaks=0 strace --follow-forks --output=/dev/null "$@"
+}
+
+need_strace() {
+    skip_unless "needs strace, and leave to trace" traced true
 }
 
 # is_free PATH: an owner that is no relation could take W.

@@ -38,6 +38,10 @@ program() {
     wait_for_exit "$SPAWNED" 0
     sh cron
     assert_equal "$(xargs <reports)" "made made"
+
+    program make-report 'kill -KILL $$'
+    run -137 sh cron
+    assert_idle
 }
 
 @test "a backup sees no half-written file, and writers of different files overlap" {

@@ -5,22 +5,6 @@
 load ../helpers
 load ../helpers/runs
 
-start_logger() {
-    spawn hlock run db signal_log
-    WRAPPER=$SPAWNED
-    wait_until test -s pid
-    COMMAND=$(<pid)
-}
-
-# traced STRACE_OPTION... COMMAND...: LeakSanitizer cannot work under a tracer.
-traced() {
-    ASAN_OPTIONS=detect_leaks=0 strace --follow-forks --output=/dev/null "$@"
-}
-
-need_strace() {
-    skip_unless "needs strace, and leave to trace" traced true
-}
-
 @test "signals are passed on, and the command decides what they mean" {
     start_logger
     local name expected=''
@@ -189,47 +173,10 @@ need_strace() {
     wait_for_exit "$WRAPPER" 143
 }
 
-@test "a wrapper killed before there is a keeper still leaves the command its lock" {
-    need_strace
-    write_gate
-    spawn traced --inject=pidfd_open:signal=STOP hlock run db ./gate job
-    wait_for_state '.locks != []'
-    WRAPPER=$(state '.locks[0].holders[0].pid')
-    local child
-    child=$(wait_until pgrep -P "$WRAPPER")
-    wait_until has_pidfd "$child"
-    kill -KILL "$WRAPPER"
-    wait_until has_ended "$WRAPPER"
-    assert_busy db
-    wait_until continue_until_gate "$child"
-    assert_busy db
-    let_go job
-    run -0 hlock run db printenv HLOCK_ABANDONED
-}
-
-has_pidfd() {
-    [[ $(readlink "/proc/$1/fd/"*) == *pidfd* ]]
-}
-
-# The tracer may not yet have delivered its stop, which would undo a single SIGCONT.
-continue_until_gate() {
-    kill -CONT "$1" && test -s job.pid
-}
-
-@test "on a kernel that can have no keeper, killing the wrapper kills the command" {
-    need_strace
-    write_gate
-    spawn traced --inject=pidfd_open:error=ENOSYS hlock run db ./gate job
-    wait_for_gate job
-    kill -KILL "$(state '.locks[0].holders[0].pid')"
-    wait_until has_ended "$COMMAND"
-    assert_marks db
-}
-
 @test "with no room for a process or a descriptor, run gives 71 and leaves no mark" {
     need_strace
     local call
-    for call in '?vfork,clone:error=EAGAIN' clone:error=EAGAIN pipe2:error=EMFILE pidfd_open:error=EMFILE; do
+    for call in clone:error=EAGAIN pipe2:error=EMFILE socketpair:error=EMFILE signalfd4:error=EMFILE; do
         run -71 traced "--inject=$call" hlock run db touch ran
         assert_output --partial "cannot start 'touch'"
     done

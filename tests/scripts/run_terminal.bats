@@ -120,4 +120,51 @@ is_running() {
     open_terminal_shell
     type_line 'hlock run db true'
     wait_for_screen 'warning: a writer died'
+    type_line 'clear; hlock run db/orders/17 true'
+    wait_for_screen "mark on 'db'.*type: hlock repaired db"$'\n'
+}
+
+@test "run says who remains, and returns" {
+    write_gate
+    open_terminal_shell
+    type_line "hlock run db -c './gate worker & ./gate shell'; echo status \$?"
+    wait_for_gate worker
+    wait_until test -s shell.pid
+    kill -TERM "$(holder_pid)"
+    wait_for_screen "keeping the lock for pids [0-9, ]*$COMMAND.*status 143"
+}
+
+@test "Ctrl-C leaves the lock with a worker that ignores it" {
+    write_gate
+    open_terminal_shell
+    type_line "hlock run db sh -c './gate worker & wait'"
+    wait_for_gate worker
+    press C-c
+    wait_for_screen "keeping the lock for pid $COMMAND"
+    assert_busy db
+    let_go worker
+    run -0 hlock run db printenv HLOCK_ABANDONED
+}
+
+@test "Ctrl-Z does nothing where no shell could continue the job" {
+    write_gate
+    open_terminal hlock run db ./gate job sh -c 'head -n 1 >got'
+    wait_for_gate job
+    press C-z
+    let_go job
+    type_line hello
+    wait_until grep -qs hello got
+}
+
+@test "a PATH that looks like the command is pointed out, on a terminal only" {
+    printf '#!/bin/sh\necho "ran $*"\n' >job
+    chmod +x job
+    run -0 hlock run -- sh ./job
+    assert_output 'ran '
+    open_terminal_shell
+    type_line 'hlock run -- db ./job 1; hlock run -- sh -- ./job 2; hlock run sh ./job 3; hlock run -q -- sh ./job 4'
+    wait_for_screen 'ran 4'
+    refute screen_matches warning
+    type_line 'hlock run -- sh ./job 5'
+    wait_for_screen "warning: 'sh' is taken as the PATH.*hlock run PATH -- sh.*ran 5"
 }

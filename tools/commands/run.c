@@ -1,33 +1,28 @@
 /* hlock run */
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include "tools/commands/commands.h"
-#include "tools/job/job.h"
-#include "tools/support/file_path.h"
+#include "tools/job/locks.h"
+#include "tools/job/wrapper.h"
 #include "tools/support/options.h"
 #include "tools/support/parse.h"
 
-struct locks {
-    hlock_request *requests; /* PATH, then each --also */
-    char **files;            /* with --file: the resolved paths, to which the requests point */
-    size_t count;
-    bool are_files;
-    bool repair;
-};
-
-enum { OPTION_ALSO = JOB_OPTION_END, OPTION_FILE, OPTION_REPAIR };
+enum { OPTION_ALSO = JOB_OPTION_END, OPTION_MARK, OPTION_REPAIR };
 
 static const struct option long_options[] = {
-    {"shared", no_argument, NULL, 's'},
-    {"exclusive", no_argument, NULL, 'x'},
-    {"upgradable", no_argument, NULL, 'U'},
-    {"mode", required_argument, NULL, 'm'},
+    MODE_OPTIONS,
     {"also", required_argument, NULL, OPTION_ALSO},
-    {"file", no_argument, NULL, OPTION_FILE},
+    TARGET_OPTIONS,
+    TARGET_FLOCK_OPTION,
+    {"mark", required_argument, NULL, OPTION_MARK},
     {"repair", no_argument, NULL, OPTION_REPAIR},
     JOB_LONG_OPTIONS,
+    JOB_COMMAND_OPTIONS,
     {"close", no_argument, NULL, 'o'},
     {"unlock", no_argument, NULL, 'u'},
     {"no-fork", no_argument, NULL, 'F'},
@@ -35,39 +30,24 @@ static const struct option long_options[] = {
     {0},
 };
 
-static hlock_request read_also(char *text)
+static enum marking read_marking(const char *text)
 {
-    char *colon = strchr(text, ':');
-    if (!colon)
-        cli_usage_error("bad value '%s' for --also: expected MODE:PATH, as in R:db/prices", text);
-    /* The text is put back as it was, since ps(1) shows it. */
-    *colon = '\0';
-    hlock_mode mode = option_mode("--also", text);
-    *colon = ':';
-    return (hlock_request){.path = colon + 1, .mode = mode};
+    static const char *const names[] = {[MARK_DEATH] = "death", [MARK_FAILURE] = "failure", [MARK_NEVER] = "never"};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        if (strcmp(text, names[i]) == 0)
+            return (enum marking)i;
+    }
+    cli_usage_error("bad value '%s' for --mark: expected death, failure or never", text);
 }
 
 static void set_option(struct locks *locks, struct job *job, int option)
 {
     switch (option) {
-    case 's':
-        locks->requests[0].mode = HLOCK_R;
-        break;
-    case 'x':
-    case 'e':
-        locks->requests[0].mode = HLOCK_W;
-        break;
-    case 'U':
-        locks->requests[0].mode = HLOCK_U;
-        break;
-    case 'm':
-        locks->requests[0].mode = option_mode("--mode", optarg);
-        break;
     case OPTION_ALSO:
-        locks->requests[locks->count++] = read_also(optarg);
+        locks->requests[locks->count++] = option_also(optarg);
         break;
-    case OPTION_FILE:
-        locks->are_files = true;
+    case OPTION_MARK:
+        locks->marking = read_marking(optarg);
         break;
     case OPTION_REPAIR:
         locks->repair = true;
@@ -76,21 +56,52 @@ static void set_option(struct locks *locks, struct job *job, int option)
         break;
     case 'u':
         cli_usage_error("there is no -u, since a lock ends with its command: put only the part that needs it "
-                        "under 'hlock run', or send 'unlock PATH' to 'hlock shell'");
+                        "under 'hlock run', or use 'hlock lock' and 'hlock unlock', or 'hlock shell'");
     case 'F':
         cli_usage_error("there is no -F: leave it out, and hlock passes on the command's signals and exit status");
     case 'V':
         printf("hlock %s\n", hlock_version());
         exit(cli_finish(EXIT_OK));
     default:
-        job_set_option(job, option);
+        if (!option_set_mode(&locks->requests[0].mode, option) && !target_set_option(&locks->kind, option))
+            job_set_option(job, option);
     }
+}
+
+static bool is_executable(const char *file)
+{
+    struct stat status;
+    return stat(file, &status) == 0 && S_ISREG(status.st_mode) && access(file, X_OK) == 0;
+}
+
+static bool is_program(const char *name)
+{
+    if (strchr(name, '/'))
+        return is_executable(name);
+    for (const char *folders = getenv("PATH"); folders && *folders;) {
+        char file[PATH_MAX];
+        int length = (int)strcspn(folders, ":");
+        if (snprintf(file, sizeof file, "%.*s/%s", length, folders, name) < PATH_MAX && is_executable(file))
+            return true;
+        folders += length + (folders[length] == ':');
+    }
+    return false;
+}
+
+/* In `hlock run -- sh ./job` the "--" only ends the options, so "sh" is the path. */
+static void warn_if_path_is_command(const struct job *job, char *const *path)
+{
+    if (strcmp(path[-1], "--") == 0 && path[1] && strcmp(path[1], "--") != 0 && job_is_watched(job) &&
+        is_program(*path))
+        cli_error("warning: '%s' is taken as the PATH to lock, not as the command; to run it, type "
+                  "'hlock run PATH -- %s ...'",
+                  *path, *path);
 }
 
 static void read_arguments(struct locks *locks, struct job *job, int argc, char **argv)
 {
     int option;
-    while ((option = option_next(argc, argv, "+sxeUm:ouFV" JOB_SHORT_OPTIONS, long_options)) != -1)
+    while ((option = option_next(argc, argv, "+ouFV" MODE_SHORT_OPTIONS JOB_SHORT_OPTIONS, long_options)) != -1)
         set_option(locks, job, option);
     const char *path = operand_required(argc, argv, "PATH");
     locks->requests[0].path = path;
@@ -98,72 +109,25 @@ static void read_arguments(struct locks *locks, struct job *job, int argc, char 
     int64_t descriptor;
     if (optind == argc && !job->script && parse_integer(path, 0, INT32_MAX, &descriptor))
         cli_usage_error("'%s' looks like a file descriptor, and hlock locks names: use 'hlock run PATH COMMAND', "
-                        "or 'hlock shell' to lock and unlock from within a script",
-                        path);
+                        "or, to lock part of a script, 'hlock lock %s PATH' or 'hlock shell'",
+                        path, path);
     job_read_command(job, argc, argv, path);
+    warn_if_path_is_command(job, argv + optind - 1);
+    if (locks->marking == MARK_FAILURE && !locks_write(locks))
+        cli_usage_error("--mark failure needs a W lock, since no other leaves a mark");
     if (locks->repair && locks->requests[0].mode != HLOCK_W)
         cli_usage_error("--repair needs a W lock, not %s", hlock_mode_name(locks->requests[0].mode));
-}
-
-static void check_paths(struct locks *locks)
-{
-    for (size_t i = 0; i < locks->count; i++) {
-        char normal[HLOCK_PATH_MAX + 1];
-        if (locks->are_files)
-            locks->requests[i].path = locks->files[i] = file_path_resolve(locks->requests[i].path);
-        option_path(locks->requests[i].path, normal);
-    }
-}
-
-static bool has_write(const struct locks *locks)
-{
-    for (size_t i = 0; i < locks->count; i++) {
-        if (locks->requests[i].mode == HLOCK_W)
-            return true;
-    }
-    return false;
-}
-
-static int take_locks(void *context, hlock_owner *owner, int64_t timeout_ns)
-{
-    struct locks *locks = context;
-    return hlock_lock_all(owner, locks->requests, locks->count, timeout_ns);
-}
-
-static int clear_marks(void *context, hlock_owner *owner)
-{
-    const struct locks *locks = context;
-    return hlock_repaired(owner, locks->requests[0].path);
-}
-
-static void warn_of_foreign_files(void *context, const char *segment)
-{
-    const struct locks *locks = context;
-    for (size_t i = 0; i < locks->count; i++)
-        file_path_warn_if_foreign(locks->files[i], segment);
 }
 
 static int run_main(int argc, char **argv)
 {
     struct job job = JOB_DEFAULTS;
-    struct locks locks = {.requests = cli_allocate((size_t)argc, sizeof *locks.requests),
-                          .files = cli_allocate((size_t)argc, sizeof *locks.files),
-                          .count = 1};
+    struct locks locks = {.requests = cli_allocate((size_t)argc, sizeof *locks.requests), .count = 1};
     locks.requests[0].mode = HLOCK_W;
     read_arguments(&locks, &job, argc, argv);
-    check_paths(&locks);
-
-    const struct claim claim = {.take = take_locks,
-                                .after_success = locks.repair ? clear_marks : NULL,
-                                .in_segment = locks.are_files ? warn_of_foreign_files : NULL,
-                                .context = &locks,
-                                .is_lock = true,
-                                .writes = has_write(&locks)};
-    int code = job_run(&job, &claim);
-    for (size_t i = 0; i < locks.count; i++)
-        free(locks.files[i]);
-    free(locks.files);
-    free(locks.requests);
+    const struct claim claim = locks_claim(&locks);
+    int code = wrapper_run(&job, &claim);
+    locks_free(&locks);
     return code;
 }
 
@@ -173,11 +137,13 @@ const struct command run_command = {
     .usage = "run [OPTION...] PATH [--] COMMAND [ARGUMENT...]\n"
              "run [OPTION...] PATH -c STRING\n",
     .help = "Locks PATH, runs the command, and unlocks when it ends. Options end at PATH.\n"
+            "If the command is killed, the lock stays until what it started has ended too.\n"
             "A run inside another shares that one's locks, so -x inside -U is an upgrade.\n"
             "The command gets HLOCK_ABANDONED=1 if a writer died on, above or below PATH.\n"
             "\n"
             "Exits with the command's status, or 128 + its signal; 1 if the lock is busy or the\n"
-            "wait times out; 69 if the command cannot be started; 75 on a deadlock.\n"
+            "wait times out; 69 if the command cannot be started; 75 on a deadlock; 124 after\n"
+            "--max-hold.\n"
             "\n"
             "Options:\n"
             "  -x, -e, --exclusive         take W, to write (the default)\n"
@@ -188,12 +154,17 @@ const struct command run_command = {
             "      --file                  the paths are real files or folders, which need not exist:\n"
             "                              every spelling gives the same lock. It excludes neither\n"
             "                              programs that use flock nor users of another segment\n"
+            "      --flock                 as --file, and also hold flock(2) on each file, making it if\n"
+            "                              need be. This excludes flock's users, and other users\n"
+            "      --literal               each path is any text, taken as one name with no hierarchy\n"
+            "      --mark WHEN             when W leaves a mark: death (the default), failure (any\n"
+            "                              status but 0 too) or never (the job guards no data)\n"
             "      --repair                if the command exits 0, clear the marks at and below PATH\n"
     /* clang-format off */
             JOB_OPTIONS_HELP
             /* clang-format on */
             "  -o, --close                 accepted from flock(1); the command never inherits the lock\n",
-    .example = "hlock run -n cron/backup -- rsync -a /srv/ /backup/\n"
+    .example = "hlock run -n --mark never cron/backup -- rsync -a /srv/ /backup/\n"
                "hlock run -s -w 30s db/orders -c 'wc -l orders/*.csv'\n",
     .run = run_main,
 };

@@ -2,80 +2,64 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
 #include <sched.h>
-#include <stdalign.h>
+#include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
-#include <sys/syscall.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
+#include "tools/job/proc.h"
 #include "tools/job/signals.h"
 #include "tools/support/cli.h"
 
-enum { KEEPER_STACK_SIZE = 64 * 1024 };
+enum { STACK_SIZE = 256 * 1024, STACK_ALIGNMENT = 16, READY_WAIT_S = 5 };
+enum role { KEEPER, WITNESS, COMMAND };
 
-/* What the keeper needs. It is static because the keeper outlives the call, and may outlive the wrapper. */
-static struct {
-    pid_t wrapper;
-    int command_pidfd;
-    alignas(16) char stack[KEEPER_STACK_SIZE];
-} keeper;
+static char *stacks;
+static size_t stacks_size;
 
-/* The keeper shares even errno with the wrapper, so it makes only bare system calls, and none that fail. */
-static int keep(void *unused)
+/* The command's process writes to this if it cannot execute the program, and otherwise just closes it. */
+static int exec_report[2];
+
+/* The command's stack is the last, with room for the copy of the words that execvp() may make. */
+static bool map_stacks(char *const *words)
 {
-    (void)unused;
-    /* Out of reach of what is sent to the job, and of `killall hlock`. */
-    setpgid(0, 0);
-    prctl(PR_SET_NAME, "lock-keeper", 0L, 0L, 0L);
-    close(STDIN_FILENO);
-    close(STDOUT_FILENO);
-    close(STDERR_FILENO);
-
-    struct pollfd command = {.fd = keeper.command_pidfd, .events = POLLIN};
-    while (poll(&command, 1, -1) < 1)
-        continue;
-
-    /* A wrapper that is stopped would hold the lock for a command that has gone. */
-    if (getppid() == keeper.wrapper)
-        kill(keeper.wrapper, SIGCONT);
-    return 0;
+    size_t count = 0;
+    while (words && words[count])
+        count++;
+    stacks_size = (size_t)(COMMAND + 1) * STACK_SIZE + count * STACK_ALIGNMENT;
+    stacks = mmap(NULL, stacks_size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
+    return stacks != MAP_FAILED;
 }
 
-static int open_own_pidfd(void)
+/* The kernel stores the PID before the new process runs. */
+static bool start_sharing(enum role role, int (*body)(void *), struct launch *launch, pid_t *pid)
 {
-#ifdef SYS_pidfd_open
-    return (int)syscall(SYS_pidfd_open, getpid(), 0);
-#else
-    errno = ENOSYS;
-    return -1;
-#endif
+    char *top = stacks + (role == COMMAND ? stacks_size : (size_t)(role + 1) * STACK_SIZE);
+    int flags = CLONE_VM | CLONE_PARENT_SETTID | SIGCHLD | (role == WITNESS ? CLONE_FILES : 0);
+    return clone(body, top, flags, launch, pid) > 0;
 }
 
-/* Before Linux 5.3, and in some sandboxes and emulators, there can be no keeper. The tripwire still holds. */
-static bool is_unsupported(int error)
+static bool become_subreaper(void)
 {
-    return error == ENOSYS || error == EPERM || error == EINVAL;
+    return prctl(PR_SET_CHILD_SUBREAPER, 1L, 0L, 0L, 0L) == 0;
 }
 
-/* The command's process makes it, as its own sibling, so that there is no moment with a command but no keeper. */
-static bool start_keeper(volatile struct launch *launch)
+static int report_no_start(const struct launch *launch)
 {
-    keeper.command_pidfd = open_own_pidfd();
-    if (keeper.command_pidfd < 0)
-        return is_unsupported(errno);
-    pid_t pid = clone(keep, keeper.stack + sizeof keeper.stack, CLONE_VM | CLONE_PARENT | SIGCHLD, NULL);
-    if (pid < 0)
-        return is_unsupported(errno);
-    launch->keeper = pid;
-    return true;
+    cli_error("cannot start '%s': %s", launch->words[0], strerror(errno));
+    return EXIT_FULL;
 }
+
+/* ---- The command ---- */
 
 /*
- * The tripwire is a pipe that only the wrapper and the keeper hold. When the later of them dies, whichever end
- * closes first signals the owner of the other end: that is this process, and the signal is SIGKILL.
+ * The tripwire is a pipe that only the holders of the lock have. When the last of them dies, whichever end closes
+ * first signals the owner of the other end: that is this process, and the signal is SIGKILL.
  */
 static bool arm_tripwire(const int tripwire[2])
 {
@@ -88,12 +72,6 @@ static bool arm_tripwire(const int tripwire[2])
     return true;
 }
 
-static int report_no_start(const char *program)
-{
-    cli_error("cannot start '%s': %s", program, strerror(errno));
-    return EXIT_FULL;
-}
-
 static const char *hint_for(const char *program, int error)
 {
     if (error == ENOENT && program[0] == '-')
@@ -103,49 +81,295 @@ static const char *hint_for(const char *program, int error)
     return "";
 }
 
-/* Runs in the wrapper's memory, which keeps the owner alive, while the wrapper stands still. */
-static _Noreturn void become_command(volatile struct launch *launch, char *const *words, const int tripwire[2])
+/* Both have nearly always got there first. If one has been killed, the worst is a signal that comes twice. */
+static void await_keeper_and_witness(struct launch *launch)
 {
-    if (!arm_tripwire(tripwire) || !start_keeper(launch))
-        _exit(report_no_start(words[0]));
+    const struct timespec deadline = {.tv_sec = time(NULL) + READY_WAIT_S};
+    for (int role = KEEPER; role < COMMAND && !launch->is_lone; role++)
+        sem_timedwait(&launch->ready, &deadline);
+}
+
+static int execute(struct launch *launch)
+{
+    const char *program = launch->words[0];
+    if (!arm_tripwire(launch->tripwire))
+        return report_no_start(launch);
+    await_keeper_and_witness(launch);
     signals_restore();
-    execvp(words[0], words);
+    execvp(program, launch->words);
     int error = errno;
-    cli_error("cannot run '%s': %s%s", words[0], strerror(error), hint_for(words[0], error));
-    _exit(error == ENOMEM ? EXIT_FULL : EXIT_CANNOT_RUN);
+    cli_error("cannot run '%s': %s%s", program, strerror(error), hint_for(program, error));
+    return error == ENOMEM ? EXIT_FULL : EXIT_CANNOT_RUN;
 }
 
-int launch_start(struct launch *launch, char *const *words)
+static int be_command(void *launch)
 {
-    *launch = (struct launch){0};
-    int tripwire[2];
-    if (pipe2(tripwire, O_CLOEXEC) < 0)
-        return report_no_start(words[0]);
-    keeper.wrapper = getpid();
-
-    /* NOLINTBEGIN(clang-analyzer-*fork): sharing the memory is the point, and this process has one thread */
-    pid_t pid = vfork();
-    if (pid == 0)
-        become_command(launch, words, tripwire);
-    /* NOLINTEND(clang-analyzer-*fork) */
-    if (pid < 0)
-        return report_no_start(words[0]);
-    launch->command = pid;
-
-    /* When the command closes its end of a pipe, the process at the other end must see that. */
-    close(STDIN_FILENO);
-    close(STDOUT_FILENO);
-    return EXIT_OK;
+    int code = execute(launch);
+    return write(exec_report[1], "", 1) < 0 ? EXIT_FULL : code;
 }
 
-void launch_dismiss_keeper(const struct launch *launch)
+/* ---- The supervisor's start ---- */
+
+static void fail_to_start(struct launch *launch)
 {
-    if (launch->keeper)
-        kill(launch->keeper, SIGKILL);
+    launch->supervisor.outcome = (struct outcome){.code = report_no_start(launch), .never_ran = true};
+    launch->supervisor.command = 0;
 }
 
-void launch_reap_keeper(const struct launch *launch)
+static bool start_command(struct launch *launch)
 {
-    if (launch->keeper)
-        waitpid(launch->keeper, NULL, 0);
+    pid_t *command = &launch->supervisor.command;
+    if (pipe2(exec_report, O_CLOEXEC) < 0)
+        return false;
+    if (!launch->is_lone)
+        return start_sharing(COMMAND, be_command, launch, command);
+    *command = fork();
+    if (*command == 0)
+        _exit(be_command(launch));
+    return *command > 0;
+}
+
+static void await_exec(struct launch *launch)
+{
+    char failed;
+    close(exec_report[1]);
+    launch->supervisor.outcome.never_ran = read(exec_report[0], &failed, 1) > 0;
+    close(exec_report[0]);
+}
+
+static void note_early_signals(struct launch *launch, enum role role)
+{
+    sigpending(&launch->early[role]);
+    sem_post(&launch->ready);
+}
+
+/* Orphans go elsewhere without a subreaper, and can then be known only by their environment. */
+static void adopt_orphans(struct supervisor *supervisor)
+{
+    supervisor->search.token = become_subreaper() ? NULL : hlock_owner_token(supervisor->owner);
+}
+
+/* Says what the options that were given cannot promise here. */
+static void warn_of_limits(const struct supervisor *supervisor)
+{
+    const struct job *job = supervisor->job;
+    bool depends = !job->quiet && (job->descendants || job->max_hold_ns);
+    if (depends && !proc_self() && (job->max_hold_ns || supervisor->search.token))
+        cli_error("warning: there is no /proc here, so what the command starts cannot be found");
+    else if (supervisor->search.token && (depends || job_is_watched(job)))
+        cli_error("warning: this system has no subreapers, so what the command starts is known only by HLOCK_OWNER "
+                  "in its environment");
+}
+
+static void supervise_new_command(struct launch *launch)
+{
+    struct supervisor *supervisor = &launch->supervisor;
+    adopt_orphans(supervisor);
+    warn_of_limits(supervisor);
+    if (start_command(launch)) {
+        supervisor_begin(supervisor);
+        if (launch->is_lone)
+            setsid();
+        else
+            note_early_signals(launch, WITNESS);
+        await_exec(launch);
+        sigorset(&supervisor->forwarder.early, &launch->early[KEEPER], &launch->early[WITNESS]);
+    } else {
+        fail_to_start(launch);
+    }
+    for (int descriptor = STDIN_FILENO; descriptor <= STDERR_FILENO; descriptor++)
+        close(descriptor);
+    supervisor_run(supervisor);
+}
+
+static int be_witness(void *context)
+{
+    struct launch *launch = context;
+    struct supervisor *supervisor = &launch->supervisor;
+    prctl(PR_SET_NAME, WITNESS_NAME, 0L, 0L, 0L);
+    prctl(PR_SET_PDEATHSIG, (long)SIGCONT, 0L, 0L, 0L);
+    supervisor->is_witness = true;
+    supervise_new_command(launch);
+    if (getppid() == supervisor->keeper)
+        kill(supervisor->keeper, SIGCONT);
+    return 0;
+}
+
+/* ---- The keeper ---- */
+
+static void settle_keeper(struct launch *launch)
+{
+    struct supervisor *supervisor = &launch->supervisor;
+    prctl(PR_SET_NAME, KEEPER_NAME, 0L, 0L, 0L);
+    supervisor->line = launch->line[LINE_SUPERVISOR];
+    supervisor->keeper = getpid();
+    supervisor->wrapper = supervisor->keeper == 1 ? 0 : launch->wrapper;
+    supervisor->wrapper_is_init = launch->wrapper == 1;
+    supervisor->forwarder.group = getpgrp();
+    supervisor->search.by_ancestry = true;
+    supervisor->search.sessions[0] = supervisor->search.sessions[1] = getsid(0);
+    if (supervisor->keeper == 1)
+        supervisor->search.outer_pid = launch->is_lone ? launch->wrapper : launch->keeper;
+}
+
+static void await_witness(struct launch *launch)
+{
+    sigset_t all;
+    sigfillset(&all);
+    while (!launch->supervisor.concluded) {
+        siginfo_t info;
+        int status;
+        int number = sigwaitinfo(&all, &info);
+        if (number == SIGCHLD && waitpid(launch->witness, &status, WNOHANG | WUNTRACED) > 0) {
+            if (!WIFSTOPPED(status))
+                return;
+            kill(launch->witness, SIGCONT);
+        } else if (number > 0 && number != SIGCHLD && number != SIGCONT && info.si_code <= SI_USER) {
+            launch->supervisor.keeper_had[number] = info.si_pid + 1;
+            kill(launch->witness, SIGCHLD);
+        }
+    }
+}
+
+static void take_over(struct launch *launch)
+{
+    struct supervisor *supervisor = &launch->supervisor;
+    supervisor->is_witness = false;
+    if (supervisor->wrapper && getppid() == supervisor->wrapper && !supervisor->wrapper_returned) {
+        supervisor->outcome.wrapper_killed = true;
+        kill(supervisor->wrapper, SIGKILL);
+    }
+    if (supervisor->concluding)
+        return;
+    if (!supervisor->command)
+        supervisor->outcome = (struct outcome){.signal = SIGKILL, .never_ran = true};
+    else if (!supervisor->begun)
+        supervisor_begin(supervisor);
+    sem_post(&launch->ready);
+    proc_close_inherited();
+    supervisor_run(supervisor);
+}
+
+/* In a group of its own but the same session, it would keep the job's group from ever counting as orphaned. */
+static int be_keeper(void *context)
+{
+    struct launch *launch = context;
+    close(launch->line[LINE_WRAPPER]);
+    settle_keeper(launch);
+    become_subreaper();
+    if (!start_sharing(WITNESS, be_witness, launch, &launch->witness)) {
+        fail_to_start(launch);
+        supervisor_run(&launch->supervisor);
+        return 0;
+    }
+    setsid();
+    note_early_signals(launch, KEEPER);
+    await_witness(launch);
+    if (!launch->supervisor.concluded)
+        take_over(launch);
+    return 0;
+}
+
+static void entrust(struct launch *launch, const struct taker *taker, const struct claim *claim)
+{
+    launch->supervisor.job = taker->job;
+    launch->supervisor.claim = claim;
+    launch->supervisor.owner = taker->owner;
+    snprintf(launch->token, sizeof launch->token, "%s", hlock_owner_token(taker->owner));
+}
+
+void launch_alone(struct launch *launch, const struct taker *taker, const struct claim *claim)
+{
+    struct note note = {.kind = NOTE_STARTING};
+    snprintf(note.text, sizeof note.text, "%s", hlock_owner_token(taker->owner));
+    prctl(PR_SET_PDEATHSIG, 0L, 0L, 0L, 0L);
+    line_send(launch->line[LINE_SUPERVISOR], &note);
+    entrust(launch, taker, claim);
+    settle_keeper(launch);
+    if (job_is_watched(taker->job))
+        cli_error(
+            "warning: processes cannot share memory here, so killing the keeper (pid %d) would kill the command",
+            (int)getpid());
+    if (pipe2(launch->tripwire, O_CLOEXEC) == 0) {
+        supervise_new_command(launch);
+    } else {
+        fail_to_start(launch);
+        supervisor_run(&launch->supervisor);
+    }
+}
+
+/* ---- The wrapper ---- */
+
+static int do_nothing(void *unused)
+{
+    (void)unused;
+    return 0;
+}
+
+/* A trial costs too much to be made every time. An emulator gives itself away by having a thread of its own. */
+bool launch_can_share_memory(void)
+{
+    enum { LINKS_WITH_ONE_THREAD = 3 };
+    struct stat threads;
+    if (stat("/proc/self/task", &threads) < 0 || threads.st_nlink <= LINKS_WITH_ONE_THREAD || !map_stacks(NULL))
+        return true;
+    pid_t trial;
+    bool can = start_sharing(KEEPER, do_nothing, NULL, &trial);
+    if (can)
+        waitpid(trial, NULL, 0);
+    munmap(stacks, stacks_size);
+    return can;
+}
+
+static bool prepare_wrapper(struct launch *launch)
+{
+    siginfo_t info;
+    launch->wrapper = getpid();
+    launch->reaps_only_job =
+        become_subreaper() && waitid(P_ALL, 0, &info, WEXITED | WSTOPPED | WNOHANG | WNOWAIT) < 0;
+    launch->supervisor.signals = signals_open();
+    return launch->supervisor.signals >= 0 && line_open(launch->line);
+}
+
+static void undo_preparation(const struct launch *launch)
+{
+    for (int end = 0; end < 2; end++) {
+        close(launch->line[end]);
+        close(launch->tripwire[end]);
+    }
+    close(launch->supervisor.signals);
+    munmap(stacks, stacks_size);
+}
+
+enum launch_result launch_start(struct launch *launch, const struct taker *taker, const struct claim *claim)
+{
+    entrust(launch, taker, claim);
+    sem_init(&launch->ready, 0, 0);
+    if (prepare_wrapper(launch) && pipe2(launch->tripwire, O_CLOEXEC) == 0 && map_stacks(launch->words)) {
+        if (start_sharing(KEEPER, be_keeper, launch, &launch->keeper))
+            return LAUNCH_STARTED;
+        if (errno == ENOSYS || errno == EPERM || errno == EINVAL) {
+            undo_preparation(launch);
+            return LAUNCH_UNSUPPORTED;
+        }
+    }
+    report_no_start(launch);
+    return LAUNCH_FAILED;
+}
+
+pid_t launch_fork_keeper(struct launch *launch)
+{
+    launch->is_lone = true;
+    launch->keeper = prepare_wrapper(launch) ? fork() : -1;
+    if (launch->keeper < 0)
+        report_no_start(launch);
+    if (launch->keeper != 0)
+        return launch->keeper;
+
+    /* Until it has a command, it goes with the wrapper. One that has gone already has closed the line. */
+    close(launch->line[LINE_WRAPPER]);
+    prctl(PR_SET_PDEATHSIG, (long)SIGKILL, 0L, 0L, 0L);
+    if (line_receive(launch->line[LINE_SUPERVISOR]).kind == NOTE_HANG_UP)
+        _exit(EXIT_NO);
+    return 0;
 }

@@ -1,7 +1,10 @@
 #include "tools/job/signals.h"
 
+#include <poll.h>
 #include <stdatomic.h>
 #include <sys/prctl.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
 
 #include "tools/support/cli.h"
 
@@ -54,6 +57,40 @@ void signals_block_all(void)
     sigset_t all;
     sigfillset(&all);
     sigprocmask(SIG_SETMASK, &all, &inherited_mask);
+}
+
+int signals_open(void)
+{
+    sigset_t all;
+    sigfillset(&all);
+    return signalfd(-1, &all, SFD_CLOEXEC | SFD_NONBLOCK);
+}
+
+bool signals_is_stop(int number)
+{
+    return number == SIGTSTP || number == SIGTTIN || number == SIGTTOU;
+}
+
+/* A terminal signals a whole process group, except that a hang-up goes to the session's leader alone. */
+static bool is_terminals(int number)
+{
+    if (number == SIGHUP)
+        return getsid(0) != getpid();
+    return number == SIGINT || number == SIGQUIT || number == SIGWINCH || signals_is_stop(number);
+}
+
+bool signals_read(int descriptor, struct arrival *arrival)
+{
+    struct pollfd ready = {.fd = descriptor, .events = POLLIN};
+    struct signalfd_siginfo info;
+    if (poll(&ready, 1, 0) < 1 || read(descriptor, &info, sizeof info) != sizeof info)
+        return false;
+    int number = (int)info.ssi_signo;
+    *arrival = (struct arrival){.number = number,
+                                .sender = (pid_t)info.ssi_pid,
+                                .from_kernel = info.ssi_code > SI_USER,
+                                .from_terminal = info.ssi_code == SI_KERNEL && is_terminals(number)};
+    return true;
 }
 
 void signals_restore(void)

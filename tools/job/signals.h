@@ -5,6 +5,7 @@
 #include <signal.h>
 
 #include "hlock.h"
+#include "tools/job/line.h"
 
 /* From now on, a signal that would end this process cancels the owner's wait instead. */
 void signals_cancel_wait(hlock_owner *owner);
@@ -15,7 +16,15 @@ int signals_caught(void);
 /* Ends that stage by blocking every signal, so that they can be taken one by one. */
 void signals_block_all(void);
 
-/* For the new child: back to the mask and the actions that this process started with. */
+/* A descriptor from which each process that has it reads its own signals; or -1. */
+int signals_open(void);
+
+/* Takes the next signal, if there is one. It leaves errno alone, which other processes may share. */
+bool signals_read(int descriptor, struct arrival *arrival);
+
+bool signals_is_stop(int number);
+
+/* For a new child: back to the mask and the actions that this process started with. */
 void signals_restore(void);
 
 /* Lets a pending signal have its default effect, and blocks it again if this process lives on. */

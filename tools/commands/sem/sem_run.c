@@ -3,9 +3,13 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
-#include "tools/job/job.h"
+#include "tools/job/nesting.h"
+#include "tools/job/wrapper.h"
+#include "tools/support/format.h"
 #include "tools/support/options.h"
 
 struct loan {
@@ -20,6 +24,7 @@ static const struct option long_options[] = {
     {"jobs", required_argument, NULL, 'j'},
     {"permits", required_argument, NULL, OPTION_PERMITS},
     JOB_LONG_OPTIONS,
+    JOB_COMMAND_OPTIONS,
     {0},
 };
 
@@ -44,14 +49,16 @@ static void read_arguments(struct loan *loan, struct job *job, int argc, char **
 }
 
 /* It loops because the semaphore can be removed between its making and its first loan. */
-static int borrow(void *context, hlock_owner *owner, int64_t timeout_ns)
+static int borrow(void *context, const struct taker *taker, int64_t timeout_ns)
 {
     const struct loan *loan = context;
     for (;;) {
-        int result = hlock_sem_acquire(owner, loan->name, loan->permits, timeout_ns);
+        if (!taker->job->quiet && timeout_ns != HLOCK_NO_WAIT)
+            nesting_warn_if_stuck(taker, loan->name, loan->permits);
+        int result = hlock_sem_acquire(taker->owner, loan->name, loan->permits, timeout_ns);
         if (result != -ENOENT || !loan->jobs)
             return result;
-        result = hlock_sem_create(owner, loan->name, loan->jobs);
+        result = hlock_sem_create(taker->owner, loan->name, loan->jobs);
         if (result < 0 && result != -EEXIST)
             return result;
     }
@@ -62,8 +69,9 @@ static int sem_run_main(int argc, char **argv)
     struct job job = JOB_DEFAULTS;
     struct loan loan = {.permits = 1};
     read_arguments(&loan, &job, argc, argv);
-    const struct claim claim = {.take = borrow, .context = &loan, .if_missing = "-j N makes it, with N permits"};
-    return job_run(&job, &claim);
+    const struct claim claim = {
+        .take = borrow, .context = &loan, .noun = "permits", .if_missing = "-j N makes it, with N permits"};
+    return wrapper_run(&job, &claim);
 }
 
 const struct command sem_run_command = {

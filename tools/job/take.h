@@ -1,0 +1,16 @@
+/* Waiting for a claim as the options ask, and saying why it was refused. Nothing here starts a command. */
+#ifndef TOOLS_JOB_TAKE_H
+#define TOOLS_JOB_TAKE_H
+
+#include "tools/job/job.h"
+
+/* Returns the library's result. */
+int take_claim(const struct claim *claim, const struct taker *taker);
+
+/* Returns the exit code for that result, having said what -q allows. */
+int take_report_refusal(const struct claim *claim, const struct job *job, int result);
+
+/* An hlock_wait_notifier whose context is the job. */
+void take_announce_wait(void *job, const char *sentence);
+
+#endif
