@@ -16,7 +16,7 @@ refused() {
     local commands command
     mapfile -t commands < <(hlock --help | sed -n '/^Commands:/,/^$/s/^  \([a-z]*\) .*/\1/p')
     ((${#commands[@]} >= 12))
-    for command in "${commands[@]}" "sem "{run,create,wait,post,value,remove} "cell "{get,set,add,remove}; do
+    for command in "${commands[@]}" "sem "{run,create,wait,post,value,resize,remove,list} "cell "{get,set,add,remove,list}; do
         # shellcheck disable=SC2086 # an action is two words
         run -0 hlock $command --help
         assert_output --regexp "^Usage: hlock $command.*Example:.*hlock .*$command"
@@ -107,7 +107,7 @@ refused() {
 
 @test "commands that inspect exit 66 on a missing segment, and do not make it" {
     local command
-    for command in dump check destroy "cell get x" "sem value x"; do
+    for command in dump check destroy "cell get x" "sem value x" "sem resize x 1" "sem list" "cell list"; do
         # shellcheck disable=SC2086 # several words
         run -66 hlock $command
         assert_output --partial "$HLOCK_SEGMENT"

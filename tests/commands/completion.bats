@@ -21,8 +21,8 @@ assert_offers() {
 @test "commands, actions, options and their values" {
     assert_offers 'hlock r' 'repaired run'
     assert_offers 'hlock -S x help du' 'dump'
-    assert_offers 'hlock sem ' 'create post remove run value wait'
-    assert_offers 'hlock cell ' 'add get remove set'
+    assert_offers 'hlock sem ' 'create list post remove resize run value wait'
+    assert_offers 'hlock cell ' 'add get list remove set'
     assert_offers 'hlock worker ' 'mixed reader upgrader writer'
     assert_offers 'hlock run --re' '--repair'
     assert_offers 'hlock sem run -j 2 --p' '--permits'
@@ -46,6 +46,7 @@ assert_offers() {
     assert_offers 'hlock lock -w 5 9 d' 'db'
     assert_offers 'hlock unlock 9 x d' 'db'
     assert_offers 'hlock dump --file d' ''
+    assert_offers 'hlock status -s d' 'db'
     assert_offers 'hlock repaired --literal ' 'a/b'
     assert_offers "hlock check $HLOCK_SEGMENT" "$HLOCK_SEGMENT"
 }

@@ -196,3 +196,17 @@ SCRIPT
     run -0 unshare --mount-proc --pid --fork sh outer
     assert_equal "$(jq -c '.locks[0].holders[0] | [.pid, .stopped]' <<<"$output")" '[2,false]'
 }
+
+@test "a job's command, or the descendants that remain, are named beside a process that has gone" {
+    spawn job_holder a alive 77 0
+    wait_for_holder a "$SPAWNED"
+    spawn job_holder b gone 0 11
+    wait_for_holder b "$SPAWNED"
+    open_shells ann
+    enqueue ann 'lock R b'
+    run -0 hlock dump
+    assert_line --regexp 'held +W .* \(job\), command 77$'
+    assert_line --regexp '\(job\) \[has gone\] has held W on b for .*, kept for 101, 102, .*, 108 and 3 more$'
+    assert_equal "$(state '.locks[].holders[] | [.command_pid, .pid_has_gone, .remaining_count, .remaining_pids[-1]]')" \
+        $'[77,false,0,null]\n[null,true,11,108]'
+}

@@ -140,6 +140,16 @@ pester() {
     expect 'holds IW .* srv/shop/db ' 'MODE +FOR +INTENTS'
 }
 
+@test "top: names a job's command or its descendants, and filters by their PIDs" {
+    spawn job_holder first alive 77 0
+    spawn job_holder second gone 0 5
+    start_top
+    expect 'first +job +command 77$' 'second +job +GONE, kept for 101, 102, 103 and 2 more$'
+    press / 104 Enter
+    expect '^Filter: 104  q quit' second
+    assert lacks first
+}
+
 @test "top: shows and filters a literal by its text" {
     open_shells ann
     ask ann 'lock W literal:a%2Fb' ok

@@ -31,6 +31,7 @@ load ../helpers/terminal
         wait_for_gate "$shell"
         run -1 flock -n theirs true
         assert_busy ours
+        wait_for_state '.locks[0].holders[0].pid_has_gone'
         let_go "$shell"
         flock theirs true
         wait_until_free ours

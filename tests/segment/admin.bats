@@ -114,3 +114,15 @@ leave_mark() {
     hlock run db hlock repaired -n db/a
     assert_idle
 }
+
+# shellcheck disable=SC2016 # $name is jq's
+@test "list --json gives each segment's details, or why it cannot be used" {
+    hlock create --policy fifo --mode 640
+    echo rubbish >"/dev/shm/hlock.$HLOCK_SEGMENT-bad"
+    spawn sh -c 'exec hlock run db hlock list --json >list.json'
+    wait_for_exit "$SPAWNED" 0
+    run -0 jq -c --arg name "$HLOCK_SEGMENT" '.[] | select(.name | startswith($name))
+        | [.name[($name | length):], (.error | type), .policy, .mode, .uid, .owners, .pids, .bytes > 0]' list.json
+    assert_line --index 0 "[\"\",\"null\",\"fifo\",\"0640\",$EUID,1,[$SPAWNED],true]"
+    assert_line --index 1 '["-bad","string",null,null,null,null,null,false]'
+}

@@ -74,3 +74,16 @@ add_fails() {
     hlock cell remove a
     hlock cell set b 1
 }
+
+@test "list shows each cell, as text and as JSON" {
+    hlock cell set leader $'web\n2'
+    hlock cell add builds 5
+    hlock cell add builds 2
+    run -0 hlock cell list
+    assert_output - <<'TEXT'
+NAME    VERSION  VALUE
+builds        2  7
+leader        1  web\n2
+TEXT
+    assert_equal "$(hlock cell list --json | jq -c 'map([.name, .value])')" '[["builds","7"],["leader","web\n2"]]'
+}

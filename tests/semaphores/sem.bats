@@ -125,3 +125,37 @@ assert_value() {
     done
     hlock run -n a/b hlock sem wait -n a/b
 }
+
+@test "resize lets waiting jobs in, and after a cut running jobs keep their permits" {
+    load ../helpers/runs
+    start_held first sem run -j 1 gpu
+    first=$WRAPPER
+    start_gated second sem run gpu
+    wait_for_state '.semaphores[0].waiters | length == 1'
+    hlock sem resize gpu 2
+    wait_for_gate second
+    hlock sem resize gpu 1
+    assert_state '.semaphores[0] | .size == 1 and .value == 0 and (.holders | length) == 2'
+    let_go first
+    wait_for_exit "$first" 0
+    run -1 hlock sem run -n gpu true
+    let_go second
+    wait_for_exit "$WRAPPER" 0
+    assert_equal "$(hlock sem value gpu)" 1
+    run -1 hlock sem resize absent 1
+    assert_output --partial absent
+    run -64 hlock sem resize gpu -1
+}
+
+@test "list shows each semaphore, as text and as JSON" {
+    hlock create
+    assert_equal "$(hlock sem list --json)" '[]'
+    hlock sem create $'caf\xc3\xa9\e' 0
+    run -0 hlock sem run -j 3 --permits 2 gpu hlock sem list
+    assert_output - <<'TEXT'
+NAME        SIZE    FREE  BORROWED  WAITERS
+café\x1b       0       0         0        0
+gpu            3       1         2        0
+TEXT
+    assert_equal "$(hlock sem list --json | jq -c .)" "$(state .semaphores)"
+}

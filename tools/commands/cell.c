@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "tools/commands/commands.h"
+#include "tools/commands/dump/lists.h"
 #include "tools/support/options.h"
 #include "tools/support/parse.h"
 #include "tools/support/text.h"
@@ -191,7 +192,8 @@ static const struct command remove_action = {
 
 static int cell_main(int argc, char **argv)
 {
-    static const struct command *const actions[] = {&get_action, &set_action, &add_action, &remove_action};
+    static const struct command *const actions[] = {&get_action, &set_action, &add_action, &remove_action,
+                                                    &cell_list_action};
     return operand_run_action(argc, argv, actions, COUNT_OF(actions));
 }
 
@@ -201,7 +203,8 @@ const struct command cell_command = {
     .usage = "cell get NAME\n"
              "cell set NAME VALUE\n"
              "cell add NAME N\n"
-             "cell remove NAME\n",
+             "cell remove NAME\n"
+             "cell list [--json]\n",
     .help = "Named values of up to 256 bytes. A reader never waits and never sees half a value, and no\n"
             "addition is lost. 'hlock cell ACTION --help' describes each.\n",
     .example = "hlock cell add builds 1\n"

@@ -10,6 +10,7 @@
     COMMAND(run) \
     COMMAND(lock) \
     COMMAND(unlock) \
+    COMMAND(status) \
     COMMAND(shell) \
     COMMAND(sem) \
     COMMAND(cell) \

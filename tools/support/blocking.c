@@ -43,7 +43,7 @@ static bool proc_is_of_own_namespace(void)
 
 static bool is_stopped(const hlock_owner_info *owner)
 {
-    if (!owner->pid_is_local)
+    if (!owner->pid_is_local || owner->job->pid_has_gone)
         return false;
     char name[16];
     snprintf(name, sizeof name, "%d", owner->pid);

@@ -91,9 +91,10 @@ struct opening {
 
 static int open_under(void *context, const char *parent)
 {
-    struct opening *opening = context;
-    opening->options.parent = parent;
-    return hlock_owner_open_with(opening->segment, &opening->options, opening->owner);
+    const struct opening *opening = context;
+    hlock_owner_options options = opening->options;
+    options.parent = parent;
+    return hlock_owner_open_with(opening->segment, &options, opening->owner);
 }
 
 int family_open_owner_as(hlock_segment *segment, const char *label, int32_t pid, hlock_owner **owner)

@@ -58,6 +58,19 @@ struct formatted format_size(uint64_t bytes)
     return size;
 }
 
+struct formatted_pids format_remaining(const hlock_job *job, uint32_t most)
+{
+    struct formatted_pids pids = {""};
+    size_t used = 0;
+    uint32_t named = 0;
+    for (; named < job->remaining_count && named < most && named < HLOCK_REMAINING_MAX; named++)
+        used += (size_t)snprintf(pids.text + used, sizeof pids.text - used, "%s%d", named ? ", " : "",
+                                 job->remaining[named]);
+    if (named < job->remaining_count)
+        snprintf(pids.text + used, sizeof pids.text - used, " and %u more", job->remaining_count - named);
+    return pids;
+}
+
 const char *format_plural(uint64_t count)
 {
     return count == 1 ? "" : "s";

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/select.h>
 
 #define FIRST_OFFSET (INT64_C(1) << 62)
 
@@ -94,16 +95,29 @@ size_t tag_read(int descriptor, struct tag *tags, size_t room)
     return count;
 }
 
+/*
+ * select() ignores descriptors beyond the end of the process's table, which is usually short. Within it, a closed
+ * one is an error, and any that can have a tag is ready.
+ */
+static bool may_have_tags_from(int first)
+{
+    fd_set rest;
+    memset(&rest, 0xff, sizeof rest);
+    for (int descriptor = 0; descriptor < first; descriptor++)
+        FD_CLR(descriptor, &rest);
+    return select(TAG_DESCRIPTOR_LIMIT, &rest, NULL, NULL, &(struct timeval){0}) != 0;
+}
+
 /* poll() tells which of a batch are open in one call, and costs far less than listing /proc/self/fd. */
 size_t tag_read_inherited(struct tag *tags, size_t room)
 {
-    struct pollfd batch[128];
+    struct pollfd batch[64];
     struct rlimit limit;
     int size = (int)(sizeof batch / sizeof *batch);
     if (getrlimit(RLIMIT_NOFILE, &limit) == 0 && limit.rlim_cur > 0 && limit.rlim_cur < (rlim_t)size)
         size = (int)limit.rlim_cur;
     size_t count = 0;
-    for (int first = 0; first < TAG_DESCRIPTOR_LIMIT; first += size) {
+    for (int first = 0; first < TAG_DESCRIPTOR_LIMIT && (first == 0 || may_have_tags_from(first)); first += size) {
         for (int i = 0; i < size; i++)
             batch[i] = (struct pollfd){.fd = first + i};
         poll(batch, (nfds_t)size, 0);

@@ -8,6 +8,8 @@
 #include "tools/support/parse.h"
 #include "tools/support/text.h"
 
+typedef void element_printer(const struct view *view, size_t index);
+
 static const char *boolean(bool value)
 {
     return value ? "true" : "false";
@@ -39,6 +41,16 @@ static void print_pid_or_null(const char *key, int32_t pid)
         printf(", \"%s\": null", key);
 }
 
+static void print_job(const hlock_job *job)
+{
+    print_pid_or_null("command_pid", job->command_pid);
+    printf(", \"pid_has_gone\": %s, \"remaining_count\": %u, \"remaining_pids\": [", boolean(job->pid_has_gone),
+           job->remaining_count);
+    for (uint32_t i = 0; i < job->remaining_count && i < HLOCK_REMAINING_MAX; i++)
+        printf("%s%d", i ? ", " : "", job->remaining[i]);
+    putchar(']');
+}
+
 /* Opens the object of a holder or a waiter, and leaves it open for more keys. */
 static void begin_party(const struct view *view, enum resource_kind kind, const hlock_party *party,
                         const char *age_key)
@@ -53,6 +65,7 @@ static void begin_party(const struct view *view, enum resource_kind kind, const 
     printf(", \"%s\": %" PRId64 ", \"owner\": %" PRIu64 ", \"stopped\": %s", age_key, party->age_ns / NS_PER_MS,
            owner->id, boolean(view->states[owner->index].stopped));
     print_pid_or_null("parent_pid", owner->parent ? owner->parent->pid : 0);
+    print_job(owner->job);
 }
 
 static void print_holders(const struct view *view, enum resource_kind kind, hlock_parties holders)
@@ -125,7 +138,7 @@ static void print_semaphore(const struct view *view, size_t index)
     const hlock_sem_info *semaphore = view->snapshot->semaphores[index];
     putchar('{');
     print_text("name", semaphore->name);
-    printf(", \"value\": %u", semaphore->value);
+    printf(", \"value\": %u, \"size\": %u", semaphore->value, semaphore->size);
     print_holders(view, RESOURCE_SEMAPHORE, semaphore->holders);
     print_waiters(view, RESOURCE_SEMAPHORE, semaphore->waiters, NULL);
     putchar('}');
@@ -150,15 +163,32 @@ static void print_table(const struct view *view, size_t index)
     printf("{\"name\": \"%s\", \"used\": %u, \"capacity\": %u}", table->name, table->used, table->capacity);
 }
 
-static void print_array(const struct view *view, const char *key, size_t count,
-                        void (*print_element)(const struct view *view, size_t index))
+static void print_elements(const struct view *view, size_t count, element_printer *print_element)
 {
-    printf(",\n \"%s\": [", key);
+    putchar('[');
     for (size_t i = 0; i < count; i++) {
         fputs(i ? ",\n  " : "\n  ", stdout);
         print_element(view, i);
     }
     putchar(']');
+}
+
+static void print_array(const struct view *view, const char *key, size_t count, element_printer *print_element)
+{
+    printf(",\n \"%s\": ", key);
+    print_elements(view, count, print_element);
+}
+
+void view_print_semaphores_json(const struct view *view)
+{
+    print_elements(view, view->semaphore_count, print_semaphore);
+    putchar('\n');
+}
+
+void view_print_cells_json(const struct view *view)
+{
+    print_elements(view, view->cell_count, print_cell);
+    putchar('\n');
 }
 
 void view_print_json(const struct view *view)

@@ -37,6 +37,17 @@ static void print_owner(const struct view *view, const hlock_owner_info *owner)
         print_styled(STYLE_DIM, " [other PID namespace]");
     if (view->states[owner->index].stopped)
         print_styled(STYLE_RED, " [stopped]");
+    if (owner->job->pid_has_gone)
+        print_styled(STYLE_RED, " [has gone]");
+}
+
+/* Who works under an owner's locks, if that is not the owner's own process. */
+static void print_job(const hlock_job *job)
+{
+    if (job->command_pid)
+        printf(", command %d", job->command_pid);
+    if (job->remaining_count)
+        printf(", kept for %s", format_remaining(job, HLOCK_REMAINING_MAX).text);
 }
 
 /* A mode, a number of permits, or a turn to write. */
@@ -60,6 +71,7 @@ static void print_party(const struct view *view, int indent, enum resource_kind 
     print_owner(view, party->owner);
     if (party->owner->parent)
         printf(", child of %d", party->owner->parent->pid);
+    print_job(party->owner->job);
 }
 
 static void print_holders(const struct view *view, int indent, enum resource_kind kind, hlock_parties holders)
@@ -146,7 +158,9 @@ static void print_root(const struct view *view, const struct usage *hold)
         print_path(hold->name);
     else
         print_styled(STYLE_BOLD, hold->name);
-    printf(" for %s\n", format_age(hold->party->age_ns).text);
+    printf(" for %s", format_age(hold->party->age_ns).text);
+    print_job(hold->party->owner->job);
+    putchar('\n');
 }
 
 static void print_heading(const struct view *view)

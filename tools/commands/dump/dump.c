@@ -6,20 +6,6 @@
 #include "tools/support/options.h"
 #include "tools/support/target.h"
 
-static int dump(const char *path, bool as_json)
-{
-    hlock_snapshot *snapshot;
-    int code = cli_take_snapshot(&snapshot);
-    if (code)
-        return code;
-    struct view view;
-    view_open(&view, snapshot, path);
-    (as_json ? view_print_json : view_print_text)(&view);
-    view_close(&view);
-    hlock_snapshot_free(snapshot);
-    return EXIT_OK;
-}
-
 static int dump_main(int argc, char **argv)
 {
     static const struct option options[] = {{"json", no_argument, NULL, 'j'}, TARGET_OPTIONS, {0}};
@@ -31,7 +17,7 @@ static int dump_main(int argc, char **argv)
     operand_end(argc, argv);
 
     char *path = typed ? target_resolve(kind, typed) : NULL;
-    int code = dump(path, as_json);
+    int code = view_show(path, as_json ? view_print_json : view_print_text);
     free(path);
     return code;
 }

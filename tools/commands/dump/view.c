@@ -51,7 +51,7 @@ static void select_roots(struct view *view)
     free(involved);
 }
 
-void view_open(struct view *view, const hlock_snapshot *snapshot, const char *path)
+static void view_open(struct view *view, const hlock_snapshot *snapshot, const char *path)
 {
     *view = (struct view){
         .snapshot = snapshot,
@@ -69,10 +69,24 @@ void view_open(struct view *view, const hlock_snapshot *snapshot, const char *pa
     select_roots(view);
 }
 
-void view_close(struct view *view)
+static void view_close(struct view *view)
 {
     free(view->states);
     free((void *)view->nodes);
     free((void *)view->roots);
     free((void *)view->blockers);
+}
+
+int view_show(const char *path, view_printer *print)
+{
+    hlock_snapshot *snapshot;
+    int code = cli_take_snapshot(&snapshot);
+    if (code)
+        return code;
+    struct view view;
+    view_open(&view, snapshot, path);
+    print(&view);
+    view_close(&view);
+    hlock_snapshot_free(snapshot);
+    return EXIT_OK;
 }

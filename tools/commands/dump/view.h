@@ -21,10 +21,11 @@ struct view {
     const hlock_party **blockers;
 };
 
-void view_open(struct view *view, const hlock_snapshot *snapshot, const char *path);
-void view_close(struct view *view);
+typedef void view_printer(const struct view *view);
+view_printer view_print_text, view_print_json;
+view_printer view_print_semaphores_json, view_print_cells_json; /* one array of view_print_json()'s */
 
-void view_print_text(const struct view *view);
-void view_print_json(const struct view *view);
+/* Takes a snapshot, and prints the view of it for `path`. Returns an exit code, having said what went wrong. */
+int view_show(const char *path, view_printer *print);
 
 #endif

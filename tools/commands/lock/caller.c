@@ -49,6 +49,8 @@ static int send_and_await(const struct caller *caller, int socket, const struct 
         if (caller->announces)
             cli_error("%s", reply->text);
     }
+    if (answered)
+        protocol_await_hang_up(socket);
     close(socket);
     if (!answered)
         return ASK_AGAIN;

@@ -102,3 +102,9 @@ bool protocol_receive_reply(int socket, struct reply *reply)
     while (size < 0 && (errno == EINTR || errno == ECONNRESET));
     return size == sizeof *reply;
 }
+
+void protocol_await_hang_up(int socket)
+{
+    struct reply unused;
+    protocol_receive_reply(socket, &unused);
+}

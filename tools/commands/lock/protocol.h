@@ -1,6 +1,6 @@
 /*
  * How `hlock lock` and `hlock unlock` call a descriptor's keeper: over a socket, with one request to a call.
- * The caller passes the descriptor along. The keeper may send a notice, and then sends its answer.
+ * The caller passes the descriptor along. The keeper may send a notice, then sends its answer, and hangs up.
  */
 #ifndef TOOLS_LOCK_PROTOCOL_H
 #define TOOLS_LOCK_PROTOCOL_H
@@ -46,5 +46,7 @@ bool protocol_send_request(int socket, const struct request *request, int descri
 bool protocol_receive_request(int socket, struct request *request, int *descriptor);
 bool protocol_send_reply(int socket, enum reply_kind kind, int value, const char *text);
 bool protocol_receive_reply(int socket, struct reply *reply);
+
+void protocol_await_hang_up(int socket);
 
 #endif

@@ -1,6 +1,6 @@
 /*
  * One thread uses the owner, and so does all the waiting for locks. Whatever else needs its attention raises
- * SIGIO, which cancels the wait: a new call, a caller that has gone, or the closing of the descriptor.
+ * SIGIO, which cancels the wait: a new call, or a caller that has gone.
  */
 #include "tools/commands/lock/serve.h"
 
@@ -12,6 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "tools/commands/lock/holds.h"
@@ -20,7 +21,8 @@
 
 #define FIRST_TURN_NS (20 * NS_PER_MS)
 
-enum { DESCRIPTOR_CLOSED = -1, ACCEPT_PAUSE_MS = 10, THREAD_STACK_SIZE = 256 * 1024 };
+enum { SCRIPT_ENDED = -1 };
+enum { ACCEPT_PAUSE_MS = 10, THREAD_STACK_SIZE = 256 * 1024 };
 
 struct call {
     struct call *next;
@@ -38,8 +40,12 @@ struct keeper {
     bool has_retired;
 };
 
-/* The other threads write to this pipe the socket of each new call, and in the end DESCRIPTOR_CLOSED. */
+/* The other threads write to this pipe the socket of each new call, or SCRIPT_ENDED. */
 static int news[2];
+
+/* The main thread has the mutex except while it sleeps, and for that time it leaves its holds here. */
+static pthread_mutex_t awake = PTHREAD_MUTEX_INITIALIZER;
+static struct holds *idle_holds;
 
 static volatile sig_atomic_t disturbed;
 static hlock_owner *_Atomic waiting_owner;
@@ -82,12 +88,26 @@ static void *accept_callers(void *context)
     return NULL;
 }
 
+/* The script's next command may try for the same lock, so this thread ends it rather than wake another to. */
 static void *await_last_close(void *context)
 {
     const struct service *service = context;
     probe_wait(&service->probe, &service->tag);
-    report(DESCRIPTOR_CLOSED);
-    return NULL;
+    pthread_mutex_lock(&awake);
+    holds_abandon(idle_holds);
+    _exit(EXIT_OK);
+}
+
+/* Its children may keep the descriptor, and others should then be told that the PID they see has gone. */
+static void *await_end_of_script(void *context)
+{
+#ifdef SYS_pidfd_open
+    const struct service *service = context;
+    struct pollfd script = {.fd = (int)syscall(SYS_pidfd_open, service->script, 0), .events = POLLIN};
+    if (script.fd < 0 ? errno == ESRCH : poll(&script, 1, -1) > 0)
+        report(SCRIPT_ENDED);
+#endif
+    return context;
 }
 
 int serve_prepare(struct service *service)
@@ -95,13 +115,14 @@ int serve_prepare(struct service *service)
     if (pipe2(news, O_CLOEXEC) < 0)
         return errno;
     disturb_on_input(news[0]);
+    pthread_mutex_lock(&awake);
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, THREAD_STACK_SIZE);
-    pthread_t thread;
-    int error = pthread_create(&thread, &attributes, await_last_close, service);
-    if (!error)
-        error = pthread_create(&thread, &attributes, accept_callers, service);
+    static void *(*const tasks[])(void *) = {await_last_close, await_end_of_script, accept_callers};
+    int error = 0;
+    for (size_t i = 0; i < COUNT_OF(tasks) && !error; i++)
+        error = pthread_create(&(pthread_t){0}, &attributes, tasks[i], service);
     pthread_attr_destroy(&attributes);
     return error;
 }
@@ -119,7 +140,7 @@ static void add_call(struct keeper *keeper, int socket)
 static struct call **link_to(struct keeper *keeper, const struct call *call)
 {
     struct call **link = &keeper->calls;
-    while (*link != call)
+    while (*link && *link != call)
         link = &(*link)->next;
     return link;
 }
@@ -134,16 +155,17 @@ static void retire_if_last(struct keeper *keeper)
     keeper->has_retired = true;
 }
 
+/* The caller returns when its socket closes, and by then the keeper must not be keeping the descriptor open. */
 static void end_call(struct keeper *keeper, struct call *call)
 {
     retire_if_last(keeper);
     *link_to(keeper, call) = call->next;
-    close(call->socket);
-    free(call);
     if (!keeper->calls) {
         close(keeper->service->descriptor);
         keeper->service->descriptor = -1;
     }
+    close(call->socket);
+    free(call);
 }
 
 static void answer(struct keeper *keeper, struct call *call, int result)
@@ -178,13 +200,12 @@ static void hear(struct keeper *keeper, struct call *call)
 
 static void read_news(struct keeper *keeper)
 {
-    for (int item; !keeper->has_retired && read(news[0], &item, sizeof item) == sizeof item;) {
-        if (item != DESCRIPTOR_CLOSED) {
+    static const hlock_job without_script = {.size = sizeof without_script, .pid_has_gone = true};
+    for (int item; read(news[0], &item, sizeof item) == sizeof item;) {
+        if (item == SCRIPT_ENDED)
+            hlock_owner_set_job(keeper->service->owner, &without_script);
+        else
             add_call(keeper, item);
-        } else {
-            holds_abandon(&keeper->holds);
-            keeper->has_retired = true;
-        }
     }
 }
 
@@ -281,12 +302,17 @@ static struct call *next_in_turn(const struct keeper *keeper)
     return call;
 }
 
-static void sleep_until_disturbed(const sigset_t *input)
+static void sleep_until_disturbed(struct keeper *keeper, const sigset_t *input)
 {
     sigset_t usual;
     pthread_sigmask(SIG_BLOCK, input, &usual);
-    if (!disturbed)
+    if (!disturbed) {
+        idle_holds = &keeper->holds;
+        pthread_mutex_unlock(&awake);
         sigsuspend(&usual);
+        pthread_mutex_lock(&awake);
+        idle_holds = NULL;
+    }
     pthread_sigmask(SIG_SETMASK, &usual, NULL);
 }
 
@@ -315,6 +341,6 @@ void serve(struct service *service, int first_caller)
         if (call)
             give_turn(&keeper, call);
         else
-            sleep_until_disturbed(&input);
+            sleep_until_disturbed(&keeper, &input);
     }
 }

@@ -17,7 +17,7 @@ struct service {
 /* Starts the helper threads. Every signal must be blocked. Returns 0 or an errno. */
 int serve_prepare(struct service *service);
 
-/* `first_caller` is the socket of the call for which the keeper was started. It closes the owner. */
+/* `first_caller` is the socket of the call for which the keeper was started. It closes the owner, and may exit. */
 void serve(struct service *service, int first_caller);
 
 #endif

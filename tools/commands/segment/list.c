@@ -1,20 +1,28 @@
 /* hlock list */
 #include <errno.h>
+#include <inttypes.h>
 #include <pwd.h>
 #include <string.h>
 
 #include "tools/commands/commands.h"
 #include "tools/support/format.h"
+#include "tools/support/json.h"
 #include "tools/support/options.h"
 #include "tools/support/text.h"
 
 enum { PIDS_SHOWN = 4 };
 
+struct listing {
+    bool as_json;
+    int name_width;
+    size_t printed;
+};
+
 static int widen_name_column(void *context, const char *name)
 {
-    int *width = context;
-    if ((int)strlen(name) > *width)
-        *width = (int)strlen(name);
+    struct listing *listing = context;
+    if ((int)strlen(name) > listing->name_width)
+        listing->name_width = (int)strlen(name);
     return 0;
 }
 
@@ -38,26 +46,54 @@ static void print_details(const hlock_snapshot *snapshot)
     puts(snapshot->owner_count > PIDS_SHOWN ? ",..." : "");
 }
 
+/* `snapshot` is NULL for a segment that cannot be used, and the library's last message then says why. */
+static void print_line(const struct listing *listing, const char *name, const hlock_snapshot *snapshot)
+{
+    char escaped[TEXT_ESCAPED_SIZE(HLOCK_NAME_MAX)];
+    printf("%-*s  ", listing->name_width, text_escape(escaped, sizeof escaped, name));
+    if (snapshot) {
+        print_details(snapshot);
+        return;
+    }
+    fputs("unusable: ", stdout);
+    text_print(stdout, hlock_errmsg());
+    putchar('\n');
+}
+
+static void print_object(const struct listing *listing, const char *name, const hlock_snapshot *snapshot)
+{
+    printf("%s\n  {\"name\": ", listing->printed ? "," : "");
+    json_string(stdout, name);
+    if (!snapshot) {
+        fputs(", \"error\": ", stdout);
+        json_string(stdout, hlock_errmsg());
+        putchar('}');
+        return;
+    }
+    printf(", \"error\": null, \"bytes\": %" PRIu64
+           ", \"policy\": \"%s\", \"mode\": \"%04o\", \"uid\": %u, \"gid\": %u, \"owners\": %zu, \"pids\": [",
+           snapshot->bytes, hlock_policy_name(snapshot->policy), snapshot->mode, snapshot->user, snapshot->group,
+           snapshot->owner_count);
+    for (size_t i = 0; i < snapshot->owner_count; i++)
+        printf("%s%d", i ? ", " : "", snapshot->owners[i]->pid);
+    fputs("]}", stdout);
+}
+
 /* A segment that cannot be read is listed with the reason; one that has just gone is left out. */
 static int print_segment(void *context, const char *name)
 {
-    const int *width = context;
+    struct listing *listing = context;
     const hlock_options options = {.size = sizeof options, .flags = HLOCK_INSPECT};
     hlock_segment *segment;
     hlock_snapshot *snapshot = NULL;
     int result = hlock_open(name, &options, &segment);
     if (result == -ENOENT)
         return 0;
-    char escaped[TEXT_ESCAPED_SIZE(HLOCK_NAME_MAX)];
-    printf("%-*s  ", *width, text_escape(escaped, sizeof escaped, name));
-    if (result < 0 || hlock_snapshot_take(segment, 0, &snapshot) < 0) {
-        fputs("unusable: ", stdout);
-        text_print(stdout, hlock_errmsg());
-        putchar('\n');
-    } else {
-        print_details(snapshot);
+    bool is_usable = result >= 0 && hlock_snapshot_take(segment, 0, &snapshot) >= 0;
+    (listing->as_json ? print_object : print_line)(listing, name, is_usable ? snapshot : NULL);
+    listing->printed++;
+    if (is_usable)
         hlock_snapshot_free(snapshot);
-    }
     if (result >= 0)
         hlock_close(segment);
     return 0;
@@ -65,24 +101,32 @@ static int print_segment(void *context, const char *name)
 
 static int list_main(int argc, char **argv)
 {
-    option_none(argc, argv);
+    struct listing listing = {.as_json = option_json(argc, argv), .name_width = (int)strlen("SEGMENT")};
     operand_end(argc, argv);
 
-    int width = (int)strlen("SEGMENT");
-    int code = cli_report(hlock_list(widen_name_column, &width));
+    int code = cli_report(hlock_list(widen_name_column, &listing));
     if (code)
         return code;
-    printf("%s%-*s  %10s  %-7s  MODE  %-8s  OWNERS  PIDS%s\n", text_style(STYLE_BOLD), width, "SEGMENT", "SIZE",
-           "POLICY", "USER", text_style(STYLE_PLAIN));
-    return cli_report(hlock_list(print_segment, &width));
+    if (listing.as_json)
+        putchar('[');
+    else
+        printf("%s%-*s  %10s  %-7s  MODE  %-8s  OWNERS  PIDS%s\n", text_style(STYLE_BOLD), listing.name_width,
+               "SEGMENT", "SIZE", "POLICY", "USER", text_style(STYLE_PLAIN));
+    code = cli_report(hlock_list(print_segment, &listing));
+    if (listing.as_json)
+        puts("]");
+    return code;
 }
 
 const struct command list_command = {
     .name = "list",
     .summary = "list the segments on this machine",
-    .usage = "list\n",
+    .usage = "list [--json]\n",
     .help = "Prints a heading, then a line for each segment: its size, policy and permissions, the user\n"
-            "it belongs to, and its live owners. A segment that you cannot use is shown with the reason.\n",
+            "it belongs to, and its live owners. A segment that you cannot use is shown with the reason.\n"
+            "\n"
+            "Options:\n"
+            "      --json          print an array instead, with an object for each segment\n",
     .example = "hlock list\n",
     .run = list_main,
 };

@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "tools/commands/commands.h"
+#include "tools/commands/dump/lists.h"
 #include "tools/commands/sem/sem_run.h"
 #include "tools/support/options.h"
 
@@ -20,7 +21,8 @@ static uint32_t last_operand_permits(int argc, char **argv)
     return text ? (uint32_t)option_integer("N", text, 1, HLOCK_PERMITS_MAX) : 1;
 }
 
-static int create_main(int argc, char **argv)
+/* For the two actions that take NAME N. */
+static int set_size(int argc, char **argv, uint32_t flags, int (*set)(hlock_owner *, const char *, uint32_t))
 {
     option_none(argc, argv);
     const char *name = operand_name(argc, argv);
@@ -29,8 +31,18 @@ static int create_main(int argc, char **argv)
     operand_end(argc, argv);
 
     hlock_owner *owner;
-    int code = cli_open_owner(HLOCK_CREATE, "sem create", &owner);
-    return code ? code : finish(owner, hlock_sem_create(owner, name, permits));
+    int code = cli_open_owner(flags, cli_command()->name, &owner);
+    return code ? code : finish(owner, set(owner, name, permits));
+}
+
+static int create_main(int argc, char **argv)
+{
+    return set_size(argc, argv, HLOCK_CREATE, hlock_sem_create);
+}
+
+static int resize_main(int argc, char **argv)
+{
+    return set_size(argc, argv, 0, hlock_sem_resize);
 }
 
 static int wait_main(int argc, char **argv)
@@ -93,6 +105,15 @@ static const struct command create_action = {
     .run = create_main,
 };
 
+static const struct command resize_action = {
+    .name = "sem resize",
+    .usage = "sem resize NAME N\n",
+    .help = "Gives a semaphore N permits in all, even while it is in use. Running jobs keep theirs, so\n"
+            "after a cut no job starts until enough of them have ended.\n",
+    .example = "hlock sem resize gpu 8\n",
+    .run = resize_main,
+};
+
 static const struct command wait_action = {
     .name = "sem wait",
     .usage = "sem wait [-n] [-w D] NAME [N]\n",
@@ -129,8 +150,9 @@ static const struct command remove_action = {
 
 static int sem_main(int argc, char **argv)
 {
-    static const struct command *const actions[] = {&sem_run_command, &create_action, &wait_action,
-                                                    &post_action,     &value_action,  &remove_action};
+    static const struct command *const actions[] = {&sem_run_command, &create_action,  &wait_action,
+                                                    &post_action,     &value_action,   &resize_action,
+                                                    &remove_action,   &sem_list_action};
     return operand_run_action(argc, argv, actions, COUNT_OF(actions));
 }
 
@@ -142,7 +164,9 @@ const struct command sem_command = {
              "sem wait [-n] [-w D] NAME [N]\n"
              "sem post NAME [N]\n"
              "sem value NAME\n"
-             "sem remove NAME\n",
+             "sem resize NAME N\n"
+             "sem remove NAME\n"
+             "sem list [--json]\n",
     .help = "Named counting semaphores, served strictly in arrival order. 'run' borrows permits for as\n"
             "long as a command runs, and they come back if it is killed. 'wait' and 'post' signal: they\n"
             "take and add permits for good. 'hlock sem ACTION --help' describes each.\n",

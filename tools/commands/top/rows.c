@@ -9,7 +9,7 @@
 
 #define PARTY_LEAD "%7s %-5s %-6s %7s"
 
-enum { CONTENDED_SHOWN = 5 };
+enum { CONTENDED_SHOWN = 5, REMAINING_SHOWN = 3 };
 
 struct builder {
     struct rows *rows;
@@ -72,12 +72,22 @@ static void begin_section(struct builder *builder, const char *title, const char
     snprintf(builder->heading.lead, sizeof builder->heading.lead, PARTY_LEAD, "PID", "STATE", third_column, "FOR");
 }
 
+static bool has_pid(const hlock_owner_info *owner, const char *text)
+{
+    const hlock_job *job = owner->job;
+    bool found = strcmp(format_pid(owner->pid).text, text) == 0 ||
+                 (job->command_pid && strcmp(format_pid(job->command_pid).text, text) == 0);
+    for (uint32_t i = 0; i < job->remaining_count && i < HLOCK_REMAINING_MAX; i++)
+        found |= strcmp(format_pid(job->remaining[i]).text, text) == 0;
+    return found;
+}
+
 static bool is_wanted(const struct builder *builder, const struct row *row, const hlock_owner_info *owner)
 {
     const char *filter = builder->filter;
     char buffer[HLOCK_COMPONENT_MAX + 1];
     return strstr(row_name(row, buffer), filter) ||
-           (owner && (strstr(owner->label, filter) || strcmp(format_pid(owner->pid).text, filter) == 0));
+           (owner && (strstr(owner->label, filter) || has_pid(owner, filter)));
 }
 
 /* A mode, or a number of permits. */
@@ -109,6 +119,23 @@ static bool is_intent(struct usage usage)
     return usage.kind == RESOURCE_PATH && (usage.party->mode == HLOCK_IR || usage.party->mode == HLOCK_IW);
 }
 
+static void add_to_note(struct row *row, const char *word, const char *value)
+{
+    const size_t used = strlen(row->note);
+    const bool follows = used > 0 && row->note[used - 1] != ' ';
+    snprintf(row->note + used, sizeof row->note - used, "%s%s%s", follows ? ", " : "", word, value);
+}
+
+static void annotate_job(struct row *row, const hlock_job *job)
+{
+    if (job->pid_has_gone)
+        add_to_note(row, "GONE", "");
+    if (job->command_pid)
+        add_to_note(row, "command ", format_pid(job->command_pid).text);
+    if (job->remaining_count)
+        add_to_note(row, "kept for ", format_remaining(job, REMAINING_SHOWN).text);
+}
+
 static void annotate_holder(struct row *row, const struct sample *sample, struct usage usage)
 {
     const size_t owner = usage.party->owner->index;
@@ -120,6 +147,8 @@ static void annotate_holder(struct row *row, const struct sample *sample, struct
         snprintf(row->note, sizeof row->note, "%sROOT of %zu waiting", stopped, sample->queued_behind[owner]);
     else
         snprintf(row->note, sizeof row->note, "%s%s", stopped, is_root ? "ROOT" : "");
+    if (is_root || !is_intent(usage))
+        annotate_job(row, usage.party->owner->job);
 }
 
 /* Returns false if the filter leaves it out. */

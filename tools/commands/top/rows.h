@@ -17,7 +17,7 @@ struct row {
     char lead[64];
     const char *name;
     const char *label;
-    char note[80];
+    char note[128];
 };
 
 struct rows {

@@ -1,0 +1,95 @@
+/* hlock status */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "tools/commands/commands.h"
+#include "tools/support/family.h"
+#include "tools/support/marks.h"
+#include "tools/support/options.h"
+#include "tools/support/target.h"
+#include "tools/support/text.h"
+
+struct question {
+    hlock_segment *segment;
+    char *path;
+    hlock_mode mode;
+    bool quiet;
+};
+
+static int ask_under(void *context, const char *parent)
+{
+    const struct question *question = context;
+    return hlock_status(question->segment, question->path, question->mode, parent);
+}
+
+/* The first word is that of the shell's reply to the same try-lock. */
+static void print_answer(const struct question *question, const char *word, const char *sentence)
+{
+    if (question->quiet)
+        return;
+    printf("%s%s", word, sentence ? " " : "");
+    text_print(stdout, sentence ? sentence : "");
+    putchar('\n');
+}
+
+static int answer(struct question *question)
+{
+    const int result = family_try_parents(ask_under, question);
+    if (result == -EBUSY) {
+        print_answer(question, "busy", hlock_errmsg());
+        return EXIT_NO;
+    }
+    if (result < 0)
+        return cli_report(result);
+    char *marks = result == HLOCK_ABANDONED ? marks_describe(question->segment, question->path) : NULL;
+    print_answer(question, result == HLOCK_ABANDONED ? "abandoned" : "ok", marks);
+    free(marks);
+    return EXIT_OK;
+}
+
+/* Where there is no segment yet, nobody holds anything. */
+static int open_and_answer(struct question *question)
+{
+    const hlock_options options = {.size = sizeof options};
+    const int result = hlock_open(cli_segment_name(), &options, &question->segment);
+    if (result == -ENOENT) {
+        print_answer(question, "ok", NULL);
+        return EXIT_OK;
+    }
+    if (result < 0)
+        return cli_report(result);
+    const int code = answer(question);
+    hlock_close(question->segment);
+    return code;
+}
+
+static int status_main(int argc, char **argv)
+{
+    static const struct option options[] = {MODE_OPTIONS, TARGET_OPTIONS, {"quiet", no_argument, NULL, 'q'}, {0}};
+    struct question question = {.mode = HLOCK_W};
+    enum target_kind kind = TARGET_PATH;
+    for (int option; (option = option_next(argc, argv, MODE_SHORT_OPTIONS "q", options)) != -1;) {
+        if (!option_set_mode(&question.mode, option) && !target_set_option(&kind, option))
+            question.quiet = true;
+    }
+    const char *typed = operand_required(argc, argv, "PATH");
+    operand_end(argc, argv);
+
+    question.path = target_resolve(kind, typed);
+    const int code = open_and_answer(&question);
+    free(question.path);
+    return code;
+}
+
+const struct command status_command = {
+    .name = "status",
+    .summary = "tell whether a lock could be had now, without taking it",
+    .usage = "status [OPTION...] PATH\n",
+    .help = "Exits 0 if the lock could be had now, and otherwise 1. It prints a line that begins with ok;\n"
+            "with abandoned, and names the mark; or with busy, and says who is in the way.\n"
+            "It takes nothing and makes no segment, so asking never makes a job skip.\n"
+            "\n"
+            "Options:\n" MODE_OPTIONS_HELP TARGET_OPTIONS_HELP "  -q, --quiet         print no answer\n",
+    .example = "hlock status -q cron/backup || echo 'the backup is still running'\n",
+    .run = status_main,
+};
