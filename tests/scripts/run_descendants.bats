@@ -46,6 +46,8 @@ assert_kept_for_worker() {
         SHELL=$shell start_worker './gate worker; true'
         kill "$WRAPPER"
         wait_for_exit "$WRAPPER" 143
+        run -1 hlock run -n db true
+        assert_output --regexp "\\b$COMMAND\\b"
         assert_kept_for_worker 1
     done
 }

@@ -56,6 +56,44 @@ assert_worker_gone_first() {
     wait_for_exit "$SPAWNED" 143
 }
 
+@test "a run killed before there is a command still leaves the command its lock" {
+    need_strace
+    write_gate
+    spawn traced --inject=clone:delay_enter=300ms hlock run db ./gate job
+    wait_for_state '.locks != []'
+    WRAPPER=$(state '.locks[0].holders[0].pid')
+    keeper_of "$WRAPPER"
+    kill -KILL "$WRAPPER"
+    wait_for_gate job
+    assert_busy db
+    let_go job
+    run -0 hlock run db printenv HLOCK_ABANDONED
+}
+
+@test "with room for only some of its processes, run gives 71 and leaves no mark" {
+    local user=(setpriv --reuid "$((20000 + $$ % 20000))" --regid 12345 --clear-groups) limit
+    skip_unless "needs a second user" "${user[@]}" true
+    hlock create --mode 666
+    for limit in 1 2 3; do
+        run -71 prlimit "--nproc=$limit" "${user[@]}" /proc/self/fd/7 run --mark failure db true 7<"$HLOCK"
+        assert_output --partial "cannot start 'true'"
+    done
+    assert_idle
+}
+
+@test "a refusal names the command, with run there or gone" {
+    start_held job run db
+    run -1 hlock run -n db true
+    assert_output --regexp "\\b$WRAPPER\\b.*\\b$COMMAND\\b"
+    kill_and_reap "$WRAPPER"
+    wait_until refusal_says gone
+    assert refusal_says "\\b$COMMAND\\b"
+}
+
+refusal_says() {
+    [[ $(hlock run -n db true 2>&1) =~ $1 ]]
+}
+
 @test "signals to \$PPID do what those to run do" {
     start_logger
     local parent
@@ -158,6 +196,7 @@ assert_worker_gone_first() {
     wait_until test -s job.pid
     kill_and_reap "$SPAWNED"
     run -1 hlock run -n db true
+    assert_output --regexp "\\b$(<outer)\\b"
     let_go job
     run -0 hlock run db printenv HLOCK_ABANDONED
 }
@@ -202,6 +241,8 @@ check_lone_keeper() {
     run -69 "$@" "$HLOCK" run --mark failure db no-such-command
     run -0 "$@" "$HLOCK" run --verbose db true
     assert_output --partial "cannot share memory"
+    run -0 "$@" "$HLOCK" sem run -j 1 gpu printenv HLOCK_SLOT
+    assert_output 0
     run -0 "$@" "$HLOCK" run --flock file sh -c '! flock -n file true'
     assert_idle
     run -124 "$@" "$HLOCK" run --mark never --max-hold 100ms db bash -c 'setsid sleep 600; true'

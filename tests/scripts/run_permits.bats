@@ -5,6 +5,38 @@
 load ../helpers
 load ../helpers/runs
 
+# start_numbered NAME OPTION...: leaves its HLOCK_SLOT in NAME.slot.
+start_numbered() {
+    start_held "$1" sem run "${@:2}" gpu sh -c 'echo "$HLOCK_SLOT" >"$2.slot"; exec "$@"' sh
+}
+
+@test "HLOCK_SLOT has the lowest numbers that are free, and a killed job's come back" {
+    start_numbered a -j 5
+    start_numbered b
+    local second=$WRAPPER
+    start_numbered c --permits 2
+    assert_equal "$(cat a.slot b.slot c.slot | xargs)" "0 1 2,3"
+    kill -KILL -- "-$second"
+    run -0 hlock sem run --permits 2 gpu printenv HLOCK_SLOT
+    assert_output 1,4
+}
+
+@test "HLOCK_SLOT passes through run, and is unset for permits by the thousand" {
+    run -0 hlock sem run -j 1 gpu hlock run db printenv HLOCK_SLOT
+    assert_output 0
+    HLOCK_SLOT=7 run -1 hlock sem run -j 2000000 --permits 1000000 memory printenv HLOCK_SLOT
+    assert_output ''
+}
+
+@test "a -j that is not the semaphore's size gets a warning" {
+    run -0 hlock sem run -j 2 gpu hlock sem run -j 2 gpu true
+    assert_output ''
+    run -0 hlock sem run -j 4 gpu true
+    assert_output --regexp "'gpu' has 2 permits, so -j 4 is ignored.*sem resize"
+    run -0 hlock sem run -q -j 4 gpu true
+    assert_output ''
+}
+
 @test "a nested job that only its ancestor can serve says so at once, and goes on waiting" {
     write_gate
     spawn hlock sem run -j 1 build sh -c 'hlock run db hlock sem run build touch ran 2>said & ./gate outer'

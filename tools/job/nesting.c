@@ -55,7 +55,8 @@ static const hlock_owner_info *find_obstacle(const hlock_sem_info *semaphore, co
             tied_up += holder->permits;
         borrowed += holder->permits;
     }
-    uint64_t total = semaphore->value + borrowed;
+    /* While none is free, more may be out than a semaphore that has been shrunk will take back. */
+    uint64_t total = semaphore->value || borrowed < semaphore->size ? semaphore->value + borrowed : semaphore->size;
     return permits <= total && tied_up + largest_request(semaphore, permits) > total ? ancestor : NULL;
 }
 

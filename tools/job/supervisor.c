@@ -40,6 +40,17 @@ static bool is_due(int64_t moment)
     return moment != NEVER && moment <= clock_now();
 }
 
+static void publish(const struct supervisor *supervisor)
+{
+    hlock_job job = {.size = sizeof job,
+                     .command_pid = supervisor->ended ? 0 : supervisor->shown_command,
+                     .pid_has_gone = supervisor->wrapper_returned || supervisor->line < 0,
+                     .remaining_count = supervisor->remaining.count};
+    for (size_t i = 0; i < job.remaining_count && i < NAMED_MAX && i < HLOCK_REMAINING_MAX; i++)
+        job.remaining[i] = supervisor->remaining.pids[i];
+    hlock_owner_set_job(supervisor->owner, &job);
+}
+
 static bool tell(const struct supervisor *supervisor, struct note note)
 {
     return supervisor->line >= 0 && line_offer(supervisor->line, &note);
@@ -111,6 +122,7 @@ static void lose_wrapper(struct supervisor *supervisor)
     supervisor->line = -1;
     supervisor->outcome.wrapper_killed |= !supervisor->wrapper_returned;
     supervisor->return_at = NEVER;
+    publish(supervisor);
 }
 
 static enum note_kind read_line(struct supervisor *supervisor)
@@ -250,6 +262,7 @@ static bool find_remaining(struct supervisor *supervisor)
 {
     const struct descendants *found = descendants_find(&supervisor->search);
     supervisor->remaining = found->roll;
+    publish(supervisor);
     /* A child that /proc does not show may be anywhere. */
     return found->roll.count || (!supervisor->childless && !found->out_of_scope);
 }
@@ -279,6 +292,7 @@ static void let_wrapper_return(struct supervisor *supervisor)
     setsid();
     tidy(supervisor);
     supervisor->wrapper_returned = true;
+    publish(supervisor);
     note.kind = NOTE_LINGERING;
     if (!tell(supervisor, note))
         supervisor->return_at = from_now(SETTLE_NS);
@@ -360,6 +374,7 @@ void supervisor_begin(struct supervisor *supervisor)
         supervisor->shown_command = found->roll.count ? found->roll.pids[0] : supervisor->search.outer_pid;
     }
     supervisor->search.scope = job->descendants ? SCOPE_ALL : SCOPE_NONE;
+    publish(supervisor);
     supervisor->begun = true;
 }
 

@@ -18,6 +18,9 @@ struct loan {
     uint32_t permits;
 };
 
+/* Permits by the thousand stand for amounts, such as megabytes, and a list of them would not fit an environment. */
+enum { SLOTS_MAX = 1024 };
+
 enum { OPTION_PERMITS = JOB_OPTION_END };
 
 static const struct option long_options[] = {
@@ -48,11 +51,22 @@ static void read_arguments(struct loan *loan, struct job *job, int argc, char **
                         loan->jobs);
 }
 
+static void warn_of_other_size(const struct loan *loan, hlock_owner *owner)
+{
+    uint32_t size;
+    if (loan->jobs && hlock_sem_size(owner, loan->name, &size) == 0 && size != loan->jobs)
+        cli_error("warning: semaphore '%s' has %" PRIu32 " permit%s, so -j %" PRIu32
+                  " is ignored; 'hlock sem resize' changes the number",
+                  loan->name, size, format_plural(size), loan->jobs);
+}
+
 /* It loops because the semaphore can be removed between its making and its first loan. */
 static int borrow(void *context, const struct taker *taker, int64_t timeout_ns)
 {
     const struct loan *loan = context;
-    for (;;) {
+    for (bool made = false;;) {
+        if (!taker->job->quiet && !made)
+            warn_of_other_size(loan, taker->owner);
         if (!taker->job->quiet && timeout_ns != HLOCK_NO_WAIT)
             nesting_warn_if_stuck(taker, loan->name, loan->permits);
         int result = hlock_sem_acquire(taker->owner, loan->name, loan->permits, timeout_ns);
@@ -61,7 +75,34 @@ static int borrow(void *context, const struct taker *taker, int64_t timeout_ns)
         result = hlock_sem_create(taker->owner, loan->name, loan->jobs);
         if (result < 0 && result != -EEXIST)
             return result;
+        made = result == 0;
     }
+}
+
+static bool export_list(const uint32_t *slots, size_t count)
+{
+    size_t room = count * sizeof "4294967295,";
+    char *list = cli_allocate(count, sizeof "4294967295,");
+    for (size_t i = 0, used = 0; i < count; i++)
+        used += (size_t)snprintf(list + used, room - used, "%s%" PRIu32, i ? "," : "", slots[i]);
+    bool exported = setenv("HLOCK_SLOT", list, 1) == 0;
+    free(list);
+    return exported;
+}
+
+static int export_slots(void *context, const struct taker *taker, int result)
+{
+    const struct loan *loan = context;
+    if (loan->permits > SLOTS_MAX) {
+        unsetenv("HLOCK_SLOT");
+        return EXIT_OK;
+    }
+    uint32_t slots[SLOTS_MAX];
+    result = hlock_sem_slots(taker->owner, loan->name, slots, loan->permits);
+    if (result < 0 || export_list(slots, loan->permits))
+        return cli_report(result);
+    cli_error("out of memory");
+    return EXIT_FULL;
 }
 
 static int sem_run_main(int argc, char **argv)
@@ -69,8 +110,11 @@ static int sem_run_main(int argc, char **argv)
     struct job job = JOB_DEFAULTS;
     struct loan loan = {.permits = 1};
     read_arguments(&loan, &job, argc, argv);
-    const struct claim claim = {
-        .take = borrow, .context = &loan, .noun = "permits", .if_missing = "-j N makes it, with N permits"};
+    const struct claim claim = {.take = borrow,
+                                .granted = export_slots,
+                                .context = &loan,
+                                .noun = "permits",
+                                .if_missing = "-j N makes it, with N permits"};
     return wrapper_run(&job, &claim);
 }
 
@@ -81,10 +125,12 @@ const struct command sem_run_command = {
              "sem run [OPTION...] NAME -c STRING\n",
     .help = "Borrows a permit of the semaphore NAME, runs the command, and gives the permit back\n"
             "when it ends, however it ends. Jobs start in the order in which they asked.\n"
+            "The command gets HLOCK_SLOT: the lowest number from 0 that no running job has,\n"
+            "or with --permits a comma list of them.\n"
             "Options end at NAME. Signals and exit codes are those of 'hlock run'.\n"
             "\n"
             "Options:\n"
-            "  -j, --jobs N                make it with N permits if it is absent; if not, N is ignored\n"
+            "  -j, --jobs N                make it with N permits if it is absent; warn if it has another size\n"
             "      --permits K             borrow K permits (default: 1)\n" JOB_OPTIONS_HELP,
     .example = "hlock sem run -j 4 gpu -- ./train.sh\n",
     .run = sem_run_main,
