@@ -8,7 +8,8 @@
  *  - After fork(), calls on inherited handles give -EBADF in the child. Closing them is harmless.
  *  - Failures are negative errno values, and hlock_errmsg() says more. A call that fails changes nothing.
  *  - Timeouts are relative nanoseconds on the monotonic clock. Signals do not end a wait.
- *  - No call prints, exits, forks, starts a thread, installs a signal handler or is a cancellation point.
+ *  - No call prints, exits, forks, installs a signal handler or is a cancellation point. Only those whose names end
+ *    in _start may start a thread.
  *
  * Structs that the library allocates are reached through pointers, and may gain fields at the end. Structs
  * of options begin with their size, and zero means "the default" in every other field. The others, which
@@ -53,6 +54,7 @@ typedef struct hlock_owner hlock_owner;
 typedef struct hlock_key hlock_key;
 typedef struct hlock_cell hlock_cell;
 typedef struct hlock_trace hlock_trace;
+typedef struct hlock_poller hlock_poller;
 
 typedef enum hlock_mode {
     HLOCK_IR = 1, /* intent to read;              shares with IR IW R U RIW */
@@ -213,6 +215,12 @@ int hlock_repaired(hlock_owner *owner, const char *path);
 /* Clears every mark, the one on the whole segment too. Needs no lock. */
 int hlock_repaired_all(hlock_owner *owner);
 
+/*
+ * Confirms that the owner still has its locks, and gives a number greater than any that the segment has given.
+ * Whatever keeps the data can then refuse a write that comes with a smaller number than it has seen.
+ */
+int hlock_fence(hlock_owner *owner, uint64_t *token);
+
 /* A path resolved once, for hot loops. The same lock as by name; closing a key does not unlock it. */
 int hlock_key_open(hlock_owner *owner, const char *path, hlock_key **key);
 int hlock_key_lock(hlock_key *key, hlock_mode mode, int64_t timeout_ns);
@@ -246,6 +254,42 @@ int hlock_sem_release(hlock_owner *owner, const char *name, uint32_t permits);
  * permit has. They keep their numbers until they are given back, the last first. -EPERM for more than are borrowed.
  */
 int hlock_sem_slots(hlock_owner *owner, const char *name, uint32_t *slots, size_t count);
+
+/* ---- Waits that an event loop can poll ---- */
+
+/* One descriptor for any number of pending requests, of any segments. A poller is for one thread at a time. */
+int hlock_poller_open(hlock_poller **poller);
+int hlock_poller_fd(const hlock_poller *poller); /* readable while a result is there to be collected */
+void hlock_poller_close(hlock_poller *poller);   /* ends the requests still pending, as hlock_withdraw() does */
+
+/*
+ * Each gives what its blocking form would, if that needs no waiting. Otherwise it gives -EINPROGRESS, and the
+ * request stands in its queue, with a thread to wait for it. Until the request is collected or withdrawn, calls on
+ * the owner give -EALREADY, apart from cancelling, withdrawing and closing. `requests` must stay valid for that
+ * long; a path need not.
+ */
+int hlock_lock_start(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns,
+                     hlock_poller *poller, void *context);
+int hlock_convert_start(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns,
+                        hlock_poller *poller, void *context);
+int hlock_lock_all_start(hlock_owner *owner, hlock_request *requests, size_t count, int64_t timeout_ns,
+                         hlock_poller *poller, void *context);
+int hlock_sem_wait_start(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns,
+                         hlock_poller *poller, void *context);
+int hlock_sem_acquire_start(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns,
+                            hlock_poller *poller, void *context);
+
+typedef struct hlock_completion {
+    hlock_owner *owner;
+    void *context;
+    int result; /* of the blocking form; if it is a failure, hlock_errmsg() now has its sentence */
+} hlock_completion;
+
+/* Never waits. 1 and the oldest result, or 0 if there is none. It counts as a call on that result's owner. */
+int hlock_poller_next(hlock_poller *poller, hlock_completion *completion);
+
+/* Ends the owner's pending request: -ECANCELED, or the result that came first. -EPERM if there is none. */
+int hlock_withdraw(hlock_owner *owner);
 
 /* ---- Cells ---- */
 

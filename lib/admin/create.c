@@ -106,6 +106,8 @@ int segment_lay_out(hlock_segment *segment, const hlock_options *options, const 
     if (error)
         return error;
     format_bind(segment, identity, base);
+    /* No machine gives out a token a nanosecond, so a reboot, which loses the count, does not turn it back. */
+    poke(&segment->header->last_fence, (uint64_t)clock_read(CLOCK_REALTIME));
     return reserve_first_memory(segment, options);
 }
 

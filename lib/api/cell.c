@@ -1,5 +1,6 @@
 /* The calls on cells. */
 #include "lib/named/cell.h"
+#include "lib/api/entrance.h"
 #include "lib/named/permits.h"
 #include "lib/segment/attach.h"
 #include "lib/table/cell_value.h"
@@ -57,7 +58,7 @@ static int check_writer(const hlock_cell *cell, const hlock_owner *owner, int64_
 {
     int error = segment_usable(cell ? cell->segment : NULL);
     if (!error)
-        error = owner_usable(owner);
+        error = owner_callable(owner);
     if (error)
         return error;
     if (owner->segment->instance != cell->segment->instance)

@@ -1,4 +1,6 @@
 /* The calls on owners. */
+#include "lib/api/entrance.h"
+#include "lib/api/pending.h"
 #include "lib/locking/lock.h"
 #include "lib/named/permits.h"
 #include "lib/owner/lifetime.h"
@@ -27,6 +29,8 @@ void hlock_owner_close(hlock_owner *owner)
 {
     if (!owner)
         return;
+    if (owner->pending)
+        pending_withdraw(owner->pending, TAKE_UP);
     if (!segment_is_inherited(owner->segment)) {
         unlock_all(owner);
         permits_return_all(owner);
@@ -39,6 +43,8 @@ void hlock_owner_abandon(hlock_owner *owner)
 {
     if (!owner)
         return;
+    if (owner->pending)
+        pending_withdraw(owner->pending, LEAVE_UNTAKEN);
     if (!segment_is_inherited(owner->segment))
         owner_die(owner);
     owner_dispose(owner);
@@ -51,7 +57,7 @@ const char *hlock_owner_token(const hlock_owner *owner)
 
 void hlock_owner_on_wait(hlock_owner *owner, int64_t delay_ns, hlock_wait_notifier *notify, void *context)
 {
-    if (!owner)
+    if (!owner || owner->pending)
         return;
     owner->notify = notify;
     owner->notify_context = context;
@@ -61,7 +67,7 @@ void hlock_owner_on_wait(hlock_owner *owner, int64_t delay_ns, hlock_wait_notifi
 int hlock_owner_set_job(hlock_owner *owner, const hlock_job *job)
 {
     hlock_job chosen = {0};
-    int error = owner_usable(owner);
+    int error = owner_callable(owner);
     if (!error && job)
         error = options_copy(&chosen, sizeof chosen, job);
     if (!error)

@@ -1,10 +1,11 @@
 /* The calls on semaphores. */
 #include "lib/named/semaphore.h"
+#include "lib/api/entrance.h"
 #include "lib/named/permits.h"
 
 static int prepare(const hlock_owner *owner, const char *text, struct name *name)
 {
-    int error = owner_usable(owner);
+    int error = owner_callable(owner);
     return error ? error : named_parse(SEMAPHORE_NAMES, text, name);
 }
 
@@ -89,7 +90,7 @@ static NEVER_INLINE int release_in_general(hlock_owner *owner, const char *name,
 
 static ALWAYS_INLINE bool may_use_lease(const hlock_owner *owner, const char *name, uint32_t permits)
 {
-    return likely(owner && !(segment_status(owner->segment) & STATUS_UNUSABLE) && name && permits == 1);
+    return likely(owner_is_ready(owner) && name && permits == 1);
 }
 
 int hlock_sem_acquire(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns)

@@ -93,6 +93,11 @@ struct sentence *error_continue(void)
     return &last_error.sentence;
 }
 
+void error_restore(const char *text)
+{
+    add_escaped(error_begin(), text);
+}
+
 void *error_defer(error_composer *compose)
 {
     last_error.compose = compose;

@@ -28,6 +28,9 @@ struct sentence *error_begin(void);
 /* The same, as it stands. */
 struct sentence *error_continue(void);
 
+/* Sets it to what hlock_errmsg() gave on another thread. */
+void error_restore(const char *text);
+
 /*
  * For a failure so cheap that wording it would be most of its cost. The caller leaves the facts in the room that
  * this returns, and they are put into words only if somebody asks.

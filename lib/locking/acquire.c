@@ -18,11 +18,8 @@ int acquire_fail_mode(hlock_mode mode)
                 (int)mode);
 }
 
-int acquire_check(const hlock_owner *owner, hlock_mode mode, int64_t timeout_ns)
+int acquire_check(hlock_mode mode, int64_t timeout_ns)
 {
-    int error = owner_usable(owner);
-    if (error)
-        return error;
     if (!mode_is_valid(mode))
         return acquire_fail_mode(mode);
     return timeout_is_valid(timeout_ns) ? 0 : request_fail_timeout_value(timeout_ns);
@@ -75,7 +72,8 @@ int acquire_heed_relatives(hlock_owner *owner, const struct entry *entry, hlock_
 int acquire_path(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
 {
     struct request request = {.owner = owner, .subject = entry->path, .mode = mode, .timeout_ns = timeout_ns};
-    int error = acquire_from_the_top(&request, entry, rights_of(mode));
+    rights_set withheld = owner->manner == MANNER_POLLED ? RIGHT_DIRTY : 0;
+    int error = acquire_from_the_top(&request, entry, rights_of(mode) & ~withheld);
     if (!error && owner->overlaps)
         error = abandoned_heed_ancestors(&request);
     if (!error)
@@ -90,7 +88,7 @@ int acquire_failed(const struct request *request, int error)
     struct shm_counters *counters = &owner->slot->counters;
     hlock_event_kind kind = HLOCK_EVENT_CANCEL;
     if (error == -EBUSY) {
-        tally(&counters->busy, 1);
+        tally(&counters->busy, owner->manner != MANNER_REHEARSAL);
     } else if (error == -ETIMEDOUT) {
         tally(&counters->timeouts, 1);
         kind = HLOCK_EVENT_TIMEOUT;

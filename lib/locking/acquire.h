@@ -5,7 +5,7 @@
 #include "lib/owner/request.h"
 
 /* 0, or why a request with these arguments cannot be made. */
-int acquire_check(const hlock_owner *owner, hlock_mode mode, int64_t timeout_ns);
+int acquire_check(hlock_mode mode, int64_t timeout_ns);
 
 int acquire_fail_mode(hlock_mode mode);
 

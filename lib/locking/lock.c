@@ -1,5 +1,7 @@
 #include "lib/locking/lock.h"
 
+#include "lib/owner/cache.h"
+
 static int fail_not_locked(const struct entry *entry)
 {
     return fail(-EPERM, "this owner has not locked " QUOTED "%s", entry->path,
@@ -73,4 +75,11 @@ void unlock_all(hlock_owner *owner)
             unlock(owner, entry);
         }
     }
+}
+
+void lock_take_up(hlock_owner *owner, const char *path)
+{
+    struct entry *entry;
+    if (entry_obtain(owner, path, &entry) == 0 && entry->own & ~entry->held & RIGHT_DIRTY)
+        fast_path_make_dirty(entry);
 }

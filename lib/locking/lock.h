@@ -16,6 +16,9 @@ int unlock_in_general(hlock_owner *owner, struct entry *entry);
 int finish_unlock(hlock_owner *owner, struct entry *entry, rights_set rights, bool must_report);
 void unlock_all(hlock_owner *owner);
 
+/* Before the program is told of a polled grant: from now on, if it is W, a death leaves a mark. */
+void lock_take_up(hlock_owner *owner, const char *path);
+
 static ALWAYS_INLINE int lock_below(hlock_owner *owner, struct entry *entry, struct entry *parent, hlock_mode mode,
                                     int64_t timeout_ns)
 {

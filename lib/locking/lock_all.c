@@ -29,7 +29,7 @@ static int pin_paths(struct plan *plan, const hlock_request *requests, size_t co
     for (; plan->path_count < count; plan->path_count++) {
         const hlock_request *request = &requests[plan->path_count];
         struct entry **entry = &plan->paths[plan->path_count].entry;
-        int error = acquire_check(plan->owner, request->mode, timeout_ns);
+        int error = acquire_check(request->mode, timeout_ns);
         if (!error)
             error = entry_obtain(plan->owner, request->path, entry);
         if (error)
@@ -95,7 +95,7 @@ static int commit(const struct plan *plan, hlock_request *requests)
     int overall = HLOCK_OK;
     for (size_t i = 0; i < plan->path_count; i++) {
         struct entry *entry = plan->paths[i].entry;
-        if (requests[i].mode == HLOCK_W)
+        if (requests[i].mode == HLOCK_W && plan->owner->manner != MANNER_POLLED)
             fast_path_make_dirty(entry);
         acquire_commit(plan->owner, entry, rights_of(requests[i].mode));
         requests[i].result = acquire_result(plan->owner, entry, requests[i].mode);

@@ -131,8 +131,8 @@ static struct favourite *find_favourite(const struct request *request, struct la
 
 static bool should_yield(struct request *request)
 {
-    return request->fresh_starts++ < YIELDS_BEFORE_QUEUEING && !request->owner->cancelled &&
-           clock_now() < request_deadline(request);
+    return request->owner->manner == MANNER_BLOCKING && request->fresh_starts++ < YIELDS_BEFORE_QUEUEING &&
+           !request->owner->cancelled && clock_now() < request_deadline(request);
 }
 
 static int attempt_once(struct request *request, struct permit_order *order)

@@ -120,7 +120,7 @@ int owner_open(hlock_segment *segment, const hlock_owner_options *options, hlock
         opened->favourites[i].borrowed = false;
         opened->favourites[i].name[0] = '\0';
     }
-    opened->segment = segment;
+    opened->entrance = opened->segment = segment;
     entry_cache_open(opened);
     int error = enter_segment(opened, options);
     if (error) {
@@ -148,7 +148,7 @@ void owner_dispose(hlock_owner *owner)
 {
     reservation_leave(owner->segment);
     segment_release(owner->segment);
-    owner->segment = &closed_segment;
+    owner->entrance = owner->segment = &closed_segment;
     entry_cache_close(owner);
     free(owner->loans);
     if (!owner->keys)

@@ -20,7 +20,16 @@ struct favourite {
     char name[HLOCK_NAME_MAX + 1];
 };
 
+/* How the call in progress is being made. */
+enum manner {
+    MANNER_BLOCKING,
+    MANNER_REHEARSAL, /* a try that goes before a pollable wait: it is not counted, and gives up on the latch early
+                       */
+    MANNER_POLLED     /* on a thread of its own; the program learns of the grant only when it collects it */
+};
+
 struct hlock_owner {
+    const hlock_segment *entrance; /* whose status public calls test: the segment, or one that turns them aside */
     hlock_segment *segment;
     struct shm_owner *shared;
     struct shm_slot *slot;
@@ -45,6 +54,10 @@ struct hlock_owner {
     void *notify_context;
     int64_t notify_delay_ns;
 
+    enum manner manner;
+    struct pending *pending;                 /* see lib/api/pending.h */
+    void (*on_blocking)(hlock_owner *owner); /* called, in MANNER_POLLED, whenever the call is about to sleep */
+
     char token[HLOCK_TOKEN_MAX + 1];
     struct entry *first_buckets[FIRST_BUCKETS];
 
@@ -53,9 +66,21 @@ struct hlock_owner {
     struct entry_block first_block;
 };
 
+struct hlock_key {
+    hlock_owner *owner;
+    struct entry *entry;
+    hlock_key *next_to_close; /* once its owner's pending request is over */
+};
+
 static inline int owner_usable(const hlock_owner *owner)
 {
     return segment_usable(owner ? owner->segment : NULL);
+}
+
+static inline void owner_will_block(hlock_owner *owner)
+{
+    if (owner->manner == MANNER_POLLED)
+        owner->on_blocking(owner);
 }
 
 /* A parent cannot rely on what it holds already: its new requests conflict with its children's holds. */

@@ -38,6 +38,11 @@ int request_interruption(struct request *request)
 int request_take_latch(struct request *request, struct latch *latch)
 {
     hlock_owner *owner = request->owner;
+    if (owner->manner != MANNER_BLOCKING && arbiter_enter_briefly(latch, owner->segment, owner->slot_index))
+        return 0;
+    if (owner->manner == MANNER_REHEARSAL)
+        return -EBUSY;
+    owner_will_block(owner);
     if (request_is_try(request)) {
         int error = arbiter_enter(latch, owner->segment, owner->slot_index, LATCH_WAIT_TRYING);
         return error ? request_fail(request, error, NULL) : 0;

@@ -234,6 +234,7 @@ static void begin(struct wait *wait, struct latch *latch)
     if (wait->target.node && !request->waited)
         trace_event(wait->segment, owner->slot_index, HLOCK_EVENT_WAIT, request->subject, request->mode);
     request->waited = true;
+    owner_will_block(owner);
 }
 
 /* Called while the hold still keeps the node from being evicted. */

@@ -65,7 +65,9 @@ static bool has_changed(void *word, uint32_t old)
 
 int simulated_gettime(clockid_t clock, struct timespec *time)
 {
-    require_monotonic(clock);
+    /* A new segment starts its fencing tokens from the wall clock. */
+    if (!running || running->call.verb > REPLACE_SEGMENT)
+        require_monotonic(clock);
     int64_t now = atomic_fetch_add(&stage->now, TICK) + TICK;
     *time = (struct timespec){.tv_sec = now / SECOND, .tv_nsec = now % SECOND};
     return 0;

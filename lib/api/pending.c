@@ -1,0 +1,299 @@
+#include "lib/api/pending.h"
+
+#include "lib/api/entrance.h"
+#include "lib/base/error.h"
+#include "lib/locking/lock.h"
+#include "lib/segment/process.h"
+
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#define STACK_SIZE ((size_t)256 * 1024)
+
+struct pending {
+    struct pending *previous, *next; /* in one of the poller's rings */
+    hlock_owner *owner;
+    hlock_poller *poller;
+    void *context;
+    struct call call;
+    int64_t timeout_ns;
+    pthread_t thread;
+    sem_t under_way; /* posted once: when the call first blocks, or ends without having done so */
+    bool has_blocked;
+    int result;
+    char *sentence;
+    hlock_key *keys_to_close;
+    char subject[];
+};
+
+/* A ring's head is a request that stands for nothing. Rings change under the process lock, so a fork finds them
+ * whole. */
+struct hlock_poller {
+    int events; /* an eventfd, which is readable exactly while `finished` is not empty */
+    pid_t pid;
+    struct pending *running, *finished;
+};
+
+/* ---- Rings ---- */
+
+static struct pending *ring_new(void)
+{
+    struct pending *head = calloc(1, sizeof *head);
+    if (head)
+        head->previous = head->next = head;
+    return head;
+}
+
+static bool ring_is_empty(const struct pending *head)
+{
+    return head->next == head;
+}
+
+static void ring_add(struct pending *head, struct pending *pending)
+{
+    pending->previous = head->previous;
+    pending->next = head;
+    head->previous = head->previous->next = pending;
+}
+
+static void ring_remove(const struct pending *pending)
+{
+    pending->previous->next = pending->next;
+    pending->next->previous = pending->previous;
+}
+
+/* ---- The poller ---- */
+
+static bool is_inherited(const hlock_poller *poller)
+{
+    return poller->pid != getpid();
+}
+
+static int fail_inherited(void)
+{
+    return fail(-EBADF, "this poller was inherited through fork; the child must open its own");
+}
+
+static void poller_free(hlock_poller *poller)
+{
+    int cancellation = cancellation_off();
+    if (poller->events >= 0)
+        close(poller->events);
+    cancellation_restore(cancellation);
+    free(poller->running);
+    free(poller->finished);
+    free(poller);
+}
+
+int poller_open(hlock_poller **poller)
+{
+    hlock_poller *opened = malloc(sizeof *opened);
+    if (!opened)
+        return fail_no_memory();
+    *opened = (hlock_poller){-1, getpid(), ring_new(), ring_new()};
+    int cancellation = cancellation_off();
+    opened->events = descriptor_lift(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC));
+    cancellation_restore(cancellation);
+    int error = opened->events < 0 ? fail_system(errno, "make a descriptor for", "the poller") : 0;
+    if (!error && !(opened->running && opened->finished))
+        error = fail_no_memory();
+    if (error)
+        poller_free(opened);
+    else
+        *poller = opened;
+    return error;
+}
+
+int poller_fd(const hlock_poller *poller)
+{
+    return is_inherited(poller) ? fail_inherited() : poller->events;
+}
+
+/* Moves a request to a ring, or with NULL out of its own, and keeps the descriptor true. */
+static void move_to(struct pending *pending, struct pending *ring)
+{
+    hlock_poller *poller = pending->poller;
+    process_lock();
+    bool was_empty = ring_is_empty(poller->finished);
+    ring_remove(pending);
+    if (ring)
+        ring_add(ring, pending);
+    eventfd_t count;
+    if (was_empty && !ring_is_empty(poller->finished))
+        eventfd_write(poller->events, 1);
+    else if (!was_empty && ring_is_empty(poller->finished))
+        eventfd_read(poller->events, &count);
+    process_unlock();
+}
+
+static struct pending *first_in(const struct pending *ring)
+{
+    process_lock();
+    struct pending *first = ring_is_empty(ring) ? NULL : ring->next;
+    process_unlock();
+    return first;
+}
+
+/* ---- A request's thread ---- */
+
+static void announce_blocking(hlock_owner *owner)
+{
+    struct pending *pending = owner->pending;
+    if (pending->has_blocked)
+        return;
+    pending->has_blocked = true;
+    move_to(pending, pending->poller->running);
+    sem_post(&pending->under_way);
+}
+
+static void *perform(void *argument)
+{
+    struct pending *pending = argument;
+    owner_claim(pending->owner);
+    pending->result = pending->call.make(pending->owner, &pending->call, pending->timeout_ns);
+    if (pending->result < 0)
+        pending->sentence = strdup(hlock_errmsg());
+    if (pending->has_blocked)
+        move_to(pending, pending->poller->finished);
+    else
+        sem_post(&pending->under_way);
+    return NULL;
+}
+
+/* The thread inherits the mask, so it never takes a signal that is meant for the program. */
+static int start_thread(struct pending *pending)
+{
+    sigset_t all;
+    sigset_t before;
+    pthread_attr_t small;
+    sigfillset(&all);
+    pthread_attr_init(&small);
+    pthread_attr_setstacksize(&small, STACK_SIZE);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    int error = pthread_create(&pending->thread, &small, perform, pending);
+    if (error == EINVAL) /* the program's thread-local storage does not fit */
+        error = pthread_create(&pending->thread, NULL, perform, pending);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    pthread_attr_destroy(&small);
+    return error ? fail_system(error, "start a thread to wait for", pending->subject) : 0;
+}
+
+/* ---- A request's life ---- */
+
+static void take_up(const struct pending *pending)
+{
+    if (pending->call.mode)
+        lock_take_up(pending->owner, pending->subject);
+    for (size_t i = 0; i < pending->call.count; i++)
+        lock_take_up(pending->owner, pending->call.requests[i].path);
+}
+
+/* Gives the owner back to the program. */
+static void dispose(struct pending *pending)
+{
+    hlock_owner *owner = pending->owner;
+    owner->pending = NULL;
+    owner->manner = MANNER_BLOCKING;
+    owner_reopen(owner);
+    for (hlock_key *key; (key = pending->keys_to_close);) {
+        pending->keys_to_close = key->next_to_close;
+        hlock_key_close(key);
+    }
+    free(pending->sentence);
+    free(pending);
+}
+
+static int conclude(struct pending *pending, enum uptake uptake)
+{
+    int cancellation = cancellation_off();
+    pthread_join(pending->thread, NULL);
+    move_to(pending, NULL);
+    cancellation_restore(cancellation);
+    int result = pending->result;
+    if (result >= 0 && uptake == TAKE_UP)
+        take_up(pending);
+    if (result < 0)
+        error_restore(pending->sentence ? pending->sentence
+                                        : "the request failed, and there was no memory to say why");
+    dispose(pending);
+    return result;
+}
+
+int pending_start(hlock_owner *owner, const struct call *call, int64_t timeout_ns, hlock_poller *poller,
+                  void *context)
+{
+    if (is_inherited(poller))
+        return fail_inherited();
+    size_t size = strlen(call->subject) + 1;
+    struct pending *pending = malloc(sizeof *pending + size);
+    if (!pending)
+        return fail_no_memory();
+    *pending = (struct pending){pending, pending, owner, poller, context, *call, .timeout_ns = timeout_ns};
+    pending->call.subject = memcpy(pending->subject, call->subject, size);
+    sem_init(&pending->under_way, 0, 0);
+    owner->pending = pending;
+    owner->manner = MANNER_POLLED;
+    owner->on_blocking = announce_blocking;
+    owner_shut(owner);
+    int error = start_thread(pending);
+    if (error) {
+        dispose(pending);
+        return error;
+    }
+    int cancellation = cancellation_off();
+    while (sem_wait(&pending->under_way) != 0)
+        continue;
+    cancellation_restore(cancellation);
+    return pending->has_blocked ? -EINPROGRESS : conclude(pending, TAKE_UP);
+}
+
+/* The child of a fork has none of the threads. */
+static int forget(struct pending *pending)
+{
+    ring_remove(pending);
+    dispose(pending);
+    return fail_inherited();
+}
+
+int pending_withdraw(struct pending *pending, enum uptake uptake)
+{
+    if (is_inherited(pending->poller))
+        return forget(pending);
+    hlock_owner *owner = pending->owner;
+    hlock_cancel(owner);
+    int result = conclude(pending, uptake);
+    atomic_store(&owner->cancelled, false); /* if the result came first, it must not end the next wait */
+    return result;
+}
+
+void pending_defer_key(struct pending *pending, hlock_key *key)
+{
+    key->next_to_close = pending->keys_to_close;
+    pending->keys_to_close = key;
+}
+
+int poller_next(hlock_poller *poller, hlock_completion *completion)
+{
+    if (is_inherited(poller))
+        return fail_inherited();
+    struct pending *pending = first_in(poller->finished);
+    if (!pending)
+        return 0;
+    *completion = (hlock_completion){.owner = pending->owner, .context = pending->context};
+    completion->result = conclude(pending, TAKE_UP);
+    return 1;
+}
+
+/* Requests only ever move from the first ring to the second. */
+void poller_close(hlock_poller *poller)
+{
+    const struct pending *rings[] = {poller->running, poller->finished};
+    for (size_t i = 0; i < sizeof rings / sizeof(struct pending *); i++) {
+        for (struct pending *first; (first = first_in(rings[i]));)
+            pending_withdraw(first, TAKE_UP);
+    }
+    poller_free(poller);
+}
