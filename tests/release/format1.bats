@@ -104,3 +104,11 @@ assert_opens_whole() {
     restore default
     HLOCK=hlock-1.0.0 assert_contents false
 }
+
+@test "status answers from an old segment, and leaves it as it is" {
+    restore default
+    before=$(cksum <"/dev/shm/hlock.$HLOCK_SEGMENT")
+    run -0 hlock status db/orders
+    assert_output --regexp '^abandoned '
+    assert_equal "$(cksum <"/dev/shm/hlock.$HLOCK_SEGMENT")" "$before"
+}

@@ -115,6 +115,12 @@ is_waiting_in_flock() {
     run -1 flock -n file true
 }
 
+@test "run --flock and lock --flock nest in either order" {
+    script_runs ann 0 'hlock run --flock file sh -c "hlock lock -n --flock 9 file && hlock unlock 9"'
+    script_runs ann 0 'hlock lock -U --flock 9 file && hlock run -n --flock file true'
+    run -1 flock -n -s file true
+}
+
 @test "a child that outlasts its parent keeps the flock" {
     need_root
     script_runs ann 0 'hlock lock --flock 9 file; exec 8</dev/null; hlock lock -n --flock 8 file; hlock unlock 9'

@@ -50,7 +50,7 @@ static int answer(struct question *question)
 /* Where there is no segment yet, nobody holds anything. */
 static int open_and_answer(struct question *question)
 {
-    const hlock_options options = {.size = sizeof options};
+    const hlock_options options = {.size = sizeof options, .flags = HLOCK_INSPECT};
     const int result = hlock_open(cli_segment_name(), &options, &question->segment);
     if (result == -ENOENT) {
         print_answer(question, "ok", NULL);
