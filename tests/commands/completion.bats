@@ -78,6 +78,11 @@ assert_offers() {
     assert_offers "hlock destroy $HLOCK_SEGMENT-b" "$HLOCK_SEGMENT-b"
 }
 
+@test "segments are looked for in HLOCK_DIR" {
+    touch hlock.elsewhere
+    HLOCK_DIR=$PWD assert_offers 'hlock -S ' elsewhere
+}
+
 @test "live paths a level at a time, semaphores and cells, from the segment that the line names" {
     start_held job run --also R:db/prices --also W:logs db/orders/17
     hlock sem create gpu 1
