@@ -61,9 +61,10 @@ assert_worker_gone_first() {
     write_gate
     spawn traced --inject=clone:delay_enter=300ms hlock run db ./gate job
     wait_for_state '.locks != []'
-    WRAPPER=$(state '.locks[0].holders[0].pid')
-    keeper_of "$WRAPPER"
-    kill -KILL "$WRAPPER"
+    local pid
+    pid=$(state '.locks[0].holders[0].pid')
+    keeper_of "$pid"
+    kill -KILL "$pid"
     wait_for_gate job
     assert_busy db
     let_go job
