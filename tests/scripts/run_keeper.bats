@@ -184,8 +184,12 @@ refusal_says() {
 @test "a kernel with no pidfd has a keeper all the same" {
     need_strace
     start_under env ASAN_OPTIONS=detect_leaks=0 strace -f -o /dev/null --inject=pidfd_open:error=ENOSYS
-    kill -KILL "$(state '.locks[0].holders[0].pid')"
+    local pid
+    pid=$(state '.locks[0].holders[0].pid')
+    kill -KILL "$pid"
+    wait_until has_ended "$pid"
     assert_busy db
+    refute has_ended "$(<shell)"
     let_go worker
     run -0 hlock run db printenv HLOCK_ABANDONED
 }
