@@ -105,8 +105,8 @@ load ../helpers/runs
             kill -KILL "${pids[victim]}"
             wait_until has_ended "${pids[victim]}"
         done
-        wait_until has_ended "$COMMAND"
-        assert_marks db
+        run -0 hlock run --repair db printenv HLOCK_ABANDONED
+        assert has_ended "$COMMAND"
     done
 }
 

@@ -128,8 +128,8 @@ is_running() {
     write_gate
     open_terminal_shell
     type_line "hlock run db -c './gate worker & ./gate shell'; echo status \$?"
+    wait_for_gate shell
     wait_for_gate worker
-    wait_until test -s shell.pid
     kill -TERM "$(holder_pid)"
     wait_for_screen "keeping the lock for pids [0-9, ]*$COMMAND.*status 143"
 }
