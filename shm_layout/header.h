@@ -34,7 +34,9 @@ enum shm_table_id {
     TABLE_OWNERS,
     TABLE_SLOTS,
     TABLE_NODES,
+    TABLE_NODE_DETAILS,
     TABLE_NODE_BUCKETS,
+    TABLE_NODE_CHAINS, /* apart from the nodes, so that a lookup touches no line that lockers write */
     TABLE_NAME_TAILS,
     TABLE_HOLDS,      /* those that describe leases, then the pool */
     TABLE_HOLD_LINKS, /* one for each hold of the pool */

@@ -45,13 +45,12 @@ enum right {
 enum mark { MARK_HERE = 0x1 /* truth */, MARK_BELOW = 0x2 /* derived, and never clear when it should be set */ };
 
 #define NAME_WORDS 32
-#define NAME_HEAD_WORDS 4
+#define NAME_HEAD_WORDS 5
 
+/* All that locking a free node needs. It is one cache line, so that many rows fit the processor's caches. */
 struct shm_node {
-    /* All that finding and locking a free node needs is in this one cache line. */
     alignas(CACHE_LINE) _Atomic uint64_t word;
     _Atomic int64_t resident_since; /* hint */
-    struct shm_chain chain;         /* keyed by its parent and its name */
     _Atomic uint16_t barges;        /* hint: how often the head has been passed since it was nudged */
     _Atomic uint8_t marks;
 
@@ -59,8 +58,11 @@ struct shm_node {
     _Atomic uint8_t name_length;
     _Atomic uint32_t parent;
     _Atomic uint64_t name[NAME_HEAD_WORDS]; /* the last component of its path, padded with zeroes to a whole word */
+};
 
-    _Atomic int64_t patient_until;   /* hint: 0 until it is worked out for the present head */
+/* The rest of a node, in a table of its own. */
+struct shm_node_detail {
+    alignas(CACHE_LINE) _Atomic int64_t patient_until;   /* hint: 0 until it is worked out for the present head */
     _Atomic int64_t unleased_until;  /* hint: a lease was revoked lately, so another would not last */
     _Atomic uint64_t waits, wait_ns; /* hints */
 
@@ -86,7 +88,7 @@ struct shm_name_tail {
     _Atomic uint64_t words[NAME_WORDS - NAME_HEAD_WORDS];
 };
 
-static_assert(offsetof(struct shm_node, patient_until) == CACHE_LINE, "layout");
-static_assert(sizeof(struct shm_node) == 192, "layout");
+static_assert(sizeof(struct shm_node) == CACHE_LINE, "layout");
+static_assert(sizeof(struct shm_node_detail) == 128, "layout");
 
 #endif

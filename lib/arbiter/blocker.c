@@ -76,9 +76,9 @@ bool claim_visit_holders(const struct latch *latch, const struct claim *claim, b
     struct blocker blocker = blocker_resident(segment, claim->node);
     if (holder_blocks(segment, claim, &blocker) && visit(context, &blocker))
         return true;
-    if (!rights_conflict(claim->wanted, node_counted_rights(claim->node)))
+    if (!rights_conflict(claim->wanted, node_counted_rights(detail_of(segment, claim->node))))
         return false;
-    FOR_EACH_HOLDER(hold, segment, &claim->node->queue) {
+    FOR_EACH_HOLDER(hold, segment, &detail_of(segment, claim->node)->queue) {
         if (!rights_conflict(claim->wanted, hold->counted))
             continue;
         blocker = blocker_holding(segment, hold);
@@ -112,10 +112,10 @@ static bool gather(void *context, const struct blocker *blocker)
     return gathering->blockers->total >= gathering->most;
 }
 
-static bool anyone_wants_against(const struct shm_node *node, rights_set rights)
+static bool anyone_wants_against(const struct shm_node_detail *detail, rights_set rights)
 {
     for (unsigned mode = 0; mode < MODES; mode++) {
-        if (node->wanting[mode] && rights_conflict(rights, rights_at(mode)))
+        if (detail->wanting[mode] && rights_conflict(rights, rights_at(mode)))
             return true;
     }
     return false;
@@ -127,9 +127,9 @@ void claim_blockers(const struct latch *latch, const struct claim *claim, uint32
     struct gathering gathering = {blockers, most};
     blockers->total = 0;
     if (claim_visit_holders(latch, claim, gather, &gathering) || (claim->waiter && claim->waiter->let_past) ||
-        !anyone_wants_against(claim->node, claim->wanted))
+        !anyone_wants_against(detail_of(segment, claim->node), claim->wanted))
         return;
-    FOR_EACH_WAITER(ahead, segment, &claim->node->queue) {
+    FOR_EACH_WAITER(ahead, segment, &detail_of(segment, claim->node)->queue) {
         if (ahead == claim->waiter || ahead->rank > claim->rank ||
             !policy_orders(segment->policy, (enum rank)ahead->rank, claim->rank))
             return;
@@ -150,7 +150,7 @@ static rights_set rights_of_kin(const hlock_segment *segment, const struct shm_n
 {
     uint64_t word = atomic_load(&node->word);
     rights_set rights = is_kin(segment, slot, resident_slot(word)) ? resident_rights(word) : 0;
-    FOR_EACH_HOLDER(hold, segment, &node->queue) {
+    FOR_EACH_HOLDER(hold, segment, &detail_of(segment, node)->queue) {
         if (is_kin(segment, slot, hold->slot))
             rights |= hold_read(segment, hold).held;
     }

@@ -46,16 +46,17 @@ static bool reach_holders(struct search *search, const struct shm_hold *waiter)
 {
     struct claim claim = claim_of(search->segment, waiter);
     struct shm_node *node = claim.node;
-    if (node->search != search->stamp) {
-        node->search = search->stamp;
-        node->searched_rights = 0;
+    struct shm_node_detail *detail = detail_of(search->segment, node);
+    if (detail->search != search->stamp) {
+        detail->search = search->stamp;
+        detail->searched_rights = 0;
     }
     rights_set in_the_way = excluded_by(claim.wanted);
-    if (rights_cover(node->searched_rights, in_the_way))
+    if (rights_cover(detail->searched_rights, in_the_way))
         return false;
     /* A waiter skips its own holds and its ancestors'. That is no loss only if all of those are reached. */
     if (search->current != search->cycle->start && !waiter->exempt)
-        node->searched_rights |= (uint8_t)in_the_way;
+        detail->searched_rights |= (uint8_t)in_the_way;
     return claim_visit_holders(search->cycle->latch, &claim, reach_holder, search);
 }
 

@@ -12,12 +12,12 @@ struct round {
 };
 
 /* Lets a round stop early, so that a long queue costs no more than a short one. */
-static bool nobody_else_can_go(const struct shm_node *node, const struct round *round)
+static bool nobody_else_can_go(const struct shm_node_detail *detail, const struct round *round)
 {
-    if (node->exempt_waiters || !round->pass.past_head)
+    if (detail->exempt_waiters || !round->pass.past_head)
         return false;
     for (unsigned mode = 0; mode < MODES; mode++) {
-        if (node->wanting[mode] && !(round->unfit & 1U << mode) &&
+        if (detail->wanting[mode] && !(round->unfit & 1U << mode) &&
             pass_admits(&round->pass, RANK_LATE, rights_at(mode)))
             return false;
     }
@@ -50,8 +50,9 @@ static bool may_go(struct latch *latch, struct round *round, struct shm_hold *wa
 
 static void offer_round(struct latch *latch, struct shm_node *node)
 {
+    struct shm_node_detail *detail = detail_of(latch->segment, node);
     struct round round = {.pass.policy = latch->segment->policy};
-    FOR_EACH_WAITER(waiter, latch->segment, &node->queue) {
+    FOR_EACH_WAITER(waiter, latch->segment, &detail->queue) {
         enum rank rank = waiter->rank <= RANK_LATE ? (enum rank)waiter->rank : RANK_LATE;
         rights_set wanted = waiter->wanted;
         if (hold_state(waiter) != HOLD_WAITING)
@@ -60,7 +61,7 @@ static void offer_round(struct latch *latch, struct shm_node *node)
             pass_record(&round.pass, rank, wanted, false);
         else if (hold_answer(latch, waiter, HOLD_OFFERED))
             pass_record(&round.pass, rank, wanted, true);
-        if (nobody_else_can_go(node, &round))
+        if (nobody_else_can_go(detail, &round))
             return;
     }
 }
@@ -68,12 +69,13 @@ static void offer_round(struct latch *latch, struct shm_node *node)
 /* Handing a lock to a sleeper idles it for a context switch, so under `batch` the sleeper comes for it. */
 static bool nudge_head(struct latch *latch, struct shm_node *node)
 {
+    struct shm_node_detail *detail = detail_of(latch->segment, node);
     struct shm_hold *head = gate_patient_head(latch, node);
     /* A head that is dead would stay the head, and one that dozes behind it would be slow to find out. */
     if (!head || (head->waiting.next && hold_at(latch->segment, head->waiting.next)->dozing))
         return false;
-    if (node->nudged != node->queue.waiters.first) {
-        node->nudged = node->queue.waiters.first;
+    if (detail->nudged != detail->queue.waiters.first) {
+        detail->nudged = detail->queue.waiters.first;
         poke(&node->barges, 0);
         head->dozing = false;
         latch_wake(latch, head->slot);
@@ -83,13 +85,14 @@ static bool nudge_head(struct latch *latch, struct shm_node *node)
 
 void queue_serve_node(struct latch *latch, struct shm_node *node, enum urgency urgency)
 {
-    if (node->queue.waiters.first) {
+    struct shm_node_detail *detail = detail_of(latch->segment, node);
+    if (detail->queue.waiters.first) {
         bool is_free = !resident_slot(gate_close(latch, node));
         if (urgency == SERVE_NOW)
-            node->nudged = 0;
+            detail->nudged = 0;
         if (urgency == SERVE_NOW || !is_free || !nudge_head(latch, node))
             offer_round(latch, node);
-        hold_rouse_head(latch, &node->queue);
+        hold_rouse_head(latch, &detail->queue);
     }
     if (atomic_load(&node->word) & WORD_IN_USE)
         gate_publish(latch, node);

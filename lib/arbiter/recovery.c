@@ -44,7 +44,7 @@ static void do_everything(struct latch *latch)
         reap_if_dead(latch, slot);
     FOR_EACH_NODE(node, segment) {
         uint64_t word = peek(&node->word);
-        if (word & WORD_IN_USE && (!word_is_wide_open(word) || node->queue.waiters.first))
+        if (word & WORD_IN_USE && (!word_is_wide_open(word) || detail_of(segment, node)->queue.waiters.first))
             queue_serve_node(latch, node, SERVE_NOW);
     }
     serve_semaphores(latch, SEMAPHORE_NAMES);

@@ -5,24 +5,9 @@
 #include <errno.h>
 #include <string.h>
 
-static bool is_ignored(const char *component, size_t length)
-{
-    return length == 0 || (length == 1 && component[0] == '.');
-}
-
-static bool is_dot_dot(const char *component, size_t length)
-{
-    return length == 2 && component[0] == '.' && component[1] == '.';
-}
-
-bool path_component_is_normal(const char *component, size_t length)
-{
-    return !is_ignored(component, length) && !is_dot_dot(component, length) && length <= HLOCK_COMPONENT_MAX;
-}
-
 static int check_component(const char *path, const char *component, size_t length, unsigned depth)
 {
-    if (is_dot_dot(component, length))
+    if (path_component_is_dot_dot(component, length))
         return fail(-EINVAL, "path " QUOTED " has a '..' component; a path is a name, so write it in full", path);
     if (length > HLOCK_COMPONENT_MAX)
         return fail(-ENAMETOOLONG, "path '%.40s...' has a component of %zu bytes; the limit is %d", path, length,
@@ -45,7 +30,7 @@ int path_normalize(const char *text, char normal[PATH_ROOM])
         const char *end = strchrnul(component, '/');
         size_t length = (size_t)(end - component);
         next = *end ? end + 1 : end;
-        if (is_ignored(component, length))
+        if (path_component_is_ignored(component, length))
             continue;
         int error = check_component(text, component, length, ++depth);
         if (error)

@@ -15,6 +15,16 @@
 #define NEVER_INLINE __attribute__((noinline))
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 
+/* Compilers emit the x86 instruction only when told of the processor, though all that are 64-bit accept it. */
+static inline void prefetch_for_writing(const void *address)
+{
+#ifdef __x86_64__
+    __asm__("prefetchw %0" : : "m"(*(const char *)address));
+#else
+    __builtin_prefetch(address, 1);
+#endif
+}
+
 /* For a counter that has one writer at a time. */
 static inline void tally(_Atomic uint64_t *counter, uint64_t amount)
 {

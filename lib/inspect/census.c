@@ -88,7 +88,7 @@ void census_add_node(const hlock_segment *segment, struct census *census, const 
                      uint32_t target)
 {
     add_resident(segment, census, node, target);
-    census_add_queue(segment, census, &node->queue, target);
+    census_add_queue(segment, census, &detail_of(segment, node)->queue, target);
 }
 
 static int order_of(uint64_t a, uint64_t b)

@@ -18,7 +18,7 @@ static rights_set rights_now(const hlock_segment *segment, const struct shm_node
 {
     uint64_t word = atomic_load(&node->word);
     rights_set rights = resident_slot(word) == slot ? resident_rights(word) : 0;
-    FOR_EACH_HOLDER(hold, segment, &node->queue)
+    FOR_EACH_HOLDER(hold, segment, &detail_of(segment, node)->queue)
         rights |= hold->slot == slot ? hold_read(segment, hold).held : 0;
     return rights;
 }

@@ -73,23 +73,24 @@ static const char *queue_fault(struct audit *audit, const struct shm_queue *queu
 
 static const char *counts_fault(const hlock_segment *segment, const struct shm_node *node)
 {
+    struct shm_node_detail *detail = detail_of(segment, node);
     uint32_t holding[MODES] = {0};
     uint16_t wanting[MODES] = {0};
     uint32_t exempt = 0;
     rights_set leased = 0;
     rights_set wanted = 0;
-    FOR_EACH_HOLDER(hold, segment, &node->queue) {
+    FOR_EACH_HOLDER(hold, segment, &detail->queue) {
         holding[mode_index(hold->counted)]++;
         leased |= hold_read(segment, hold).leased ? hold->wanted : 0;
     }
-    FOR_EACH_WAITER(waiter, segment, &node->queue) {
+    FOR_EACH_WAITER(waiter, segment, &detail->queue) {
         wanting[mode_index(waiter->wanted)]++;
         wanted |= waiter->wanted;
         exempt += waiter->exempt;
     }
-    if (memcmp(holding, node->holding, sizeof holding) != 0 ||
-        memcmp(wanting, node->wanting, sizeof wanting) != 0 || exempt != node->exempt_waiters ||
-        !rights_cover(node->leased, leased))
+    if (memcmp(holding, detail->holding, sizeof holding) != 0 ||
+        memcmp(wanting, detail->wanting, sizeof wanting) != 0 || exempt != detail->exempt_waiters ||
+        !rights_cover(detail->leased, leased))
         return "has miscounted its holders or waiters";
     return rights_conflict(leased, wanted) ? "has an open lease that would pass its queue" : NULL;
 }
@@ -117,15 +118,16 @@ static bool has_lost_resident(struct latch *latch, struct shm_node *node)
 
 static const char *word_fault(const hlock_segment *segment, const struct shm_node *node)
 {
+    struct shm_node_detail *detail = detail_of(segment, node);
     uint64_t word = atomic_load(&node->word);
     if (!resident_slot(word) != !resident_rights(word))
         return "has a resident with no rights, or rights with no resident";
     if (resident_slot(word) && !slot_occupant(segment, resident_slot(word)) && atomic_load(&node->word) == word &&
         !slot_occupant(segment, resident_slot(word)))
         return "is held by an owner that has gone";
-    if (gate_rights(word) & excluded_by(node_counted_rights(node)))
+    if (gate_rights(word) & excluded_by(node_counted_rights(detail)))
         return "would let in a mode that conflicts with a holder";
-    if (node->queue.waiters.first && !(word & WORD_QUEUED && (word & WORD_WAKE || node->nudged)))
+    if (detail->queue.waiters.first && !(word & WORD_QUEUED && (word & WORD_WAKE || detail->nudged)))
         return "has waiters that nobody would wake";
     return NULL;
 }
@@ -159,14 +161,15 @@ static const char *count_in_ancestors(struct audit *audit, const struct shm_node
 
 static const char *node_fault(struct audit *audit, struct shm_node *node)
 {
+    struct shm_node_detail *detail = detail_of(audit->segment, node);
     if (!node_in_use(node)) {
-        bool busy = peek(&node->word) & ~WORD_STAMP || peek(&node->marks) || node->queue.holders.first ||
-                    node->queue.waiters.first;
+        bool busy = peek(&node->word) & ~WORD_STAMP || peek(&node->marks) || detail->queue.holders.first ||
+                    detail->queue.waiters.first;
         return busy ? "is free, but has something on it" : NULL;
     }
     const char *fault = count_in_ancestors(audit, node);
     fault = fault ? fault : name_fault(audit->segment, node);
-    fault = fault ? fault : queue_fault(audit, &node->queue);
+    fault = fault ? fault : queue_fault(audit, &detail->queue);
     fault = fault ? fault : counts_fault(audit->segment, node);
     fault = fault ? fault : word_fault(audit->segment, node);
     return fault || !has_lost_resident(audit->latch, node) ? fault : "is missing from its resident's trail";
@@ -190,7 +193,7 @@ static uint32_t count_listed_marks(const struct audit *audit)
         const struct shm_node *node = node_at(audit->segment, index);
         if (!(peek(&node->marks) & MARK_HERE))
             return UINT32_MAX;
-        index = node->marked.next;
+        index = detail_of(audit->segment, node)->marked.next;
     }
     return count;
 }
@@ -205,7 +208,7 @@ static int check_nodes(struct audit *audit)
     }
     FOR_EACH_NODE(node, segment) {
         const struct family_counts *counts = &audit->nodes[node_index(segment, node)];
-        if (node->children != counts->children || node->marks_below != counts->marks_below ||
+        if (detail_of(segment, node)->children != counts->children || detail_of(segment, node)->marks_below != counts->marks_below ||
             !(peek(&node->marks) & MARK_BELOW) != !counts->marks_below)
             return check_fail_at(audit->latch, node, "has miscounted the nodes or marks below it");
     }

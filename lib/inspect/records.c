@@ -34,11 +34,12 @@ static bool is_worth_copying(const struct builder *builder, const struct shm_nod
     uint64_t word = atomic_load(&node->word);
     return word & WORD_IN_USE &&
            (resident_slot(word) || !word_is_wide_open(word) || peek(&node->marks) & MARK_HERE ||
-            (builder->flags & HLOCK_SNAPSHOT_CONTENDED && peek(&node->waits)));
+            (builder->flags & HLOCK_SNAPSHOT_CONTENDED && peek(&detail_of(builder->segment, node)->waits)));
 }
 
 static int copy_node(struct builder *builder, const struct shm_node *node)
 {
+    struct shm_node_detail *detail = detail_of(builder->segment, node);
     char room[PATH_ROOM];
     const char *path = node_path(builder->segment, node, room);
     if (!path)
@@ -47,8 +48,8 @@ static int copy_node(struct builder *builder, const struct shm_node *node)
     if (!record)
         return fail_no_memory();
     record->marked = (peek(&node->marks) & MARK_HERE) != 0;
-    record->waits = peek(&node->waits);
-    record->wait_ns = peek(&node->wait_ns);
+    record->waits = peek(&detail->waits);
+    record->wait_ns = peek(&detail->wait_ns);
     census_add_node(builder->segment, &builder->census, node, record->target);
     return 0;
 }

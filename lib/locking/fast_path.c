@@ -16,7 +16,7 @@ static bool should_share(const hlock_owner *owner, const struct shm_node *node, 
 {
     return rights_are_shared(rights) && resident_slot(word) && !(word & WORD_QUEUED) &&
            !rights_conflict(rights, resident_rights(word)) &&
-           segment_now(owner->segment) >= peek(&node->unleased_until);
+           segment_now(owner->segment) >= peek(&detail_of(owner->segment, node)->unleased_until);
 }
 
 /* Whether all that keeps us out is a resident, or a latch holder at work. */

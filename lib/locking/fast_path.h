@@ -47,7 +47,7 @@ static inline bool may_barge(const hlock_owner *owner, struct shm_node *node, ui
     uint16_t barges = peek(&node->barges);
     bool head_is_waking = !(word & WORD_WAKE);
     bool fine = !head_is_waking || barges % BARGES_PER_FINE_CHECK == 0;
-    if ((fine ? segment_now(owner->segment) : coarse_now) >= peek(&node->patient_until))
+    if ((fine ? segment_now(owner->segment) : coarse_now) >= peek(&detail_of(owner->segment, node)->patient_until))
         return false; /* not counted, so that a second try is not judged by the coarse clock */
     poke(&node->barges, (uint16_t)(barges + 1));
     return true;

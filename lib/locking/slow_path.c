@@ -87,12 +87,13 @@ static bool lease_would_pay(const struct attempt *attempt, uint64_t word)
 {
     const struct entry *entry = attempt->entry;
     const struct shm_node *node = entry->node;
+    struct shm_node_detail *detail = detail_of(attempt->owner->segment, node);
     rights_set rights = entry->held | attempt->rights;
-    bool has_company = resident_slot(word) || node->queue.holders.first;
+    bool has_company = resident_slot(word) || detail->queue.holders.first;
     return (entry->home == HOME_NONE || entry->home == HOME_LEASE) && (attempt->wants_lease || has_company) &&
-           rights_are_shared(rights) && !node->queue.waiters.first &&
-           !rights_conflict(rights, resident_rights(word) | node_counted_rights(node)) &&
-           segment_now(attempt->owner->segment) >= peek(&node->unleased_until);
+           rights_are_shared(rights) && !detail->queue.waiters.first &&
+           !rights_conflict(rights, resident_rights(word) | node_counted_rights(detail)) &&
+           segment_now(attempt->owner->segment) >= peek(&detail->unleased_until);
 }
 
 /* Records a grant where it will be cheapest to release, if it can be there. */
@@ -130,9 +131,10 @@ static int record_grant(struct attempt *attempt)
 static void forget_the_departed(struct attempt *attempt)
 {
     struct shm_node *node = attempt->entry->node;
-    if (!rights_conflict(attempt->rights, node_counted_rights(node)))
+    struct shm_node_detail *detail = detail_of(attempt->owner->segment, node);
+    if (!rights_conflict(attempt->rights, node_counted_rights(detail)))
         return;
-    FOR_EACH_HOLDER(hold, attempt->owner->segment, &node->queue)
+    FOR_EACH_HOLDER(hold, attempt->owner->segment, &detail->queue)
         hold_refresh(&attempt->latch, hold);
 }
 
@@ -150,7 +152,7 @@ static struct shm_hold *join_queue(struct attempt *attempt)
     struct shm_hold *hold = gather_in_hold(attempt);
     if (hold)
         hold_enqueue(&attempt->latch, hold, attempt->entry->held, attempt->rights, attempt->claim.rank);
-    if (attempt->entry->node->nudged)
+    if (detail_of(attempt->owner->segment, attempt->entry->node)->nudged)
         queue_serve_node(&attempt->latch, attempt->entry->node, SERVE_WHEN_AWAKE);
     else
         gate_publish(&attempt->latch, attempt->entry->node);
@@ -161,12 +163,12 @@ static struct shm_hold *join_queue(struct attempt *attempt)
 static bool may_be_awaited(const struct attempt *attempt)
 {
     const hlock_owner *owner = attempt->owner;
-    const struct shm_hold *last = hold_at(owner->segment, attempt->entry->node->queue.waiters.last);
+    const struct shm_hold *last = hold_at(owner->segment, detail_of(attempt->owner->segment, attempt->entry->node)->queue.waiters.last);
     if (owner->entries.locked || attempt->request->holds_more || last->rank > attempt->claim.rank ||
         slot_ancestor_count(owner->segment, owner->slot_index))
         return true;
     for (const struct entry *above = attempt->entry->parent; above; above = above->parent) {
-        if (above->node->queue.waiters.first)
+        if (detail_of(attempt->owner->segment, above->node)->queue.waiters.first)
             return true;
     }
     return false;

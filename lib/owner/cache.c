@@ -5,6 +5,7 @@
 #include "lib/base/path.h"
 #include "lib/owner/lease.h"
 #include "lib/owner/owner.h"
+#include "lib/base/text.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -85,10 +86,10 @@ void entry_unpin(struct entry_cache *cache, struct entry *entry)
         cache->pinned--;
 }
 
-static struct entry *find(const struct entry_cache *cache, const char *path, size_t length, uint32_t hash)
+static ALWAYS_INLINE struct entry *find(const struct entry_cache *cache, const char *path, size_t length, uint32_t hash)
 {
     struct entry *entry = cache->buckets[hash & cache->bucket_mask];
-    while (entry && (entry->hash != hash || entry->length != length || memcmp(entry->path, path, length) != 0))
+    while (entry && (entry->hash != hash || entry->length != length || !text_equals(entry->path, path, length)))
         entry = entry->next_in_bucket;
     return entry;
 }
@@ -122,7 +123,7 @@ static void spread_out(hlock_owner *owner)
         link_in(cache, cache->hand);
 }
 
-static struct entry *take_fresh(hlock_owner *owner)
+static NEVER_INLINE struct entry *take_fresh(hlock_owner *owner)
 {
     struct entry_cache *cache = &owner->entries;
     if (cache->blocks->used == BLOCK_ENTRIES && !add_block(cache))
@@ -130,7 +131,7 @@ static struct entry *take_fresh(hlock_owner *owner)
     if (cache->size > cache->bucket_mask)
         spread_out(owner);
     struct entry *entry = &cache->blocks->entries[cache->blocks->used++];
-    entry->next_locked = NULL;
+    memset(entry, 0, offsetof(struct entry, short_path));
     entry->trail = cache->size < TRAIL_NODES ? &owner->slot->trail.nodes[cache->size] : NULL;
     cache->calm = 0;
     entry->next_in_ring = cache->hand ? cache->hand->next_in_ring : entry;
@@ -141,13 +142,15 @@ static struct entry *take_fresh(hlock_owner *owner)
     return entry;
 }
 
-static struct entry *take_idle(hlock_owner *owner)
+/* All of an idle entry's counts and rights are 0 already, as a fresh one's are. */
+static ALWAYS_INLINE struct entry *take_idle(hlock_owner *owner)
 {
     struct entry_cache *cache = &owner->entries;
-    do
-        cache->hand = cache->hand->next_in_ring;
-    while (cache->hand->count || cache->hand->pins);
     struct entry *entry = cache->hand;
+    do
+        entry = entry->next_in_ring;
+    while (entry->count || entry->pins);
+    cache->hand = entry;
     cache->calm += !cache->locked;
     if (entry->lease_rights)
         lease_give_up(owner, entry);
@@ -158,15 +161,14 @@ static struct entry *take_idle(hlock_owner *owner)
 }
 
 /* An entry is reused only when most are idle, so the hand does not have far to go. */
-static struct entry *take(hlock_owner *owner)
+static ALWAYS_INLINE struct entry *take(hlock_owner *owner)
 {
     struct entry_cache *cache = &owner->entries;
     bool mostly_idle = cache->size > 2 * (cache->locked + cache->pinned);
-    return cache->blocks->used == BLOCK_ENTRIES && mostly_idle ? take_idle(owner) : take_fresh(owner);
+    return likely(cache->blocks->used == BLOCK_ENTRIES && mostly_idle) ? take_idle(owner) : take_fresh(owner);
 }
 
-static struct entry *create(hlock_owner *owner, struct entry *parent, const char *path, size_t length,
-                            uint32_t hash)
+static ALWAYS_INLINE struct entry *create(hlock_owner *owner, struct entry *parent, const char *path, size_t length, uint32_t hash)
 {
     bool is_long = length + sizeof(uint64_t) > ENTRY_SHORT_PATH;
     char *long_path = is_long ? malloc(length + sizeof(uint64_t)) : NULL;
@@ -177,16 +179,15 @@ static struct entry *create(hlock_owner *owner, struct entry *parent, const char
         free(long_path);
         return NULL;
     }
-    memset(entry, 0, offsetof(struct entry, next_in_ring));
-    entry->node = node_at(owner->segment, 0);
+    entry->node = owner->segment->nodes;
     entry->stamp = UINT64_MAX; /* matches no word */
     entry->parent = parent;
     entry->depth = parent ? parent->depth + 1 : 1;
     entry->hash = hash;
     entry->length = (uint32_t)length;
     entry->path = is_long ? long_path : entry->short_path;
-    memcpy(entry->path, path, length);
     memset(entry->path + length, 0, sizeof(uint64_t));
+    text_copy(entry->path, path, length);
     link_in(&owner->entries, entry);
     return entry;
 }
@@ -202,17 +203,26 @@ static struct entry *obtain_normal(hlock_owner *owner, const char *path, size_t 
     return last && !parent ? NULL : create(owner, parent, path, length, hash);
 }
 
-/* The entry for all but the text's last component, if there is one and the whole is then a normal path. */
-static struct entry *find_parent(struct entry_cache *cache, const char *text, size_t length)
+/* Whether the text is the parent's path and one more component, and so is normal. */
+static ALWAYS_INLINE bool is_child_of(const struct entry *parent, const char *text, size_t length)
+{
+    if (!parent || length <= parent->length || text[parent->length] != '/' || !text_equals(parent->path, text, parent->length))
+        return false;
+    size_t rest = length - parent->length - 1;
+    return parent->depth < HLOCK_DEPTH_MAX && length <= HLOCK_PATH_MAX && path_component_is_normal(text + length - rest, rest) && !text_has_slash_in_last(text, length, rest);
+}
+
+static NEVER_INLINE struct entry *find_other_parent(struct entry_cache *cache, const char *text, size_t length)
 {
     size_t last = path_last_component(text, length);
-    struct entry *parent = cache->recent_parent;
-    if (!parent || parent->length + 1 != last || memcmp(parent->path, text, parent->length) != 0)
-        parent = cache->recent_parent =
-            last ? find(cache, text, last - 1, (uint32_t)hash_bytes(text, last - 1)) : NULL;
-    bool is_normal = parent && parent->depth < HLOCK_DEPTH_MAX && length <= HLOCK_PATH_MAX &&
-                     path_component_is_normal(text + last, length - last);
-    return is_normal ? parent : NULL;
+    cache->recent_parent = last ? find(cache, text, last - 1, (uint32_t)hash_bytes(text, last - 1)) : NULL;
+    return is_child_of(cache->recent_parent, text, length) ? cache->recent_parent : NULL;
+}
+
+/* The entry for all but the text's last component, if there is one and the whole is then a normal path. */
+static ALWAYS_INLINE struct entry *find_parent(struct entry_cache *cache, const char *text, size_t length)
+{
+    return likely(is_child_of(cache->recent_parent, text, length)) ? cache->recent_parent : find_other_parent(cache, text, length);
 }
 
 static bool should_start_afresh(const hlock_owner *owner)

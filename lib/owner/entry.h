@@ -32,8 +32,6 @@ struct entry {
     size_t pins; /* child entries and keys */
     struct entry *next_in_bucket;
     char *path; /* followed by a whole word of zeroes */
-
-    /* These outlast the reuse of an entry. */
     struct entry *next_in_ring;
     struct entry *next_locked; /* NULL unless it is in the list of those that may be locked */
     _Atomic uint32_t *trail;   /* its place in the owner's trail; NULL if there was no room */

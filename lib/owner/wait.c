@@ -113,7 +113,7 @@ static void let_barger_finish(struct wait *wait)
     for (uint16_t seen = 0; node && is_waiting(wait) && !wait->owner->cancelled;) {
         uint16_t barges = peek(&node->barges);
         int64_t now = clock_now();
-        int64_t end = earlier(peek(&node->patient_until) + wait->segment->clock_offset - WAKE_UP_TIME,
+        int64_t end = earlier(peek(&detail_of(wait->segment, node)->patient_until) + wait->segment->clock_offset - WAKE_UP_TIME,
                               request_deadline(wait->request));
         if ((uint16_t)(barges - seen) < BARGER_BARGES || end <= now ||
             guard_sleep(&wait->guard, earlier(end, now + BARGER_CHECK)))
@@ -227,7 +227,7 @@ static void begin(struct wait *wait, struct latch *latch)
     wait->notify_at = notifies ? time_after(wait->started, owner->notify_delay_ns) : NEVER;
     watch_begin(latch, &wait->watch, wait->hold);
     if (wait->target.node) {
-        tally(&wait->target.node->waits, 1);
+        tally(&detail_of(latch->segment, wait->target.node)->waits, 1);
         tally(&owner->slot->counters.waits, 1);
     }
     arbiter_leave(latch);
@@ -243,7 +243,7 @@ static void count_time(const struct wait *wait)
     if (!wait->target.node)
         return;
     uint64_t waited = (uint64_t)time_since(wait->started, clock_now());
-    atomic_fetch_add(&wait->target.node->wait_ns, waited);
+    atomic_fetch_add(&detail_of(wait->segment, wait->target.node)->wait_ns, waited);
     tally(&wait->owner->slot->counters.wait_ns, waited);
 }
 

@@ -115,7 +115,7 @@ static uint32_t newcomers_position(const hlock_segment *segment, const struct sh
 {
     if (!hold_is_on_node(waiter))
         return position_behind_same_mode(segment, waiter);
-    uint32_t alike = node_at(segment, waiter->target)->wanting[mode_index(waiter->wanted)];
+    uint32_t alike = detail_of(segment, node_at(segment, waiter->target))->wanting[mode_index(waiter->wanted)];
     return alike < FURTHEST_PLACE ? alike : FURTHEST_PLACE;
 }
 

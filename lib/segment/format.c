@@ -32,6 +32,8 @@ static const struct sizes MODEST = {1024, 16384, 0, 256, 256};
 static const uint32_t ENTRY_SIZES[TABLE_COUNT] = {
     [TABLE_OWNERS] = sizeof(struct shm_owner),         [TABLE_SLOTS] = sizeof(struct shm_slot),
     [TABLE_NODES] = sizeof(struct shm_node),           [TABLE_NODE_BUCKETS] = 2 * sizeof(uint32_t),
+    [TABLE_NODE_DETAILS] = sizeof(struct shm_node_detail),
+    [TABLE_NODE_CHAINS] = sizeof(struct shm_chain),
     [TABLE_NAME_TAILS] = sizeof(struct shm_name_tail), [TABLE_HOLDS] = sizeof(struct shm_hold),
     [TABLE_HOLD_LINKS] = sizeof(struct shm_links),     [TABLE_SEMAPHORES] = sizeof(struct shm_semaphore),
     [TABLE_SEMAPHORE_BUCKETS] = 2 * sizeof(uint32_t),  [TABLE_CELLS] = sizeof(struct shm_cell),
@@ -108,6 +110,7 @@ static void count_entries(struct sizes sizes, uint32_t entries[TABLE_COUNT])
 {
     entries[TABLE_OWNERS] = entries[TABLE_SLOTS] = 1 + sizes.owners;
     entries[TABLE_NODES] = entries[TABLE_NODE_BUCKETS] = entries[TABLE_NAME_TAILS] = 1 + sizes.locks;
+    entries[TABLE_NODE_DETAILS] = entries[TABLE_NODE_CHAINS] = 1 + sizes.locks;
     entries[TABLE_HOLDS] = (1 + sizes.owners) * LEASES + sizes.holds;
     entries[TABLE_HOLD_LINKS] = sizes.holds;
     entries[TABLE_SEMAPHORES] = 1 + sizes.semaphores + sizes.cells;
@@ -253,6 +256,8 @@ void format_bind(hlock_segment *segment, const struct shm_identity *identity, vo
     segment->slots = starts[TABLE_SLOTS];
     segment->nodes = starts[TABLE_NODES];
     segment->node_buckets = starts[TABLE_NODE_BUCKETS];
+    segment->node_details = starts[TABLE_NODE_DETAILS];
+    segment->node_chains = starts[TABLE_NODE_CHAINS];
     segment->name_tails = starts[TABLE_NAME_TAILS];
     segment->holds = starts[TABLE_HOLDS];
     segment->hold_links = starts[TABLE_HOLD_LINKS];

@@ -18,7 +18,7 @@
 /* Most pools grow under the latch, so by a bounded step. */
 #define MOST_ENTRIES_AT_ONCE 1024
 
-enum { STRETCHES = 3 };
+enum { STRETCHES = 4 };
 
 /* A pool's part of one table. */
 struct stretch {
@@ -41,7 +41,7 @@ static struct stretches stretches_of(const hlock_segment *segment, enum pool poo
                                    {segment->holds, LEASES * sizeof *segment->holds}}};
     case POOL_NODES:
         return (struct stretches){
-            {{segment->nodes, sizeof *segment->nodes}, {(void *)segment->node_buckets, buckets}}};
+            {{segment->nodes, sizeof *segment->nodes}, {segment->node_details, sizeof *segment->node_details}, {segment->node_chains, sizeof *segment->node_chains}, {(void *)segment->node_buckets, buckets}}};
     case POOL_NAME_TAILS:
         return (struct stretches){{{segment->name_tails, sizeof *segment->name_tails}}};
     case POOL_HOLDS:

@@ -43,6 +43,8 @@ struct hlock_segment {
     struct shm_slot *slots;
     struct shm_node *nodes;
     _Atomic uint32_t *node_buckets;
+    struct shm_node_detail *node_details;
+    struct shm_chain *node_chains;
     struct shm_name_tail *name_tails;
     struct shm_hold *holds;
     struct shm_links *hold_links;
@@ -150,6 +152,11 @@ static inline struct shm_semaphore *semaphore_at(const hlock_segment *segment, u
 static inline uint32_t node_index(const hlock_segment *segment, const struct shm_node *node)
 {
     return (uint32_t)(node - segment->nodes);
+}
+
+static inline struct shm_node_detail *detail_of(const hlock_segment *segment, const struct shm_node *node)
+{
+    return &segment->node_details[node - segment->nodes];
 }
 
 static inline uint32_t hold_index(const hlock_segment *segment, const struct shm_hold *hold)

@@ -16,10 +16,11 @@
 /* Takes back the leases of a node that has nothing else on it. */
 static bool is_idle(struct latch *latch, struct shm_node *node)
 {
-    if (node->children || node->queue.waiters.first || resident_slot(peek(&node->word)))
+    struct shm_node_detail *detail = detail_of(latch->segment, node);
+    if (detail->children || detail->queue.waiters.first || resident_slot(peek(&node->word)))
         return false;
     gate_revoke_leases(latch, node, RIGHTS_ALL);
-    FOR_EACH_HOLDER(hold, latch->segment, &node->queue) {
+    FOR_EACH_HOLDER(hold, latch->segment, &detail->queue) {
         hold_refresh(latch, hold);
         if (hold->counted)
             return false;
@@ -75,7 +76,7 @@ static struct shm_node *turn_hand(struct latch *latch, uint32_t steps)
         if (evict_if_unmarked(latch, node))
             return node;
         header->fruitless_steps++;
-        header->busy_in_lap += resident_slot(peek(&node->word)) || node->queue.holders.first || peek(&node->marks);
+        header->busy_in_lap += resident_slot(peek(&node->word)) || detail_of(latch->segment, node)->queue.holders.first || peek(&node->marks);
         if (peek(&node->marks) && is_idle(latch, node))
             header->idle_marked = header->eviction_hand;
     }
@@ -92,7 +93,7 @@ static struct shm_node *evict_cheaply(struct latch *latch, struct node_maker *ma
     if (old)
         return old;
     struct shm_node *last = maker->last.node;
-    bool unchanged = last && (peek(&last->word) & WORD_STAMP) == maker->last.stamp && !peek(&last->waits);
+    bool unchanged = last && (peek(&last->word) & WORD_STAMP) == maker->last.stamp && !peek(&detail_of(latch->segment, last)->waits);
     return unchanged && evict_if_unmarked(latch, last) ? last : NULL;
 }
 
@@ -104,7 +105,7 @@ static struct shm_node *evict_with_gates_closed(struct latch *latch)
         return NULL;
     backlog_add_everything(segment); /* has them opened again */
     FOR_EACH_NODE(node, segment) {
-        if (node_in_use(node) && !node->children) {
+        if (node_in_use(node) && !detail_of(segment, node)->children) {
             gate_close(latch, node);
             gate_revoke_leases(latch, node, RIGHTS_ALL);
         }

@@ -26,7 +26,7 @@ static inline bool word_is_wide_open(uint64_t word)
 }
 
 /* The union of what its holds and open leases are counted for. */
-rights_set node_counted_rights(const struct shm_node *node);
+rights_set node_counted_rights(const struct shm_node_detail *detail);
 
 /* The head of the queue, if a running process may still take the lock ahead of it. */
 struct shm_hold *gate_patient_head(struct latch *latch, struct shm_node *node);

@@ -31,7 +31,7 @@ struct hold_view hold_read(const hlock_segment *segment, const struct shm_hold *
 struct shm_queue *hold_queue(const hlock_segment *segment, const struct shm_hold *hold)
 {
     if (hold_is_on_node(hold))
-        return &node_at(segment, hold->target)->queue;
+        return &detail_of(segment, node_at(segment, hold->target))->queue;
     struct shm_semaphore *semaphore = semaphore_at(segment, hold->target);
     return hold->kind == KIND_NUMBERS ? &semaphore->numbers : &semaphore->queue;
 }
@@ -132,7 +132,8 @@ static void set_exempt(const hlock_segment *segment, struct shm_hold *hold)
 {
     bool exempt = hold->queued && (hold->let_past || slot_ancestor_count(segment, hold->slot));
     struct shm_node *node = node_at(segment, hold->target);
-    node->exempt_waiters = (uint16_t)(node->exempt_waiters + exempt - hold->exempt);
+    struct shm_node_detail *detail = detail_of(segment, node);
+    detail->exempt_waiters = (uint16_t)(detail->exempt_waiters + exempt - hold->exempt);
     hold->exempt = exempt;
 }
 
@@ -146,23 +147,24 @@ static void set_queued(const hlock_segment *segment, struct shm_hold *hold, bool
     if (!hold_is_on_node(hold))
         return;
     struct shm_node *node = node_at(segment, hold->target);
-    uint16_t *wanting = &node->wanting[mode_index(hold->wanted)];
+    struct shm_node_detail *detail = detail_of(segment, node);
+    uint16_t *wanting = &detail->wanting[mode_index(hold->wanted)];
     *wanting = (uint16_t)(queued ? *wanting + 1 : *wanting - 1);
     set_exempt(segment, hold);
     if (!hold->waiting.previous)
-        poke(&node->patient_until, 0);
+        poke(&detail->patient_until, 0);
     if (queued)
         owner_at(segment, hold->slot)->waiting = hold_index(segment, hold);
-    else if (node->nudged == hold_index(segment, hold))
-        node->nudged = 0;
+    else if (detail->nudged == hold_index(segment, hold))
+        detail->nudged = 0;
 }
 
-static void count_rights(struct shm_node *node, const struct shm_hold *hold, rights_set rights)
+static void count_rights(struct shm_node_detail *detail, const struct shm_hold *hold, rights_set rights)
 {
     if (hold->counted)
-        node->holding[mode_index(hold->counted)]--;
+        detail->holding[mode_index(hold->counted)]--;
     if (rights)
-        node->holding[mode_index(rights)]++;
+        detail->holding[mode_index(rights)]++;
 }
 
 static void set_counted(const hlock_segment *segment, struct shm_hold *hold, uint32_t amount)
@@ -172,7 +174,7 @@ static void set_counted(const hlock_segment *segment, struct shm_hold *hold, uin
     else if (!amount)
         list_remove(segment, hold, HOLDERS);
     if (hold_is_on_node(hold))
-        count_rights(node_at(segment, hold->target), hold, amount);
+        count_rights(detail_of(segment, node_at(segment, hold->target)), hold, amount);
     else if (hold->kind != KIND_NUMBERS)
         semaphore_at(segment, hold->target)->lent += (uint64_t)amount - hold->counted;
     hold->counted = amount;
@@ -212,7 +214,7 @@ void hold_refresh(struct latch *latch, struct shm_hold *hold)
             push_free(segment, hold);
         }
     } else if (view.leased && hold_is_on_node(hold)) {
-        node_at(segment, hold->target)->leased |= (uint8_t)view.reserved;
+        detail_of(segment, node_at(segment, hold->target))->leased |= (uint8_t)view.reserved;
     } else if (view.leased) {
         semaphore_at(segment, hold->target)->leased = true;
     }

@@ -5,9 +5,9 @@ static bool is_marked(const struct shm_node *node)
     return (peek(&node->marks) & MARK_HERE) != 0;
 }
 
-static void publish_below(struct shm_node *node)
+static void publish_below(const hlock_segment *segment, struct shm_node *node)
 {
-    if (node->marks_below)
+    if (detail_of(segment, node)->marks_below)
         atomic_fetch_or(&node->marks, MARK_BELOW);
     else if (peek(&node->marks) & MARK_BELOW)
         atomic_fetch_and(&node->marks, (uint8_t)~MARK_BELOW);
@@ -28,27 +28,27 @@ static void count_above(const hlock_segment *segment, const struct shm_node *nod
     publish_any(segment->header);
     struct shm_node *above = node_parent(segment, node);
     for (unsigned depth = 1; above && depth < HLOCK_DEPTH_MAX; depth++, above = node_parent(segment, above)) {
-        above->marks_below += (uint32_t)change;
-        publish_below(above);
+        detail_of(segment, above)->marks_below += (uint32_t)change;
+        publish_below(segment, above);
     }
 }
 
 static void add_to_list(const hlock_segment *segment, struct shm_node *node)
 {
     uint32_t *first = &segment->header->first_marked;
-    node->marked = (struct shm_links){0, *first};
+    detail_of(segment, node)->marked = (struct shm_links){0, *first};
     if (*first)
-        node_at(segment, *first)->marked.previous = node_index(segment, node);
+        detail_of(segment, node_at(segment, *first))->marked.previous = node_index(segment, node);
     *first = node_index(segment, node);
 }
 
 static void remove_from_list(const hlock_segment *segment, const struct shm_node *node)
 {
-    struct shm_links links = node->marked;
-    *(links.previous ? &node_at(segment, links.previous)->marked.next : &segment->header->first_marked) =
+    struct shm_links links = detail_of(segment, node)->marked;
+    *(links.previous ? &detail_of(segment, node_at(segment, links.previous))->marked.next : &segment->header->first_marked) =
         links.next;
     if (links.next)
-        node_at(segment, links.next)->marked.previous = links.previous;
+        detail_of(segment, node_at(segment, links.next))->marked.previous = links.previous;
 }
 
 bool mark_set(struct latch *latch, struct shm_node *node)
@@ -94,11 +94,11 @@ void marks_clear(struct latch *latch, struct shm_node *top)
         mark_clear(latch, top);
     else
         atomic_fetch_and(&segment->header->status, ~STATUS_ALL_MARKED);
-    const uint32_t *left = top ? &top->marks_below : &segment->header->marked_nodes;
+    const uint32_t *left = top ? &detail_of(segment, top)->marks_below : &segment->header->marked_nodes;
     uint32_t next = segment->header->first_marked;
     for (uint32_t steps = nodes_end(segment); next && *left && steps; steps--) {
         struct shm_node *node = node_at(segment, next);
-        next = node->marked.next;
+        next = detail_of(segment, node)->marked.next;
         if (is_below(segment, node, top))
             mark_clear(latch, node);
     }
@@ -110,7 +110,7 @@ void marks_rebuild(struct latch *latch)
     const hlock_segment *segment = latch->segment;
     segment->header->marked_nodes = segment->header->first_marked = 0;
     FOR_EACH_NODE(node, segment)
-        node->marks_below = 0;
+        detail_of(segment, node)->marks_below = 0;
     FOR_EACH_NODE(node, segment) {
         if (is_marked(node)) {
             count_above(segment, node, +1);
@@ -118,6 +118,6 @@ void marks_rebuild(struct latch *latch)
         }
     }
     FOR_EACH_NODE(node, segment)
-        publish_below(node);
+        publish_below(segment, node);
     publish_any(segment->header);
 }

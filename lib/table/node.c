@@ -8,7 +8,7 @@ static void link_in(const hlock_segment *segment, struct shm_node *node, const s
     index_insert(&index, node_index(segment, node), node_key(peek(&node->parent), name));
     struct shm_node *parent = node_parent(segment, node);
     if (parent)
-        parent->children++;
+        detail_of(segment, parent)->children++;
 }
 
 int node_add(struct latch *latch, struct shm_node **node)
@@ -29,6 +29,7 @@ int node_give_name(struct latch *latch, struct shm_node *node, uint32_t parent, 
                    struct node_ref *named)
 {
     hlock_segment *segment = latch->segment;
+    struct shm_node_detail *detail = detail_of(segment, node);
     int error = words_for(name->length) > NAME_HEAD_WORDS
                     ? pool_reach(segment, POOL_NAME_TAILS, node_index(segment, node))
                     : 0;
@@ -40,9 +41,9 @@ int node_give_name(struct latch *latch, struct shm_node *node, uint32_t parent, 
     poke(&node->name_length, (uint8_t)name->length);
     for (size_t i = 0; i < words_for(name->length); i++)
         poke(node_name_word(segment, node, i), name->words[i]);
-    poke(&node->unleased_until, 0);
-    poke(&node->waits, 0);
-    poke(&node->wait_ns, 0);
+    poke(&detail->unleased_until, 0);
+    poke(&detail->waits, 0);
+    poke(&detail->wait_ns, 0);
     uint64_t stamp = (peek(&node->word) & WORD_STAMP) | WORD_IN_USE;
     /* Release: pairs with the first load of the word in node_is_named(). */
     atomic_store_explicit(&node->word, stamp | WORD_GATE, memory_order_release);
@@ -61,7 +62,7 @@ bool node_remove(struct latch *latch, struct shm_node *node)
     index_remove(&index, node_index(segment, node));
     struct shm_node *parent = node_parent(segment, node);
     if (parent)
-        parent->children--;
+        detail_of(segment, parent)->children--;
     return true;
 }
 
@@ -91,19 +92,23 @@ const char *node_path(const hlock_segment *segment, const struct shm_node *node,
     return start < PATH_ROOM ? room + start : NULL;
 }
 
+static void forget_derived(struct shm_node_detail *detail)
+{
+    detail->children = detail->nudged = 0;
+    detail->queue = (struct shm_queue){0};
+    memset(detail->holding, 0, sizeof detail->holding);
+    memset(detail->wanting, 0, sizeof detail->wanting);
+    detail->exempt_waiters = 0;
+    detail->leased = 0;
+}
+
 void nodes_rebuild(struct latch *latch)
 {
     const hlock_segment *segment = latch->segment;
     const struct index index = node_hash_index(segment);
     index_clear(&index);
-    FOR_EACH_NODE(node, segment) {
-        node->children = node->nudged = 0;
-        node->queue = (struct shm_queue){0};
-        memset(node->holding, 0, sizeof node->holding);
-        memset(node->wanting, 0, sizeof node->wanting);
-        node->exempt_waiters = 0;
-        node->leased = 0;
-    }
+    FOR_EACH_NODE(node, segment)
+        forget_derived(detail_of(segment, node));
     FOR_EACH_NODE(node, segment) {
         struct name name;
         if (node_in_use(node) && node_load_name(segment, node, &name))

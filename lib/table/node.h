@@ -15,7 +15,7 @@ struct node_ref {
 
 static inline struct index node_hash_index(const hlock_segment *segment)
 {
-    return (struct index){segment->node_buckets, &segment->nodes->chain, sizeof *segment->nodes,
+    return (struct index){segment->node_buckets, segment->node_chains, sizeof *segment->node_chains,
                           nodes_end(segment) - 1};
 }
 
@@ -33,6 +33,7 @@ static inline _Atomic uint64_t *node_name_word(const hlock_segment *segment, str
 static ALWAYS_INLINE bool node_is_named(const hlock_segment *segment, struct shm_node *node, uint32_t parent,
                                         const struct name *name, struct node_ref *found)
 {
+    prefetch_for_writing(node); /* or it would cross from another core twice: to be read, and to be locked */
     uint64_t stamp = atomic_load(&node->word) & WORD_STAMP;
     bool matches = stamp & WORD_IN_USE && peek(&node->parent) == parent && peek(&node->name_length) == name->length;
     for (size_t i = 0; matches && i < words_for(name->length); i++)
