@@ -5,14 +5,14 @@ STRICT_WARNINGS := -Werror -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstri
 	-Wformat=2 -Wundef -Wvla -Wwrite-strings -Wcast-qual
 
 LINTED = $(or $(FILES),$(shell find * .ci -type f -not -path 'build/*' -not -path '$(BUILD)/*' | sort))
-LINTED_C = $(filter %.c %.h %.cc %.cpp,$(LINTED))
+LINTED_C = $(filter %.c %.h %.cc %.cpp %.hpp,$(LINTED))
 LINTED_SHELL = $(filter %.sh %.bash %.bats .ci/run share/bash-completion/%,$(LINTED))
 
 .PHONY: lint lint-format lint-tidy lint-shell lint-warnings lint-layers format
 
 lint:
 	@scripts/need-packages.sh lint test bench
-	@$(MAKE) --no-print-directory --keep-going $(if $(FILES),,lint-layers) lint-format lint-shell lint-warnings lint-tidy
+	@$(MAKE) --no-print-directory --keep-going $(if $(FILES),,lint-layers) lint-format lint-shell lint-warnings lint-tidy lint-cpp
 
 lint-layers:
 	@echo layers

@@ -71,7 +71,8 @@ Priority: optional
 Description: crash-safe hierarchical locks for the processes of one machine
  Processes lock paths such as db/orders/17 for reading, upgrading or writing,
  through shared memory and with no daemon, and carry on when one is killed.
- This package has the command, the C library, its header and the manual pages.
+ This package has the command, the C library, its C and C++ headers and the
+ manual pages.
 EOF
 echo 'activate-noawait ldconfig' >"$root/DEBIAN/triggers"
 echo "libhlock ${version%%.*} hlock (>= $version)" >"$root/DEBIAN/shlibs"

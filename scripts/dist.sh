@@ -7,7 +7,7 @@ build=$1 name=hlock-$2
 source_files() {
     if [ -e .git ] && git rev-parse 2>/dev/null; then
         git ls-files -z
-        git ls-files -z --others --exclude-standard docs lib mk scripts share shm_layout tests tools
+        git ls-files -z --others --exclude-standard bindings examples docs lib mk scripts share shm_layout tests tools
     else
         find . \( -path ./.git -o -path ./build -o -samefile "$build" \) -prune -o ! -type d -printf '%P\0'
     fi

@@ -62,6 +62,12 @@ Libs.private: -pthread -lrt
 EOF
 }
 
+# cmake_file TEMPLATE
+cmake_file() {
+    to_headers=$(realpath -ms --relative-to="$libdir/cmake/hlock" -- "$includedir" | sed 's/[\\&|]/\\&/g')
+    sed "s|@VERSION@|$version|; s|@MAJOR@|${version%%.*}|; s|@TO_HEADERS@|$to_headers|" "$1"
+}
+
 loader_finds_it() {
     case $libdir in
     /lib* | /usr/lib*) ;;
@@ -85,6 +91,15 @@ generated=$(mktemp)
 trap 'rm -f "$generated"' EXIT
 pkg_config_file >"$generated"
 place 644 "$generated" "$libdir/pkgconfig/hlock.pc"
+
+for header in bindings/cpp/hlock.hpp bindings/cpp/hlock/*.hpp; do
+    place 644 "$header" "$includedir/${header#bindings/cpp/}"
+done
+for file in hlock-config.cmake hlock-config-version.cmake; do
+    cmake_file "bindings/cpp/cmake/$file.in" >"$generated"
+    place 644 "$generated" "$libdir/cmake/hlock/$file"
+done
+[ "$action" = install ] || rmdir "$stage$includedir/hlock" "$stage$libdir/cmake/hlock" 2>/dev/null || true
 
 place 644 share/bash-completion/completions/hlock "$datadir/bash-completion/completions/hlock"
 place 644 docs/man/hlock.1 "$mandir/man1/hlock.1"

@@ -38,6 +38,21 @@ build_example() {
         xargs cc -Wall -Wextra -Werror "${2:--Wl,-rpath,$INSTALLED/lib}" -o example example.c
 }
 
+# build_with_cmake PREFIX LANGUAGE EXAMPLE [VERSION]: builds one of examples/ as out/example.
+build_with_cmake() {
+    rm -rf out
+    cat >CMakeLists.txt <<EOF
+cmake_minimum_required(VERSION 3.10)
+project(example $2)
+set(CMAKE_CXX_STANDARD 11)
+find_package(hlock ${4:-} REQUIRED)
+find_package(hlock REQUIRED)
+add_executable(example "$ROOT/examples/$3")
+target_link_libraries(example hlock::hlock)
+EOF
+    env -u CC -u CXX -u CFLAGS -u CXXFLAGS -u LDFLAGS cmake -B out -DCMAKE_PREFIX_PATH="$1" && cmake --build out
+}
+
 exported_calls() {
     nm --dynamic --defined-only --format=just-symbols "$INSTALLED/lib/libhlock.so" | sed 's/@.*//' |
         grep -v '^HLOCK_[0-9]' | sort
@@ -51,8 +66,9 @@ declared_calls() {
     cd "$INSTALLED"
     local version
     version=$(bin/hlock --version | cut -d ' ' -f 2)
-    assert_equal "$(find . ! -type d ! -path '*/man3/*' -printf '%P\n' | LC_ALL=C sort | xargs)" \
-        "bin/hlock include/hlock.h lib/libhlock.a lib/libhlock.so lib/libhlock.so.${version%%.*} \
+    assert_equal "$(find . ! -type d ! -path '*/man3/*' ! -path './include/hlock/*' -printf '%P\n' | LC_ALL=C sort | xargs)" \
+        "bin/hlock include/hlock.h include/hlock.hpp lib/cmake/hlock/hlock-config-version.cmake \
+lib/cmake/hlock/hlock-config.cmake lib/libhlock.a lib/libhlock.so lib/libhlock.so.${version%%.*} \
 lib/libhlock.so.$version lib/pkgconfig/hlock.pc share/bash-completion/completions/hlock share/man/man1/hlock.1"
     assert_equal "$(find . ! -perm -o=r -o -xtype l)" ''
     assert_equal "$(PKG_CONFIG_PATH=lib/pkgconfig pkg-config --modversion hlock)" "$version"
@@ -86,6 +102,39 @@ lib/libhlock.so.$version lib/pkgconfig/hlock.pc share/bash-completion/completion
     build_example "$ROOT/README.md" -static-pie
     assert_regex "$(readelf -h example)" 'Type: +DYN'
     ./example
+    assert_idle
+}
+
+@test "CMake finds a copy that has been moved, and builds C++ against it" {
+    make_in "$SOURCE" install PREFIX="$PWD/first" INCLUDEDIR="$PWD/first/C & C++"
+    mv first 'a new place'
+    build_with_cmake "$PWD/a new place" CXX counter.cpp 1.0
+    assert_regex "$(env -u LD_LIBRARY_PATH ldd out/example)" 'a new place/lib/libhlock'
+    run -0 env -u LD_LIBRARY_PATH out/example count
+    assert_output 1
+}
+
+@test "CMake serves a project in C, through a linked lib folder, and only in a version that fits" {
+    mkdir linked
+    ln -s "$INSTALLED/lib" linked/lib
+    build_with_cmake "$PWD/linked" C epoll_server.c 1...99
+    run -64 out/example
+    local version
+    for version in 0.9 1.99 '0...<1'; do
+        run -1 build_with_cmake "$INSTALLED" NONE epoll_server.c "$version"
+        assert_output --partial 'considered but not accepted'
+    done
+}
+
+@test "the programs of docs/cpp.md and docs/event-loops.md build and run" {
+    build_example "$ROOT/docs/event-loops.md"
+    run -0 ./example
+    assert_output 'locked'
+    awk '/^```$/ && inside { exit } inside { print } /^```cpp$/ { inside = 1 }' "$ROOT/docs/cpp.md" >tour.cpp
+    c++ -std=c++17 -pthread -Wall -Wextra -Werror -I "$INSTALLED/include" tour.cpp "$INSTALLED/lib/libhlock.a" -o tour
+    run -137 hlock run db/orders/17 sh -c 'kill -KILL $$'
+    run -0 ./tour
+    assert_output $'the last writer died: repairing\ntraining on GPU 0\nleader: web-2'
     assert_idle
 }
 
@@ -174,4 +223,6 @@ lib/libhlock.so.$version lib/pkgconfig/hlock.pc share/bash-completion/completion
     assert_regex "$(zcat root/usr/share/man/man3/hlock_unlock.3.gz)" hlock_unlock
     assert grep -q 'No licence has been chosen' root/usr/share/doc/hlock/copyright
     assert_works root/usr
+    build_with_cmake "$PWD/root/usr" CXX counter.cpp
+    out/example count
 }

@@ -266,7 +266,10 @@ class __attribute__((visibility("default"))) registry
     static inline pthread_once_t once_ = PTHREAD_ONCE_INIT;
     static inline int install_error_ = 0;
     static inline pthread_key_t thread_key_{};
-    static inline pthread_mutex_t mutex_ = PTHREAD_MUTEX_INITIALIZER;
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wzero-as-null-pointer-constant"
+    static inline pthread_mutex_t mutex_ = PTHREAD_MUTEX_INITIALIZER; /* a std::mutex may have a destructor */
+#pragma GCC diagnostic pop
     static inline source *sources_ = nullptr;
     static inline std::atomic<source *> default_{nullptr};
     static inline thread_local thread_client *clients_ = nullptr;
