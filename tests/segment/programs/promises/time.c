@@ -56,6 +56,16 @@ static void wall_clock_steps(void)
     EXPECT(wall_clock_readings, 0);
 }
 
+/* For a library that must sleep by the wall clock. Its readings lag, so each sleep ends at once. */
+static void wall_clock_leaps(void)
+{
+    struct obstacle obstacle = block_every_way();
+    time_out_every_way(&obstacle);
+    wall_clock_step = -1;
+    time_out_every_way(&obstacle);
+    TRUE(wall_clock_readings > 0);
+}
+
 static atomic_long signals_caught;
 
 static void count_signal(int number)
@@ -147,6 +157,7 @@ static void signals_and_permit_order(void)
 
 const struct test_case time_cases[] = {
     {"wall-clock-steps", wall_clock_steps},
+    {"wall-clock-leaps", wall_clock_leaps},
     {"signals-and-timeouts", signals_and_timeouts},
     {"signals-and-creation", signals_and_creation},
     {"signals-and-lock-order", signals_and_lock_order},
