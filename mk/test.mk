@@ -14,6 +14,7 @@
 
 TEST_BIN := $(BUILD)/tests/bin
 TEST_SUPPORT := $(BUILD)/tests/libsupport.a
+TEST_FIXTURE := $(BUILD)/tests/libfixture.a
 TEST_TOOLS := $(BUILD)/tests/libtools.a
 TEST_LIBS := -lrt -lm
 
@@ -33,16 +34,18 @@ test:
 
 test-programs: all $(UNIT_TESTS) $(TEST_PROGRAMS)
 
-$(TEST_SUPPORT): $(call objects_of,tests/support/*.c)
+# The fixture is apart because it needs cmocka, which other targets do not have.
+$(TEST_FIXTURE): $(call objects_of,tests/support/fixture*.c)
+$(TEST_SUPPORT): $(filter-out $(BUILD)/tests/support/fixture%,$(call objects_of,tests/support/*.c))
 $(TEST_TOOLS): $(filter-out $(BUILD)/tools/main.o,$(TOOL_OBJECTS))
-$(TEST_SUPPORT) $(TEST_TOOLS):
+$(TEST_FIXTURE) $(TEST_SUPPORT) $(TEST_TOOLS):
 	@mkdir -p $(@D)
 	rm -f $@
 	$(AR) rcs $@ $^
 
 $(foreach test,$(UNIT_TESTS),$(eval $(test): $(call objects_of,tests/*/$(notdir $(test)).c)))
 
-$(UNIT_TESTS): $(LIB_OBJECTS) $(TEST_SUPPORT) $(TEST_TOOLS)
+$(UNIT_TESTS): $(LIB_OBJECTS) $(TEST_FIXTURE) $(TEST_SUPPORT) $(TEST_TOOLS)
 	@mkdir -p $(@D)
 	$(LINK) $(filter %.o,$^) $(filter %.a,$^) -lcmocka $(TOOL_LIBS) $(TEST_LIBS) -o $@
 

@@ -3,6 +3,11 @@ BROKEN_HLOCK := $(BUILD)/tests/bin/hlock-broken
 
 test-programs: $(BROKEN_HLOCK)
 
-$(BROKEN_HLOCK): $(TOOL_OBJECTS) $(BUILD)/tests/commands/broken/lock.o $(BUILD)/libhlock.a
+# Not every linker has --wrap.
+$(BUILD)/tests/libhlock-renamed.a: $(BUILD)/libhlock.a
 	@mkdir -p $(@D)
-	$(LINK) -Wl,--wrap=hlock_lock,--wrap=hlock_convert $^ $(TOOL_LIBS) -o $@
+	$(OBJCOPY) --redefine-sym hlock_lock=real_hlock_lock --redefine-sym hlock_convert=real_hlock_convert $< $@
+
+$(BROKEN_HLOCK): $(TOOL_OBJECTS) $(BUILD)/tests/commands/broken/lock.o $(BUILD)/tests/libhlock-renamed.a
+	@mkdir -p $(@D)
+	$(LINK) $^ $(TOOL_LIBS) -o $@

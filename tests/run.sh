@@ -17,9 +17,10 @@ passed=0
 failures=()
 skips=()
 
-# suites_in FOLDER
+# suites_in FOLDER (those in portability/ need another build, and run only by name)
 suites_in() {
-    find "$1" \( -name '*_test.c' -o -name '*.bats' \) -printf '%f\n' | sed 's/\.[a-z]*$//' | sort
+    find "$1" -name portability -prune -o \( -name '*_test.c' -o -name '*.bats' \) -printf '%f\n' |
+        sed 's/\.[a-z]*$//' | sort
 }
 
 # A cmocka program names its segments after HLOCK_SEGMENT, so that they can be removed even if it crashes.

@@ -181,7 +181,7 @@ load ../helpers/runs
     ln -s loop loop
     touch plain
     run -64 hlock run --file loop true
-    assert_output --partial "symbolic links"
+    assert_output --regexp '[Ss]ymbolic link'
     run -64 hlock run --file plain/below true
     assert_output --partial "Not a directory"
     run -64 hlock run --file /tmp/.. true

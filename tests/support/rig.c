@@ -69,8 +69,9 @@ pid_t rig_fork(void)
 static int reap(pid_t child)
 {
     int status;
-    if (TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) != child)
-        rig_fail("waitpid: %s", strerror(errno));
+    while (waitpid(child, &status, 0) != child)
+        if (errno != EINTR)
+            rig_fail("waitpid: %s", strerror(errno));
     return status;
 }
 

@@ -1,17 +1,17 @@
-/* Linked in front of the library, this turns every request into IR, which all other such requests share. */
+/* Stands in for two calls of the library, and turns every request into IR, which all other such requests share. */
 #include "hlock.h"
 
 typedef int request(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns);
-request __real_hlock_lock, __wrap_hlock_lock, __real_hlock_convert, __wrap_hlock_convert;
+request real_hlock_lock, real_hlock_convert;
 
-int __wrap_hlock_lock(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns)
+int hlock_lock(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns)
 {
     (void)mode;
-    return __real_hlock_lock(owner, path, HLOCK_IR, timeout_ns);
+    return real_hlock_lock(owner, path, HLOCK_IR, timeout_ns);
 }
 
-int __wrap_hlock_convert(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns)
+int hlock_convert(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns)
 {
     (void)mode;
-    return __real_hlock_convert(owner, path, HLOCK_IR, timeout_ns);
+    return real_hlock_convert(owner, path, HLOCK_IR, timeout_ns);
 }
