@@ -62,7 +62,7 @@ struct shm_node {
 
 /* The rest of a node, in a table of its own. */
 struct shm_node_detail {
-    alignas(CACHE_LINE) _Atomic int64_t patient_until;   /* hint: 0 until it is worked out for the present head */
+    alignas(CACHE_LINE) _Atomic int64_t patient_until; /* hint: 0 until it is worked out for the present head */
     _Atomic int64_t unleased_until;  /* hint: a lease was revoked lately, so another would not last */
     _Atomic uint64_t waits, wait_ns; /* hints */
 

@@ -24,7 +24,8 @@ static inline bool path_component_is_dot_dot(const char *component, size_t lengt
 
 static inline bool path_component_is_normal(const char *component, size_t length)
 {
-    return !path_component_is_ignored(component, length) && !path_component_is_dot_dot(component, length) && length <= HLOCK_COMPONENT_MAX;
+    return !path_component_is_ignored(component, length) && !path_component_is_dot_dot(component, length) &&
+           length <= HLOCK_COMPONENT_MAX;
 }
 
 /* Orders normal paths depth first: a parent, then all that is below it, then its next sibling. */

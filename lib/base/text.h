@@ -1,6 +1,6 @@
 /*
- * Short runs of bytes, a word at a time. For a path of a dozen bytes, calling the C library costs more than the work.
- * None of these reads or writes outside the run: the last word overlaps the one before it.
+ * Short runs of bytes, a word at a time. For a path of a dozen bytes, calling the C library costs more than the
+ * work. None of these reads or writes outside the run: the last word overlaps the one before it.
  */
 #ifndef HLOCK_TEXT_H
 #define HLOCK_TEXT_H

@@ -208,7 +208,8 @@ static int check_nodes(struct audit *audit)
     }
     FOR_EACH_NODE(node, segment) {
         const struct family_counts *counts = &audit->nodes[node_index(segment, node)];
-        if (detail_of(segment, node)->children != counts->children || detail_of(segment, node)->marks_below != counts->marks_below ||
+        if (detail_of(segment, node)->children != counts->children ||
+            detail_of(segment, node)->marks_below != counts->marks_below ||
             !(peek(&node->marks) & MARK_BELOW) != !counts->marks_below)
             return check_fail_at(audit->latch, node, "has miscounted the nodes or marks below it");
     }

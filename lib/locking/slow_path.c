@@ -163,7 +163,8 @@ static struct shm_hold *join_queue(struct attempt *attempt)
 static bool may_be_awaited(const struct attempt *attempt)
 {
     const hlock_owner *owner = attempt->owner;
-    const struct shm_hold *last = hold_at(owner->segment, detail_of(attempt->owner->segment, attempt->entry->node)->queue.waiters.last);
+    const struct shm_hold *last =
+        hold_at(owner->segment, detail_of(attempt->owner->segment, attempt->entry->node)->queue.waiters.last);
     if (owner->entries.locked || attempt->request->holds_more || last->rank > attempt->claim.rank ||
         slot_ancestor_count(owner->segment, owner->slot_index))
         return true;

@@ -3,9 +3,9 @@
 #include "lib/base/error.h"
 #include "lib/base/hash.h"
 #include "lib/base/path.h"
+#include "lib/base/text.h"
 #include "lib/owner/lease.h"
 #include "lib/owner/owner.h"
-#include "lib/base/text.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -86,7 +86,8 @@ void entry_unpin(struct entry_cache *cache, struct entry *entry)
         cache->pinned--;
 }
 
-static ALWAYS_INLINE struct entry *find(const struct entry_cache *cache, const char *path, size_t length, uint32_t hash)
+static ALWAYS_INLINE struct entry *find(const struct entry_cache *cache, const char *path, size_t length,
+                                        uint32_t hash)
 {
     struct entry *entry = cache->buckets[hash & cache->bucket_mask];
     while (entry && (entry->hash != hash || entry->length != length || !text_equals(entry->path, path, length)))
@@ -168,7 +169,8 @@ static ALWAYS_INLINE struct entry *take(hlock_owner *owner)
     return likely(cache->blocks->used == BLOCK_ENTRIES && mostly_idle) ? take_idle(owner) : take_fresh(owner);
 }
 
-static ALWAYS_INLINE struct entry *create(hlock_owner *owner, struct entry *parent, const char *path, size_t length, uint32_t hash)
+static ALWAYS_INLINE struct entry *create(hlock_owner *owner, struct entry *parent, const char *path, size_t length,
+                                          uint32_t hash)
 {
     bool is_long = length + sizeof(uint64_t) > ENTRY_SHORT_PATH;
     char *long_path = is_long ? malloc(length + sizeof(uint64_t)) : NULL;
@@ -206,10 +208,12 @@ static struct entry *obtain_normal(hlock_owner *owner, const char *path, size_t 
 /* Whether the text is the parent's path and one more component, and so is normal. */
 static ALWAYS_INLINE bool is_child_of(const struct entry *parent, const char *text, size_t length)
 {
-    if (!parent || length <= parent->length || text[parent->length] != '/' || !text_equals(parent->path, text, parent->length))
+    if (!parent || length <= parent->length || text[parent->length] != '/' ||
+        !text_equals(parent->path, text, parent->length))
         return false;
     size_t rest = length - parent->length - 1;
-    return parent->depth < HLOCK_DEPTH_MAX && length <= HLOCK_PATH_MAX && path_component_is_normal(text + length - rest, rest) && !text_has_slash_in_last(text, length, rest);
+    return parent->depth < HLOCK_DEPTH_MAX && length <= HLOCK_PATH_MAX &&
+           path_component_is_normal(text + length - rest, rest) && !text_has_slash_in_last(text, length, rest);
 }
 
 static NEVER_INLINE struct entry *find_other_parent(struct entry_cache *cache, const char *text, size_t length)
@@ -222,7 +226,8 @@ static NEVER_INLINE struct entry *find_other_parent(struct entry_cache *cache, c
 /* The entry for all but the text's last component, if there is one and the whole is then a normal path. */
 static ALWAYS_INLINE struct entry *find_parent(struct entry_cache *cache, const char *text, size_t length)
 {
-    return likely(is_child_of(cache->recent_parent, text, length)) ? cache->recent_parent : find_other_parent(cache, text, length);
+    return likely(is_child_of(cache->recent_parent, text, length)) ? cache->recent_parent
+                                                                   : find_other_parent(cache, text, length);
 }
 
 static bool should_start_afresh(const hlock_owner *owner)

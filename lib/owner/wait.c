@@ -113,7 +113,8 @@ static void let_barger_finish(struct wait *wait)
     for (uint16_t seen = 0; node && is_waiting(wait) && !wait->owner->cancelled;) {
         uint16_t barges = peek(&node->barges);
         int64_t now = clock_now();
-        int64_t end = earlier(peek(&detail_of(wait->segment, node)->patient_until) + wait->segment->clock_offset - WAKE_UP_TIME,
+        int64_t end = earlier(peek(&detail_of(wait->segment, node)->patient_until) + wait->segment->clock_offset -
+                                  WAKE_UP_TIME,
                               request_deadline(wait->request));
         if ((uint16_t)(barges - seen) < BARGER_BARGES || end <= now ||
             guard_sleep(&wait->guard, earlier(end, now + BARGER_CHECK)))

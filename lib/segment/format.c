@@ -30,13 +30,18 @@ static const struct sizes MODEST = {1024, 16384, 0, 256, 256};
 #endif
 
 static const uint32_t ENTRY_SIZES[TABLE_COUNT] = {
-    [TABLE_OWNERS] = sizeof(struct shm_owner),         [TABLE_SLOTS] = sizeof(struct shm_slot),
-    [TABLE_NODES] = sizeof(struct shm_node),           [TABLE_NODE_BUCKETS] = 2 * sizeof(uint32_t),
+    [TABLE_OWNERS] = sizeof(struct shm_owner),
+    [TABLE_SLOTS] = sizeof(struct shm_slot),
+    [TABLE_NODES] = sizeof(struct shm_node),
+    [TABLE_NODE_BUCKETS] = 2 * sizeof(uint32_t),
     [TABLE_NODE_DETAILS] = sizeof(struct shm_node_detail),
     [TABLE_NODE_CHAINS] = sizeof(struct shm_chain),
-    [TABLE_NAME_TAILS] = sizeof(struct shm_name_tail), [TABLE_HOLDS] = sizeof(struct shm_hold),
-    [TABLE_HOLD_LINKS] = sizeof(struct shm_links),     [TABLE_SEMAPHORES] = sizeof(struct shm_semaphore),
-    [TABLE_SEMAPHORE_BUCKETS] = 2 * sizeof(uint32_t),  [TABLE_CELLS] = sizeof(struct shm_cell),
+    [TABLE_NAME_TAILS] = sizeof(struct shm_name_tail),
+    [TABLE_HOLDS] = sizeof(struct shm_hold),
+    [TABLE_HOLD_LINKS] = sizeof(struct shm_links),
+    [TABLE_SEMAPHORES] = sizeof(struct shm_semaphore),
+    [TABLE_SEMAPHORE_BUCKETS] = 2 * sizeof(uint32_t),
+    [TABLE_CELLS] = sizeof(struct shm_cell),
     [TABLE_EVENTS] = sizeof(struct shm_event),
 };
 

@@ -40,8 +40,10 @@ static struct stretches stretches_of(const hlock_segment *segment, enum pool poo
                                    {segment->slots, sizeof *segment->slots},
                                    {segment->holds, LEASES * sizeof *segment->holds}}};
     case POOL_NODES:
-        return (struct stretches){
-            {{segment->nodes, sizeof *segment->nodes}, {segment->node_details, sizeof *segment->node_details}, {segment->node_chains, sizeof *segment->node_chains}, {(void *)segment->node_buckets, buckets}}};
+        return (struct stretches){{{segment->nodes, sizeof *segment->nodes},
+                                   {segment->node_details, sizeof *segment->node_details},
+                                   {segment->node_chains, sizeof *segment->node_chains},
+                                   {(void *)segment->node_buckets, buckets}}};
     case POOL_NAME_TAILS:
         return (struct stretches){{{segment->name_tails, sizeof *segment->name_tails}}};
     case POOL_HOLDS:

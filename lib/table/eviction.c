@@ -76,7 +76,8 @@ static struct shm_node *turn_hand(struct latch *latch, uint32_t steps)
         if (evict_if_unmarked(latch, node))
             return node;
         header->fruitless_steps++;
-        header->busy_in_lap += resident_slot(peek(&node->word)) || detail_of(latch->segment, node)->queue.holders.first || peek(&node->marks);
+        header->busy_in_lap += resident_slot(peek(&node->word)) ||
+                               detail_of(latch->segment, node)->queue.holders.first || peek(&node->marks);
         if (peek(&node->marks) && is_idle(latch, node))
             header->idle_marked = header->eviction_hand;
     }
@@ -93,7 +94,8 @@ static struct shm_node *evict_cheaply(struct latch *latch, struct node_maker *ma
     if (old)
         return old;
     struct shm_node *last = maker->last.node;
-    bool unchanged = last && (peek(&last->word) & WORD_STAMP) == maker->last.stamp && !peek(&detail_of(latch->segment, last)->waits);
+    bool unchanged = last && (peek(&last->word) & WORD_STAMP) == maker->last.stamp &&
+                     !peek(&detail_of(latch->segment, last)->waits);
     return unchanged && evict_if_unmarked(latch, last) ? last : NULL;
 }
 

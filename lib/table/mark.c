@@ -45,8 +45,8 @@ static void add_to_list(const hlock_segment *segment, struct shm_node *node)
 static void remove_from_list(const hlock_segment *segment, const struct shm_node *node)
 {
     struct shm_links links = detail_of(segment, node)->marked;
-    *(links.previous ? &detail_of(segment, node_at(segment, links.previous))->marked.next : &segment->header->first_marked) =
-        links.next;
+    *(links.previous ? &detail_of(segment, node_at(segment, links.previous))->marked.next
+                     : &segment->header->first_marked) = links.next;
     if (links.next)
         detail_of(segment, node_at(segment, links.next))->marked.previous = links.previous;
 }

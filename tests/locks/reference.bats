@@ -18,6 +18,7 @@ agrees_with_the_model() {
 
 @test "the same holds in families" {
     agrees_with_the_model families
+    assert_some ambushes
 }
 
 @test "the comparison tells one policy from another" {

@@ -26,7 +26,12 @@ play() {
 
 @test "a semaphore, and the reading of a cell" {
     play semaphore 0
+    play borrow 0
     play cell 0
+}
+
+@test "opening one more owner, and being refused by an owner of the same process" {
+    play owner 0
 }
 
 @test "a system call or an allocation would be caught" {

@@ -110,9 +110,23 @@ END
     assert_holder_lives_until_killed
 }
 
-@test "closing inherited handles is harmless even in a fork handler from before the library was loaded" {
-    start_holder promises hold-after-an-earlier-handler-closed-it-all
+@test "so may fork handlers from before the library was loaded" {
+    start_holder promises hold-after-earlier-handlers-used-it-all
     assert_holder_lives_until_killed
+}
+
+@test "the child of a bare clone, for which no fork handler runs, gets EBADF too" {
+    start_holder promises hold-after-a-bare-clone-used-it-all
+    assert_holder_lives_until_killed
+}
+
+@test "under an emulator that ignores madvise, a child gets EBADF and does not keep a dead parent alive" {
+    need_command "qemu-$(uname -m)"
+    start_holder "qemu-$(uname -m)" "$BUILD/tests/bin/promises" hold-with-a-child
+    local child
+    child=$(pgrep -P "$HOLDER")
+    assert_holder_lives_until_killed
+    run ! has_ended "$child"
 }
 
 @test "a fork does not wait for a thread that the library has sent into the allocator" {

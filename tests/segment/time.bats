@@ -89,3 +89,15 @@ stick_the_latch() {
     expect_reply bob error
     assert_regex "$REPLY" destroyed
 }
+
+@test "a try-lock of a free path succeeds in a crowd" {
+    promises free-in-a-crowd
+}
+
+@test "a try-lock of a free path succeeds beside a semaphore that is being polled" {
+    promises free-beside-a-polled-semaphore
+}
+
+@test "a try-lock of a free path succeeds beside snapshots and checks of a large table" {
+    promises free-beside-snapshots-and-checks
+}

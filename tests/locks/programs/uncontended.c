@@ -1,6 +1,7 @@
 /* Usage: uncontended SCENE. Plays it under a seccomp filter and an allocator that both fail on first use. */
 #include "tests/support/rig.h"
 
+#include <errno.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <signal.h>
@@ -13,6 +14,7 @@
 /* Several times the table, so that never-seen names have to evict. */
 enum { TURNS = 60000, CANNOT_FILTER = 77 };
 
+static hlock_segment *segment;
 static hlock_owner *owner;
 static hlock_key *key;
 static hlock_cell *cell;
@@ -127,6 +129,24 @@ static void semaphore(int turn)
     RIG_MUST(hlock_sem_post(owner, "gpu", permits));
 }
 
+static void borrowing(int turn)
+{
+    (void)turn;
+    RIG_MUST(hlock_sem_acquire(owner, "gpu", 1, HLOCK_FOREVER));
+    RIG_MUST(hlock_sem_release(owner, "gpu", 1));
+}
+
+/* This one may allocate. */
+static void opening_an_owner(int turn)
+{
+    hlock_owner *another;
+    watching = false;
+    RIG_MUST(hlock_owner_open(segment, "another", &another));
+    RIG_MUST(hlock_lock(another, "db", mode_for(turn), HLOCK_FOREVER));
+    RIG_MUST(hlock_lock(owner, "db", HLOCK_W, HLOCK_NO_WAIT) == -EBUSY ? 0 : -1);
+    hlock_owner_close(another);
+}
+
 static void reading_a_cell(int turn)
 {
     (void)turn;
@@ -157,6 +177,8 @@ static const struct scene {
     {"never-seen", never_seen},
     {"convert", converting},
     {"semaphore", semaphore},
+    {"borrow", borrowing},
+    {"owner", opening_an_owner},
     {"cell", reading_a_cell},
     {"system-call", calling_the_system},
     {"allocation", allocating_in_the_library},
@@ -169,7 +191,6 @@ int main(int argc, char **argv)
         if (++scene == SCENES + RIG_COUNT(SCENES))
             rig_fail("usage: uncontended SCENE");
 
-    hlock_segment *segment;
     /* Growing takes system calls, so this table is given its size. */
     RIG_MUST(hlock_open(
         NULL, &(hlock_options){.size = sizeof(hlock_options), .flags = HLOCK_CREATE, .locks = 16384}, &segment));

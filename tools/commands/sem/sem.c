@@ -1,5 +1,7 @@
 /* hlock sem, but for `sem run` */
+#include <errno.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "tools/commands/commands.h"
 #include "tools/commands/dump/lists.h"
@@ -70,17 +72,43 @@ static int post_main(int argc, char **argv)
     return code ? code : finish(owner, hlock_sem_post(owner, name, permits));
 }
 
+/* A segment of an older format takes no owner until it is migrated, and looking must not migrate it. */
+static int find_value_in_snapshot(hlock_segment *segment, const char *name, uint32_t *value)
+{
+    hlock_snapshot *snapshot;
+    int code = cli_report(hlock_snapshot_take(segment, 0, &snapshot));
+    if (code)
+        return code;
+    size_t i = 0;
+    while (i < snapshot->semaphore_count && strcmp(snapshot->semaphores[i]->name, name) != 0)
+        i++;
+    code = i < snapshot->semaphore_count ? EXIT_OK : EXIT_NO;
+    if (code)
+        cli_error("there is no semaphore '%s' in segment '%s'", name, snapshot->segment);
+    else
+        *value = snapshot->semaphores[i]->value;
+    hlock_snapshot_free(snapshot);
+    return code;
+}
+
 static int value_main(int argc, char **argv)
 {
     option_none(argc, argv);
     const char *name = operand_name(argc, argv);
     operand_end(argc, argv);
 
+    hlock_segment *segment;
+    int code = cli_open_segment(HLOCK_INSPECT, &segment);
+    if (code)
+        return code;
     hlock_owner *owner;
     uint32_t value = 0;
-    int code = cli_open_owner(0, "sem value", &owner);
-    if (!code)
-        code = finish(owner, hlock_sem_value(owner, name, &value));
+    int result = hlock_owner_open(segment, "sem value", &owner);
+    if (result == -EPROTO)
+        code = find_value_in_snapshot(segment, name, &value);
+    else
+        code = result ? cli_report(result) : finish(owner, hlock_sem_value(owner, name, &value));
+    hlock_close(segment);
     if (!code)
         printf("%u\n", value);
     return code;

@@ -23,7 +23,7 @@ static struct command recent[COMMANDS_SHOWN];
 static int steps_played;
 
 static struct {
-    int waits, deadlocks, timeouts, cancels, refusals, abandoned, choices;
+    int waits, deadlocks, timeouts, cancels, refusals, abandoned, choices, ambushes;
 } seen;
 
 static int held_node(const struct party *party)
@@ -62,6 +62,48 @@ static int any_parent(const struct world *world)
     return with_families && world->parties[parent].phase != ABSENT && dice_one_in(&dice, 2) ? parent : NOBODY;
 }
 
+static bool has_waiters(const struct world *world)
+{
+    for (int owner = 0; owner < OWNERS; owner++)
+        if (world->parties[owner].phase == QUEUED)
+            return true;
+    return false;
+}
+
+/*
+ * Any snapshot clears the dead, so a relative meets an unnoticed death only in the very next command. Chance alone
+ * almost never brings that about. So a writer with a relative is often killed, and the relative then locks nearby.
+ */
+static struct command ambush;
+
+static bool are_related(const struct world *world, int one, int other)
+{
+    return is_ancestor(world, one, other) || is_ancestor(world, other, one);
+}
+
+static bool lay_ambush(const struct world *world, struct command *command)
+{
+    int writer = dice_below(&dice, OWNERS);
+    int relative = dice_below(&dice, OWNERS);
+    int written = held_node(&world->parties[writer]);
+    if (has_waiters(world) || world->parties[writer].modes[written] != HLOCK_W ||
+        world->parties[relative].phase != IDLE || !are_related(world, writer, relative))
+        return false;
+    int node;
+    do
+        node = dice_below(&dice, NODES);
+    while (!at_or_above(node, written) && !at_or_above(written, node));
+    enum verb verb = world->parties[relative].counts[node] >= MOST_HOLDS ? CONVERT : LOCK;
+    ambush = (struct command){.owner = relative,
+                              .verb = verb,
+                              .node = node,
+                              .mode = (hlock_mode)(HLOCK_R + dice_below(&dice, 4)),
+                              .parent = NOBODY};
+    *command = (struct command){.owner = writer, .verb = KILL, .parent = NOBODY};
+    seen.ambushes++;
+    return true;
+}
+
 static struct command invent_command(const struct world *world)
 {
     struct command command = {.parent = NOBODY};
@@ -87,6 +129,16 @@ static struct command invent_command(const struct world *world)
     if (dice_one_in(&dice, 5))
         command.patience = dice_one_in(&dice, 4) ? BRIEFLY : TRY;
     return command;
+}
+
+static struct command next_command(const struct world *world)
+{
+    struct command command = ambush;
+    ambush.mode = 0;
+    for (int tries = 0; with_families && !command.mode && tries < OWNERS * OWNERS; tries++)
+        if (lay_ambush(world, &command))
+            return command;
+    return command.mode ? command : invent_command(world);
 }
 
 _Noreturn static void report_mismatch(const struct worlds *outcomes, const struct view *actual)
@@ -168,14 +220,6 @@ static void tally(const struct world *world, const struct command *command)
     }
 }
 
-static bool has_waiters(const struct world *world)
-{
-    for (int owner = 0; owner < OWNERS; owner++)
-        if (world->parties[owner].phase == QUEUED)
-            return true;
-    return false;
-}
-
 static void play(const struct command *command)
 {
     recent[steps_played++ % COMMANDS_SHOWN] = *command;
@@ -219,13 +263,14 @@ int main(int argc, char **argv)
     actors_start();
     outcomes_add(&candidates, &start, &(struct command){.verb = KILL});
     while (steps_played < steps) {
-        struct command command = invent_command(&candidates.items[0]);
+        struct command command = next_command(&candidates.items[0]);
         play(&command);
     }
     actors_stop();
 
-    printf("waits=%d deadlocks=%d timeouts=%d cancels=%d refusals=%d abandoned=%d choices=%d\n", seen.waits,
-           seen.deadlocks, seen.timeouts, seen.cancels, seen.refusals, seen.abandoned, seen.choices);
+    printf("waits=%d deadlocks=%d timeouts=%d cancels=%d refusals=%d abandoned=%d choices=%d ambushes=%d\n",
+           seen.waits, seen.deadlocks, seen.timeouts, seen.cancels, seen.refusals, seen.abandoned, seen.choices,
+           seen.ambushes);
     worlds_free(&candidates);
     hlock_close(segment);
     return RIG_MUST(hlock_destroy(NULL, 0));

@@ -68,6 +68,7 @@ struct worlds {
 
 int depth_of(int node); /* 0 at the top */
 bool at_or_above(int upper, int lower);
+bool is_ancestor(const struct world *world, int elder, int owner);
 
 /* The union of its lock there, its intents for locks below, and those of its request in progress. */
 hlock_mode mode_held(const struct world *world, int owner, int node);

@@ -20,7 +20,7 @@ bool at_or_above(int upper, int lower)
     return contract_at_or_above(PATHS[upper], PATHS[lower]);
 }
 
-static bool is_ancestor(const struct world *world, int elder, int owner)
+bool is_ancestor(const struct world *world, int elder, int owner)
 {
     while (owner != NOBODY && world->parties[owner].parent != elder)
         owner = (int)world->parties[owner].parent;

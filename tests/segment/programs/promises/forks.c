@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -68,30 +69,69 @@ static void hold_after_fork_handlers_used_it_all(void)
     be_ready();
 }
 
-static bool closes_in_child;
+static void (*in_prepare_handler)(void), (*in_child_handler)(void);
 
-static void close_in_child(void)
+static void before_fork(void)
 {
-    if (!closes_in_child)
-        return;
-    hlock_owner_close(owner);
-    hlock_owner_abandon(child_owner);
-    hlock_close(segment);
+    if (in_prepare_handler)
+        in_prepare_handler();
+}
+
+static void after_fork_in_child(void)
+{
+    if (in_child_handler)
+        in_child_handler();
 }
 
 static void install_before_the_library(void)
 {
-    pthread_atfork(NULL, NULL, close_in_child);
+    pthread_atfork(before_fork, before_fork, after_fork_in_child);
 }
 
 /* Ahead of every constructor, as in a host that has its handlers before it calls dlopen(). */
 __attribute__((used, section(".preinit_array"))) static void (*const preinit)(void) = install_before_the_library;
 
-static void hold_after_an_earlier_handler_closed_it_all(void)
+static void misuse_and_start_afresh(void)
 {
-    closes_in_child = true;
+    misuse_inherited_handles();
+    MUST(hlock_lock(owner = open_owner(open_segment((hlock_options){0})), "childs", HLOCK_R, HLOCK_NO_WAIT));
+}
+
+static void unlock_what_the_handler_locked(void)
+{
+    MUST(hlock_unlock(owner, "childs"));
+}
+
+static void hold_after_earlier_handlers_used_it_all(void)
+{
     take_everything(NULL);
-    fork_and_wait(NULL);
+    in_prepare_handler = open_an_owner;
+    in_child_handler = misuse_and_start_afresh;
+    fork_and_wait(unlock_what_the_handler_locked);
+    be_ready();
+}
+
+/* As _Fork() does too, this runs no handler. */
+static void hold_after_a_bare_clone_used_it_all(void)
+{
+    take_everything(NULL);
+    if (syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0) == 0) {
+        misuse_inherited_handles();
+        _exit(0);
+    }
+    int status;
+    TRUE(wait(&status) > 0);
+    MUST(status);
+    be_ready();
+}
+
+/* The child says that it is ready, and so has got past its fork handlers. */
+static void hold_with_a_child(void)
+{
+    take_everything(NULL);
+    if (fork() != 0)
+        stay();
+    EXPECT(hlock_unlock(owner, "read"), -EBADF);
     be_ready();
 }
 
@@ -155,7 +195,9 @@ static void fork_while_freeing(void)
 const struct test_case fork_cases[] = {
     {"hold-after-a-child-closed-it-all", hold_after_a_child_closed_it_all},
     {"hold-after-fork-handlers-used-it-all", hold_after_fork_handlers_used_it_all},
-    {"hold-after-an-earlier-handler-closed-it-all", hold_after_an_earlier_handler_closed_it_all},
+    {"hold-after-earlier-handlers-used-it-all", hold_after_earlier_handlers_used_it_all},
+    {"hold-after-a-bare-clone-used-it-all", hold_after_a_bare_clone_used_it_all},
+    {"hold-with-a-child", hold_with_a_child},
     {"hold-with-children", hold_with_children},
     {"fork-while-freeing", fork_while_freeing},
     {0},

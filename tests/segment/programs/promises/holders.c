@@ -6,10 +6,8 @@
 
 #include <fcntl.h>
 #include <pthread.h>
-#include <signal.h>
 #include <stdio.h>
 #include <sys/stat.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 enum { DECOYS = 16 };
@@ -117,52 +115,6 @@ static void wait_without_descriptors(void)
         TRUE(fstat(STDERR_FILENO + i, &status) == 0 && status.st_size == 0);
 }
 
-static _Noreturn void check_for_ever(void)
-{
-    for (segment = open_segment((hlock_options){0});;)
-        hlock_check(segment);
-}
-
-/* Stops a child again and again, until it is caught with the latch. */
-static pid_t stick_the_latch(void)
-{
-    pid_t child = fork();
-    if (child == 0)
-        check_for_ever();
-    segment = open_segment((hlock_options){0});
-    for (int64_t limit = now() + 30000 * MILLISECOND;; usleep(1000)) {
-        TRUE(now() < limit);
-        MUST(kill(child, SIGSTOP));
-        EXPECT(waitpid(child, NULL, WUNTRACED), child);
-        hlock_snapshot *snapshot;
-        MUST(hlock_snapshot_take(segment, 0, &snapshot));
-        if (snapshot->latch_pid == child)
-            return child;
-        hlock_snapshot_free(snapshot);
-        MUST(kill(child, SIGCONT));
-    }
-}
-
-static void stop_in_the_latch(void)
-{
-    printf("%d\n", stick_the_latch());
-    be_ready();
-}
-
-static void convert_before_a_childs_mark_is_set(void)
-{
-    owner = open_owner(segment = open_segment((hlock_options){0}));
-    child_owner = open_child(segment, owner);
-    MUST(hlock_lock(owner, "db", HLOCK_W, HLOCK_FOREVER));
-    MUST(hlock_lock(child_owner, "db", HLOCK_W, HLOCK_FOREVER));
-    pid_t stuck = stick_the_latch();
-    hlock_owner_abandon(child_owner);
-    REFUSED(hlock_convert(owner, "db", HLOCK_R, MILLISECOND), -ETIMEDOUT, "latch");
-    REFUSED(hlock_repaired(owner, "db"), -EBUSY, "latch");
-    MUST(kill(stuck, SIGKILL));
-    EXPECT(hlock_convert(owner, "db", HLOCK_R, HLOCK_FOREVER), HLOCK_ABANDONED);
-}
-
 const struct test_case holder_cases[] = {
     {"hold", hold},
     {"hold-and-exec", hold_and_exec},
@@ -170,7 +122,5 @@ const struct test_case holder_cases[] = {
     {"hold-without-main-thread", hold_without_main_thread},
     {"hold-without-descriptors", hold_without_descriptors},
     {"wait-without-descriptors", wait_without_descriptors},
-    {"stop-in-the-latch", stop_in_the_latch},
-    {"convert-before-a-childs-mark-is-set", convert_before_a_childs_mark_is_set},
     {0},
 };

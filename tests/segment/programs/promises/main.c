@@ -75,7 +75,8 @@ const char *numbered(const char *prefix, unsigned number)
 int main(int argc, char **argv)
 {
     const struct test_case *const tables[] = {holder_cases, fork_cases,     thread_cases, time_cases,
-                                              limit_cases,  watching_cases, name_cases};
+                                              limit_cases,  watching_cases, name_cases,   latch_cases,
+                                              place_cases,  growth_cases,   guard_cases};
     setvbuf(stdout, NULL, _IOLBF, 0);
     for (size_t i = 0; argc == 2 && i < sizeof tables / sizeof tables[0]; i++) {
         for (const struct test_case *test = tables[i]; test->name; test++) {

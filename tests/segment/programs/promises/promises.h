@@ -48,6 +48,11 @@ void unblock_every_way(const struct obstacle *obstacle);
 hlock_owner *open_waiter(const struct obstacle *obstacle, enum way way);
 int wait_in_way(hlock_owner *waiter, enum way way, int64_t timeout_ns);
 
+/* While it is set, no sleep of half a second or more times out; and how many such sleeps there are on semaphores.
+ */
+extern bool long_sleeps_last_for_ever;
+extern _Atomic int long_sleepers;
+
 struct test_case {
     const char *name;
     void (*run)(void);
@@ -55,6 +60,6 @@ struct test_case {
 
 /* Each ends with an empty case. */
 extern const struct test_case holder_cases[], fork_cases[], thread_cases[], time_cases[], limit_cases[],
-    watching_cases[], name_cases[];
+    watching_cases[], name_cases[], latch_cases[], place_cases[], growth_cases[], guard_cases[];
 
 #endif

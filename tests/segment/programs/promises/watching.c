@@ -57,9 +57,15 @@ int refusable_inotify(int flags)
 
 int observed_clockwait(sem_t *semaphore, clockid_t clock, const struct timespec *until)
 {
+    int64_t span = until->tv_sec * 1000 * MILLISECOND + until->tv_nsec - now();
+    if (long_sleeps_last_for_ever && span >= 500 * MILLISECOND) {
+        long_sleepers++;
+        int result = sem_wait(semaphore);
+        long_sleepers--;
+        return result;
+    }
     if (!self)
         return real_clockwait(semaphore, clock, until);
-    int64_t span = until->tv_sec * 1000 * MILLISECOND + until->tv_nsec - now();
     bool dozes = span > CLOSE_WATCH;
     if (span > self->longest_sleep)
         self->longest_sleep = span;
