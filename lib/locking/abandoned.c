@@ -2,17 +2,10 @@
 
 #include "lib/arbiter/arbiter.h"
 #include "lib/locking/fast_path.h"
+#include "lib/owner/family.h"
 #include "lib/table/mark.h"
 
 #include <errno.h>
-
-static bool has_dead_ancestor(hlock_owner *owner)
-{
-    bool found = false;
-    for (uint32_t i = 0; i < slot_ancestor_count(owner->segment, owner->slot_index); i++)
-        found |= slot_probe(owner->segment, peek(&owner->slot->ancestors[i])) == OWNER_DEAD;
-    return found;
-}
 
 static bool has_dead_descendant(hlock_owner *owner)
 {
@@ -26,7 +19,7 @@ static bool has_dead_descendant(hlock_owner *owner)
 /* Both kinds are probed, whatever the first finds, so that all the dead are declared. */
 static bool has_dead_relative(hlock_owner *owner)
 {
-    bool found = owner->overlaps && has_dead_ancestor(owner);
+    bool found = owner->overlaps && family_has_dead_ancestor(owner);
     return (owner_has_children(owner) && has_dead_descendant(owner)) || found;
 }
 
@@ -42,7 +35,7 @@ static int clear_the_dead(struct request *request)
 
 int abandoned_heed_ancestors(struct request *request)
 {
-    return request->owner->overlaps && has_dead_ancestor(request->owner) ? clear_the_dead(request) : 0;
+    return request->owner->overlaps && family_has_dead_ancestor(request->owner) ? clear_the_dead(request) : 0;
 }
 
 int abandoned_heed_relatives(struct request *request)

@@ -7,6 +7,7 @@
 #include "lib/arbiter/recovery.h"
 #include "lib/base/policy.h"
 #include "lib/locking/fast_path.h"
+#include "lib/owner/family.h"
 #include "lib/owner/wait.h"
 #include "lib/table/gate.h"
 #include "lib/table/node.h"
@@ -236,6 +237,14 @@ static bool may_go_at_once(struct attempt *attempt)
     return !blockers.total || claim_may_barge(&attempt->latch, &attempt->claim, &blockers);
 }
 
+/* What an ancestor holds makes a request a conversion, but only while that ancestor lives. */
+static bool ranks_by_a_dead_ancestor(struct attempt *attempt, bool is_free)
+{
+    bool rank_matters = !is_free || detail_of(attempt->owner->segment, attempt->entry->node)->queue.waiters.first;
+    return attempt->claim.rank == RANK_CONVERSION && !attempt->entry->held && rank_matters &&
+           family_has_dead_ancestor(attempt->owner);
+}
+
 /* A node that was made for this request is as good as any on the fast path. */
 static bool enter_new_node(struct attempt *attempt)
 {
@@ -255,7 +264,13 @@ static int attempt_once(struct attempt *attempt)
         return error;
     }
     stake_claim(attempt);
-    if (may_go_at_once(attempt))
+    bool is_free = may_go_at_once(attempt);
+    if (ranks_by_a_dead_ancestor(attempt, is_free)) {
+        gate_publish(&attempt->latch, attempt->entry->node);
+        arbiter_leave(&attempt->latch);
+        return -EAGAIN;
+    }
+    if (is_free)
         return grant(attempt);
     if (!request_is_try(attempt->request))
         return wait_for_turn(attempt);

@@ -80,3 +80,11 @@ void family_search_after_grant(hlock_owner *owner)
     backlog_add(owner->segment, (struct chore){.kind = CHORE_OWNER, .index = owner->slot_index});
     arbiter_flush(owner->segment, owner->slot_index);
 }
+
+bool family_has_dead_ancestor(hlock_owner *owner)
+{
+    bool found = false;
+    for (uint32_t i = 0; i < slot_ancestor_count(owner->segment, owner->slot_index); i++)
+        found |= slot_probe(owner->segment, peek(&owner->slot->ancestors[i])) == OWNER_DEAD;
+    return found;
+}

@@ -19,4 +19,7 @@ void family_join(hlock_owner *owner, const struct lineage *lineage);
 /* After a grant that others wait for: a parent is waiting too, for its children, so it may have closed a cycle. */
 void family_search_after_grant(hlock_owner *owner);
 
+/* Probes them all. */
+bool family_has_dead_ancestor(hlock_owner *owner);
+
 #endif

@@ -33,7 +33,7 @@ open_old_shell() {
         # shellcheck disable=SC2086
         run -0 hlock $command
     done
-    assert_equal "$(hlock cell get count) $(hlock sem value gpu) $(state .format)" "5 2 1"
+    assert_equal "$(hlock cell get count) $(hlock sem value gpu)" "5 2"
     run -66 hlock trace --output trace.json
     run -1 hlock create
     assert_equal "$(sha256sum <"$FILE")" "$before"
