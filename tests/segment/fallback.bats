@@ -45,8 +45,9 @@ on_fallback() {
 @test "a waiter sleeps, and does not spin" {
     hlock sem create gate 0
     run -1 strace -f -e trace=futex -o calls "$FALLBACK/hlock" sem wait -w 300ms gate
+    # Nobody has borrowed, so it has no death to watch for. A slow machine can only make its sleeps fewer.
     run -0 grep -c FUTEX_CLOCK_REALTIME calls
-    assert [ "$output" -lt 400 ]
+    assert [ "$output" -lt 10 ]
 }
 
 @test "a stream of signals neither ends a wait nor stretches it" {
