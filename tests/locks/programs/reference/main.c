@@ -9,7 +9,7 @@
 
 #define USAGE "usage: reference POLICY SEED STEPS strangers|families [POLICY_OF_THE_MODEL]"
 
-enum { COMMANDS_SHOWN = 12, MOST_HOLDS = 3 };
+enum { COMMANDS_SHOWN = 12, MOST_HOLDS = 3, AMBUSH_PERIOD = 100 };
 
 static hlock_segment *segment;
 static struct dice dice;
@@ -131,14 +131,41 @@ static struct command invent_command(const struct world *world)
     return command;
 }
 
+/* One step towards an ambush: queues are emptied, since a waiter would notice the death, and a relative takes W. */
+static bool prepare_ambush(const struct world *world, struct command *command)
+{
+    int owner = dice_below(&dice, OWNERS);
+    int relative = dice_below(&dice, OWNERS);
+    int node = dice_below(&dice, NODES);
+    const struct party *party = &world->parties[owner];
+    *command = (struct command){
+        .owner = owner, .verb = LOCK, .node = node, .mode = HLOCK_W, .patience = TRY, .parent = NOBODY};
+    if (party->phase == QUEUED)
+        command->verb = CANCEL;
+    else if (party->phase == ABSENT && world->parties[relative].phase == IDLE)
+        *command = (struct command){.owner = owner, .verb = OPEN, .parent = relative};
+    else if (dice_one_in(&dice, 4) && !has_waiters(world))
+        command->verb = UNLOCK_ALL;
+    else
+        return party->phase == IDLE && !has_waiters(world) && are_related(world, owner, relative) &&
+               party->counts[node] < MOST_HOLDS;
+    return party->phase != ABSENT || command->verb == OPEN;
+}
+
 static struct command next_command(const struct world *world)
 {
     struct command command = ambush;
     ambush.mode = 0;
-    for (int tries = 0; with_families && !command.mode && tries < OWNERS * OWNERS; tries++)
+    if (command.mode)
+        return command;
+    for (int tries = 0; with_families && tries < 4 * OWNERS * OWNERS; tries++)
         if (lay_ambush(world, &command))
             return command;
-    return command.mode ? command : invent_command(world);
+    for (int tries = 0;
+         with_families && steps_played % AMBUSH_PERIOD < AMBUSH_PERIOD / 5 && tries < OWNERS * OWNERS; tries++)
+        if (prepare_ambush(world, &command))
+            return command;
+    return invent_command(world);
 }
 
 _Noreturn static void report_mismatch(const struct worlds *outcomes, const struct view *actual)
