@@ -5,7 +5,7 @@ SANITIZER_CFLAGS := -O1 -g -fno-omit-frame-pointer -fno-sanitize-recover=all
 
 # Suites that trace a process, filter its system calls or replace malloc would be testing the sanitizer.
 ADDRESS_SUITES = $(notdir $(UNIT_TESTS)) stress reference cpp epoll_server
-THREAD_SUITES = $(notdir $(UNIT_TESTS)) threads
+THREAD_SUITES = $(notdir $(UNIT_TESTS)) threads cpp
 
 # $(call sanitized,FOLDER,SANITIZERS,SUITES)
 define sanitized

@@ -96,6 +96,10 @@ load ../helpers
     cpp_cases segments
 }
 
+@test "threads that each name a segment share one handle" {
+    cpp_cases one_handle
+}
+
 @test "a segment's last object closes every thread's owner that holds nothing" {
     cpp_cases segment_closes
 }
@@ -128,25 +132,12 @@ load ../helpers
     assert_equal "$(grep -o 'cpp_cases [a-z_]*$' "$BATS_TEST_FILENAME" | cut -d ' ' -f 2 | sort)" "$(cpp_cases | sort)"
 }
 
-@test "shared libraries that hide their symbols give a thread one owner between them" {
-    local flags=(-std=c++17 -pthread -I "$ROOT/lib" -I "$ROOT/bindings/cpp" -fvisibility=hidden)
-    c++ "${flags[@]}" -fPIC -shared -x c++ -o libone.so - -L "$BUILD" -lhlock <<'EOF'
-#include <hlock.hpp>
-extern "C" __attribute__((visibility("default"))) bool take() { return hlock::mutex("row").try_lock(); }
-EOF
-    c++ "${flags[@]}" -x c++ -o both - -L . -L "$BUILD" -lone -lhlock <<'EOF'
-#include <hlock.hpp>
-extern "C" bool take();
-int main() { hlock::mutex row("row"); row.lock(); if (!take()) return 1; row.unlock(); row.unlock(); }
-EOF
-    LD_LIBRARY_PATH=$PWD:$BUILD ./both
-    assert_idle
-}
-
 @test "examples/counter.cpp loses no count, and starts again after a writer's death" {
     seq 40 | xargs -P 8 -I {} counter count >counted
     assert_equal "$(sort -n counted)" "$(seq 40)"
-    run -137 hlock run examples/counter sh -c 'kill -KILL $$'
+    open_shell writer
+    ask writer 'lock W examples/counter' ok
+    kill_shell writer
     run -0 counter count
     assert_output $'counter: the last writer died, so the count starts again\n1'
     run -0 counter count

@@ -138,6 +138,35 @@ lib/libhlock.so.$version lib/pkgconfig/hlock.pc share/bash-completion/completion
     assert_idle
 }
 
+@test "C++ libraries that hide their symbols give a thread one owner between them" {
+    local flags=(-std=c++17 -pthread -I "$INSTALLED/include" -L "$INSTALLED/lib" -fvisibility=hidden)
+    c++ "${flags[@]}" -fPIC -shared -x c++ -o libone.so - -lhlock <<'EOF'
+#include <hlock.hpp>
+extern "C" __attribute__((visibility("default"))) bool take() { return hlock::mutex("row").try_lock(); }
+EOF
+    c++ "${flags[@]}" -x c++ -o both - -L . -lone -lhlock <<'EOF'
+#include <hlock.hpp>
+extern "C" bool take();
+int main() { hlock::mutex row("row"); row.lock(); if (!take()) return 1; row.unlock(); row.unlock(); }
+EOF
+    LD_LIBRARY_PATH=$PWD:$INSTALLED/lib ./both
+    assert_idle
+}
+
+@test "ThreadSanitizer sees no race under an hlock::mutex, though the library was built without it" {
+    echo 'int main() {}' >empty.cpp
+    skip_unless "needs ThreadSanitizer" sh -c 'c++ -fsanitize=thread empty.cpp -o empty && ./empty'
+    c++ -std=c++17 -pthread -fsanitize=thread -I "$INSTALLED/include" -x c++ -o guarded - -L "$INSTALLED/lib" -lhlock <<'EOF'
+#include <hlock.hpp>
+#include <thread>
+hlock::mutex row("row");
+int turn;
+void play(int parity) { for (bool on = true; on; row.unlock()) { row.lock(); turn += turn % 2 == parity; on = turn < 20; } }
+int main() { std::thread other(play, 1); play(0); other.join(); }
+EOF
+    LD_LIBRARY_PATH=$INSTALLED/lib ./guarded
+}
+
 @test "installing where the loader does not look says how to link" {
     run -0 make_in "$SOURCE" install PREFIX="$PWD/prefix"
     assert_output --partial "-Wl,-rpath,'$PWD/prefix/lib'"

@@ -2,6 +2,7 @@
 #ifndef HLOCK_MUTEX_HPP
 #define HLOCK_MUTEX_HPP
 
+#include "sanitizer.hpp"
 #include "segment.hpp"
 #include "timeout.hpp"
 
@@ -221,7 +222,11 @@ class mutex
 
     bool strengthen(level from, level to, std::int64_t timeout)
     {
-        return segment_.linked_client().strengthen(path_, from, to, timeout);
+        detail::source &where = segment_.source();
+        if (!detail::registry::linked_client_of(where).strengthen(path_, from, to, timeout))
+            return false;
+        detail::announce_acquire(&where); /* the whole segment, since paths overlap */
+        return true;
     }
 
     template <class TimePoint> bool strengthen_until(level from, level to, const TimePoint &deadline)
@@ -231,7 +236,9 @@ class mutex
 
     void weaken(level from, level to)
     {
-        segment_.client().weaken(path_, from, to);
+        detail::source &where = segment_.source();
+        detail::announce_release(&where);
+        detail::registry::client_of(where).weaken(path_, from, to);
     }
 
     segment segment_;

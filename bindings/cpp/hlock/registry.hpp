@@ -53,8 +53,11 @@ class __attribute__((visibility("default"))) registry
         const guard locked;
         source &from = find_or_add(environment("HLOCK_DIR"), hlock_segment_name(handle.get()));
         from.name = given.empty() ? from.shown_name : given;
+        /* Threads share one handle, as each takes descriptors and address space. connect() replaces a spoilt one.
+         */
+        if (!from.handle || from.options.flags & HLOCK_INSPECT)
+            from.handle.swap(handle);
         from.options = options;
-        from.handle.swap(handle);
         from.users++;
         /* The name may stand for a new segment by now. */
         if (client *mine = find_client(from); mine && mine->holds_nothing())
@@ -116,7 +119,7 @@ class __attribute__((visibility("default"))) registry
         hlock_owner *owner = nullptr;
         int result = hlock_owner_open(made->segment.get(), nullptr, &owner);
         if (is_fatal(result)) {
-            made->segment = reopen(from);
+            made->segment = reopen(from, made->segment);
             result = hlock_owner_open(made->segment.get(), nullptr, &owner);
         }
         check(result);
@@ -176,7 +179,7 @@ class __attribute__((visibility("default"))) registry
         return {opened, hlock_close};
     }
 
-    static segment_handle reopen(source &from)
+    static segment_handle reopen(source &from, const segment_handle &spoilt)
     {
         if (from.folder != environment("HLOCK_DIR"))
             fail(-EINVAL, "cannot open the segment again, because HLOCK_DIR has changed");
@@ -184,10 +187,11 @@ class __attribute__((visibility("default"))) registry
             const guard locked;
             return std::pair(from.name, from.options);
         }();
-        segment_handle fresh = open_handle(name.c_str(), options), old = fresh;
+        segment_handle fresh = open_handle(name.c_str(), options);
         const guard locked;
-        from.handle.swap(old);
-        return fresh;
+        if (from.handle == spoilt)
+            from.handle.swap(fresh);
+        return from.handle;
     }
 
     static source &find_or_add(const char *folder, const char *shown_name)

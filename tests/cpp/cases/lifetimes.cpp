@@ -1,6 +1,7 @@
 /* Threads that end, processes that fork or exit, and segments that go. */
 #include "case.hpp"
 
+#include <fcntl.h>
 #include <future>
 
 static std::string other_name()
@@ -155,6 +156,25 @@ CASE(segments)
     in_thread([&] {
         CHECK(std::unique_lock(here, std::try_to_lock).owns_lock());
         CHECK_THROWS(ENOSPC, there.try_lock());
+    });
+}
+
+CASE(one_handle)
+{
+    const auto descriptors = [] {
+        int count = 0;
+        for (int number = 0; number < 256; number++)
+            count += fcntl(number, F_GETFD) >= 0;
+        return count;
+    };
+    const hlock::segment first(other_name());
+    hlock::mutex row(first, "row");
+    const std::shared_lock guard(row);
+    const int before = descriptors();
+    in_thread([&] {
+        hlock::mutex same(hlock::segment(other_name()), "row");
+        const std::shared_lock second(same);
+        CHECK(descriptors() == before);
     });
 }
 
