@@ -1,0 +1,15 @@
+/* Paths and modes, spelled as the command spells them. */
+#ifndef PYTHON_NAMES_H
+#define PYTHON_NAMES_H
+
+#include "cpython.h"
+#include "hlock.h"
+
+bool names_add(PyObject *module);
+
+/* The normal form, as bytes, of a str, bytes or os.PathLike. */
+PyObject *path_parse(PyObject *path);
+
+bool mode_parse(PyObject *name, hlock_mode *mode);
+
+#endif

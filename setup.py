@@ -1,0 +1,44 @@
+"""Builds the Python package's extension, with the library in it. The rest is in pyproject.toml."""
+
+import os
+import re
+from glob import glob
+from pathlib import Path
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+EXTENSION = "bindings/python/extension"
+
+
+def listed(name):
+    return [line for line in Path(EXTENSION, name).read_text().splitlines() if not line.startswith("#")]
+
+
+class BuildWithLibrary(build_ext):
+    """The Makefile builds the library, whose archive keeps its inner names from meeting the extension's."""
+
+    def build_extension(self, extension):
+        archive = os.path.join(self.build_temp, "library", "libhlock.a")
+        self.spawn(["make", "--silent", f"--jobs={os.cpu_count() or 1}", f"BUILD={os.path.dirname(archive)}", archive])
+        extension.extra_objects = [archive]
+        self.force = True
+        super().build_extension(extension)
+
+
+setup(
+    version=re.search(r'#define HLOCK_VERSION "(.*)"', Path("lib/hlock.h").read_text())[1],
+    ext_modules=[
+        Extension(
+            "hlock._hlock",
+            sources=sorted(glob(f"{EXTENSION}/*.c")) + listed("shared-sources.txt"),
+            include_dirs=["lib", "."],
+            define_macros=[("_GNU_SOURCE", "1"), ("_FILE_OFFSET_BITS", "64")],
+            extra_compile_args=["-std=c11", "-pthread", *listed("compile-flags.txt")],
+            extra_link_args=["-pthread", *listed("link-flags.txt")],
+            py_limited_api=True,
+        )
+    ],
+    cmdclass={"build_ext": BuildWithLibrary},
+    options={"bdist_wheel": {"py_limited_api": "cp310"}, "build": {"build_base": "build/setuptools"}},
+)
