@@ -9,6 +9,7 @@ CXXFLAGS ?= -O2 -g
 
 bench: $(BENCH_PROGRAM) $(BUILD)/hlock
 	$(BENCH_PROGRAM) --command $(BUILD)/hlock --output $(BUILD)/bench $(BENCH)
+	@$(if $(BENCH),,$(MAKE) --no-print-directory bench-python)
 
 bench-check: $(BENCH_PROGRAM) $(BUILD)/hlock
 	bench/check.sh $(BUILD)

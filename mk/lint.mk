@@ -12,7 +12,8 @@ LINTED_SHELL = $(filter %.sh %.bash %.bats .ci/run share/bash-completion/%,$(LIN
 
 lint:
 	@scripts/need-packages.sh lint test bench
-	@$(MAKE) --no-print-directory --keep-going $(if $(FILES),,lint-layers) lint-format lint-shell lint-warnings lint-tidy lint-cpp
+	@$(MAKE) --no-print-directory --keep-going $(if $(FILES),,lint-layers) lint-format lint-shell lint-warnings lint-tidy lint-cpp \
+		lint-python
 
 lint-layers:
 	@echo layers

@@ -3,6 +3,7 @@
 #   tests/AREA/NAME.bats            run by bats; each starts with `load ../helpers` (see tests/helpers.bash)
 #   tests/AREA/NAME_test.c          a cmocka program, linked with the objects of the library and of the command, so
 #                                   that inner functions are in reach
+#   tests/python/NAME_test.py       run by pytest (see tests/python/conftest.py)
 #   tests/AREA/programs/NAME.c      a program for bats files to drive, linked with the shared library as it ships;
 #   tests/AREA/programs/NAME/*.c    both kinds are built into $(BUILD)/tests/bin, which is on a test's PATH
 #   tests/support/*.c               C shared by all of those: #include "tests/support/NAME.h"

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Usage: [BUILD=DIR] [JOBS=N] tests/run.sh [NAME...]
-# Runs the named suites (NAME.bats, NAME.c, or all in the folder NAME/), or all there are, and ends with "N passed, N failed".
+# Runs the named suites (NAME.bats, NAME.c, NAME.py, or all in the folder NAME/), or all there are, and ends with "N passed, N failed".
 # As many run at once as there are cores, unless JOBS says otherwise.
 # A test that was planned and did not report counts as failed, and so does a suite that reports nothing.
 set -uo pipefail
@@ -19,7 +19,7 @@ skips=()
 
 # suites_in FOLDER (those in portability/ need another build, and run only by name)
 suites_in() {
-    find "$1" -name portability -prune -o \( -name '*_test.c' -o -name '*.bats' \) -printf '%f\n' |
+    find "$1" -name portability -prune -o \( -name '*_test.c' -o -name '*_test.py' -o -name '*.bats' \) -printf '%f\n' |
         sed 's/\.[a-z]*$//' | sort
 }
 
@@ -34,10 +34,12 @@ run_unit() {
 
 run_suite() {
     local file
-    file=$(find "$TESTS" -name "$1.bats" -o -name "$1.c" -name '*_test.c')
+    file=$(find "$TESTS" -name "$1.bats" -o -name "$1.py" -o -name "$1.c" -name '*_test.c')
     if [[ $file == *.bats ]]; then
         # Started with & or nohup, we inherit ignored signals, and a shell cannot stop ignoring those.
         env --default-signal bats --tap --print-output-on-failure "$file"
+    elif [[ $file == *.py ]]; then
+        env --default-signal "${PYTHON:-/usr/bin/python3}" -B -m pytest -p no:cacheprovider -p no:terminal "$file"
     elif [[ $file ]]; then
         run_unit "$1"
     else

@@ -1,0 +1,182 @@
+"""Processes, threads and tasks for the tests to drive, and waits for what they do."""
+
+import asyncio
+import concurrent.futures
+import contextlib
+import functools
+import os
+import signal
+import subprocess
+import sys
+import textwrap
+import threading
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = ROOT / os.environ.get("BUILD", "build")
+PACKAGE = BUILD / "python"
+HLOCK = BUILD / "hlock"
+
+# Seconds before a hang is called one. No passing test waits for it.
+PATIENCE = 30
+
+_processes = []
+
+
+def spawn(*command):
+    process = subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1, start_new_session=True
+    )
+    _processes.append(process)
+    return process
+
+
+def kill(process):
+    with contextlib.suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+def end_processes():
+    while _processes:
+        with _processes.pop() as process:
+            if process.returncode is None:
+                kill(process)
+
+
+def python_command(code):
+    return sys.executable, "-c", "import asyncio, hlock, os, signal, sys, threading\n" + textwrap.dedent(code)
+
+
+def output_of(*command):
+    """It must succeed, and say nothing on stderr."""
+    result = subprocess.run(command, capture_output=True, text=True, errors="surrogateescape", timeout=3 * PATIENCE)
+    assert (result.returncode, result.stderr) == (0, ""), result
+    return result.stdout.strip()
+
+
+def line_of(process):
+    return process.stdout.readline().strip()
+
+
+def let_go(process):
+    process.stdin.close()
+    assert process.wait(PATIENCE) == 0
+
+
+def hold_elsewhere(path, mode="W"):
+    """Another process that holds the lock until let_go() or kill()."""
+    process = spawn(HLOCK, "shell")
+    print("lock", mode, path, file=process.stdin)
+    assert line_of(process).split()[0] in ("ok", "abandoned")
+    return process
+
+
+def leave_mark(path):
+    kill(hold_elsewhere(path))
+
+
+def state():
+    import hlock
+
+    try:
+        return hlock.snapshot()
+    except hlock.Error:
+        output_of(HLOCK, "run", "first-use", "true")
+        return hlock.snapshot()
+
+
+def holders():
+    """The modes in which each path is held, intents included."""
+    return {path: sorted(party.mode for party in lock.holders) for path, lock in state().locks.items() if lock.holders}
+
+
+def marks():
+    return [path for path, lock in state().locks.items() if lock.abandoned]
+
+
+def waiter_count():
+    now = state()
+    return sum(len(each.waiters) for each in [*now.locks.values(), *now.semaphores.values()])
+
+
+def is_idle():
+    now = state()
+    return not now.locks and all(each.value == each.size for each in now.semaphores.values())
+
+
+def _pauses(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, state()
+        yield 0.001
+
+
+def wait_until(condition):
+    for pause in _pauses(condition):
+        time.sleep(pause)
+
+
+async def await_until(condition):
+    for pause in _pauses(condition):
+        await asyncio.sleep(pause)
+
+
+def wait_for_waiters(count):
+    wait_until(lambda: waiter_count() == count)
+
+
+async def await_waiters(count):
+    await await_until(lambda: waiter_count() == count)
+
+
+class Thread:
+    """Starts at once. result() joins it, and gives what it returned or raised."""
+
+    def __init__(self, function, *arguments):
+        self._future = concurrent.futures.Future()
+        self._thread = threading.Thread(target=self._run, args=(function, arguments), daemon=True)
+        self._thread.start()
+
+    def _run(self, function, arguments):
+        try:
+            self._future.set_result(function(*arguments))
+        except BaseException as error:
+            self._future.set_exception(error)
+
+    def result(self):
+        self._thread.join(PATIENCE)
+        return self._future.result(0)
+
+
+def try_once(lock):
+    acquired = lock.acquire(blocking=False)
+    if acquired:
+        lock.release()
+    return acquired
+
+
+def is_free(lock):
+    """For another thread."""
+    return Thread(try_once, lock).result()
+
+
+def use(lock):
+    with lock:
+        return True
+
+
+async def use_async(lock, until=None):
+    async with lock:
+        if until:
+            await until.wait()
+        return True
+
+
+def in_loop(test):
+    @functools.wraps(test)
+    def run(*arguments, **keywords):
+        asyncio.run(test(*arguments, **keywords))
+
+    return run
