@@ -101,7 +101,7 @@ static bool wait_in_queue(struct request *request, int64_t timeout_ns)
 bool blocking_wait(struct request *request, int64_t timeout_ns)
 {
     request->blocks = true;
-    if (!request_make(request, HLOCK_NO_WAIT, NULL))
+    if (request->result != -EBUSY && !request_make(request, HLOCK_NO_WAIT, NULL))
         return false;
     if (request->result != -EBUSY)
         return true;

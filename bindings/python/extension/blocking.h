@@ -4,7 +4,10 @@
 
 #include "request.h"
 
-/* Returns once it has been answered, with a grant or not. A signal handler that raises ends the wait. */
+/*
+ * Returns once it has been answered, with a grant or not. A signal handler that raises ends the wait. It begins
+ * with a try, unless the caller has made one, set the result to -EBUSY, and is willing to wait.
+ */
 bool blocking_wait(struct request *request, int64_t timeout_ns);
 
 /* Waits, and closes the request. Returns its outcome. */

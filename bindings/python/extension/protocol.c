@@ -59,9 +59,15 @@ static PyObject *acquire(PyObject *self, PyObject *arguments, PyObject *keywords
 
 static PyObject *enter(PyObject *self, PyObject *Py_UNUSED(nothing))
 {
+    struct claim *claim = as_claim(self);
+    struct holder *holder = current_holder();
+    enum attempt attempt = holder ? request_acquire_simply(claim, holder) : ATTEMPT_RAISED;
+    if (attempt == ATTEMPT_GRANTED || attempt == ATTEMPT_RAISED)
+        return attempt == ATTEMPT_GRANTED ? Py_NewRef(self) : NULL;
     struct request request;
-    return protocol_begin(&request, self, ACTION_ACQUIRE) ? blocking_finish(&request, as_claim(self)->timeout_ns)
-                                                          : NULL;
+    request_open(&request, claim, holder, ACTION_ACQUIRE);
+    request.result = attempt == ATTEMPT_BUSY ? -EBUSY : 0;
+    return blocking_finish(&request, claim->timeout_ns);
 }
 
 static PyObject *release_in_general(struct claim *claim, struct holder *holder)

@@ -73,6 +73,15 @@ static int call(struct request *request, int64_t timeout_ns, hlock_poller *polle
 
 /* ---- The record of holds ---- */
 
+static void record_acquire(struct hold *hold, uint32_t amount, hlock_mode mode, int result)
+{
+    hold->count += amount;
+    hold->mode = mode_union(hold->mode, mode);
+    /* An intent is never told of a mark. */
+    if (mode >= HLOCK_R)
+        hold->abandoned = result == HLOCK_ABANDONED;
+}
+
 static void record_grant(struct request *request, int result)
 {
     const struct claim *claim = request->claim;
@@ -80,14 +89,14 @@ static void record_grant(struct request *request, int result)
         request->paths->result = result;
     for (size_t i = 0; i < claim->count; i++) {
         struct hold *hold = holds_obtain(&request->tenure->holds, claim->items[i].key);
-        hlock_mode mode = request->paths[i].mode;
+        const hlock_request *path = &request->paths[i];
         request->before[i] = hold->mode;
-        if (request->action == ACTION_ACQUIRE)
-            hold->count += claim->amount;
-        hold->mode = request->action == ACTION_ACQUIRE ? mode_union(hold->mode, mode) : mode;
-        /* An intent is never told of a mark. */
-        if (mode >= HLOCK_R || request->action == ACTION_CONVERT)
-            hold->abandoned = request->paths[i].result == HLOCK_ABANDONED;
+        if (request->action == ACTION_ACQUIRE) {
+            record_acquire(hold, claim->amount, path->mode, path->result);
+        } else {
+            hold->mode = path->mode;
+            hold->abandoned = path->result == HLOCK_ABANDONED;
+        }
     }
 }
 
@@ -218,6 +227,25 @@ static bool evict(struct occupant *occupant, bool for_good)
 static bool is_simple(const struct claim *claim)
 {
     return claim->count == 1 && !claim->is_semaphore && claim->segment && !claim->segment->remote;
+}
+
+enum attempt request_acquire_simply(const struct claim *claim, struct holder *holder)
+{
+    if (!is_simple(claim) || claim->timeout_ns == HLOCK_NO_WAIT)
+        return ATTEMPT_UNDECIDED;
+    const struct item *item = claim->items;
+    struct tenure *tenure = tenure_pin(holder, claim->segment);
+    if (!tenure)
+        return ATTEMPT_RAISED;
+    enum attempt attempt = holds_reserve(&tenure->holds, 1) ? ATTEMPT_UNDECIDED : ATTEMPT_RAISED;
+    if (attempt == ATTEMPT_UNDECIDED && !tenure->occupant) {
+        int result = hlock_lock(tenure->owner->handle, item->text, item->mode, HLOCK_NO_WAIT);
+        if (result >= 0)
+            record_acquire(holds_obtain(&tenure->holds, item->key), 1, item->mode, result);
+        attempt = result >= 0 ? ATTEMPT_GRANTED : result == -EBUSY ? ATTEMPT_BUSY : ATTEMPT_UNDECIDED;
+    }
+    tenure_unpin(tenure);
+    return attempt;
 }
 
 bool request_release_simply(const struct claim *claim, const struct holder *holder)

@@ -44,6 +44,11 @@ struct request {
     hlock_mode one_before;
 };
 
+enum attempt { ATTEMPT_GRANTED, ATTEMPT_BUSY, ATTEMPT_UNDECIDED, ATTEMPT_RAISED };
+
+/* Tries for one path on shared memory with no request. One that is busy or undecided then needs a request. */
+enum attempt request_acquire_simply(const struct claim *claim, struct holder *holder);
+
 /* Releases one path on shared memory with no request. False, with no exception, if it takes one after all. */
 bool request_release_simply(const struct claim *claim, const struct holder *holder);
 
