@@ -27,7 +27,7 @@ LIB_SOURCES := $(sort $(shell find lib -name "*.c"))
 LIB_OBJECTS := $(LIB_SOURCES:%.c=$(BUILD)/%.o)
 TOOL_SOURCES := $(sort $(shell find tools -name "*.c"))
 TOOL_OBJECTS := $(TOOL_SOURCES:%.c=$(BUILD)/%.o)
-TOOL_LIBS := -lrt
+TOOL_LIBS := -lrt -ldl
 
 .PHONY: all clean
 .DELETE_ON_ERROR:
@@ -50,7 +50,7 @@ $(BUILD)/libhlock.a: $(LIB_OBJECTS)
 	$(AR) rcs $@ $(BUILD)/libhlock.o
 
 $(BUILD)/libhlock.so.$(VERSION): $(LIB_OBJECTS) lib/libhlock.map
-	$(filter-out -static -static-pie,$(LINK)) -shared -Wl,-soname,$(SONAME) -Wl,--version-script,lib/libhlock.map $(LIB_OBJECTS) -lrt -o $@
+	$(filter-out -static -static-pie,$(LINK)) -shared -Wl,-soname,$(SONAME) -Wl,--version-script,lib/libhlock.map $(LIB_OBJECTS) -lrt -ldl -o $@
 
 $(BUILD)/libhlock.so: $(BUILD)/libhlock.so.$(VERSION)
 	ln -sf $(<F) $(BUILD)/$(SONAME)

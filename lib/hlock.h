@@ -1,15 +1,18 @@
 /*
- * hlock: crash-safe hierarchical locks, semaphores and cells for the processes of one Linux machine.
+ * hlock: crash-safe hierarchical locks, semaphores and cells for the processes of one Linux machine, or of several
+ * that share a PostgreSQL server.
  *
  * Before you start:
  *  - Locks are advisory, and exclude only users of the same segment.
- *  - Whoever can write to a segment is trusted, and nothing in it outlives a reboot.
+ *  - Whoever can write to a segment is trusted, and nothing in shared memory outlives a reboot.
  *  - A segment handle may be shared by threads. An owner, with its keys, is for one thread at a time.
  *  - After fork(), calls on inherited handles give -EBADF in the child. Closing them is harmless.
  *  - Failures are negative errno values, and hlock_errmsg() says more. A call that fails changes nothing.
  *  - Timeouts are relative nanoseconds on the monotonic clock. Signals do not end a wait.
  *  - No call prints, exits, forks, installs a signal handler or is a cancellation point. Only those whose names end
- *    in _start may start a thread.
+ *    in _start may start a thread, and a segment on PostgreSQL has up to two.
+ *  - On PostgreSQL, any call may take a round trip, and give -ENOTCONN (no answer) or -ENOLINK (the owner has lost
+ *    its locks, for good).
  *
  * Structs that the library allocates are reached through pointers, and may gain fields at the end. Structs
  * of options begin with their size, and zero means "the default" in every other field. The others, which
@@ -36,7 +39,8 @@ extern "C" {
 #define HLOCK_FOREVER (-1)
 
 /* Limits. Lengths are in bytes, without the final NUL. */
-#define HLOCK_SEGMENT_NAME_MAX 63
+#define HLOCK_SEGMENT_NAME_MAX 63 /* of a URI, the part after '#' */
+#define HLOCK_HOST_MAX 64
 #define HLOCK_PATH_MAX 4095
 #define HLOCK_COMPONENT_MAX 255
 #define HLOCK_DEPTH_MAX 64
@@ -83,6 +87,9 @@ const char *hlock_policy_name(hlock_policy policy); /* "batch" ...; NULL if it i
 /* Checks a path and writes its normal form. -EINVAL or -ENAMETOOLONG. */
 int hlock_path_normalize(const char *path, char normal[HLOCK_PATH_MAX + 1]);
 
+/* Takes the passwords out of each PostgreSQL URI in the text, in place. A URI ends at white space. */
+void hlock_hide_passwords(char *text);
+
 /* ---- Segments ---- */
 
 #define HLOCK_CREATE 0x1U    /* make the segment if it is absent */
@@ -93,9 +100,13 @@ int hlock_path_normalize(const char *path, char normal[HLOCK_PATH_MAX + 1]);
 
 #define HLOCK_NO_PATIENCE (-1)
 
+#define HLOCK_GRACE_MIN_NS INT64_C(50000000)
+#define HLOCK_GRACE_MAX_NS INT64_C(86400000000000)
+
 /*
  * All but `flags` apply only when the segment is made. A size that is given is an exact limit, and its memory is
  * taken at once. A table whose size is 0 starts small, and grows as far as the number beside it.
+ * A segment on PostgreSQL has only a policy and a grace, and one in shared memory has no grace.
  */
 typedef struct hlock_options {
     uint32_t size; /* sizeof(hlock_options) */
@@ -109,6 +120,7 @@ typedef struct hlock_options {
     uint32_t holds;      /* waits, shared holds and borrowed permits; 2 x locks + 16 x owners */
     uint32_t semaphores; /* 65,536 */
     uint32_t cells;      /* 65,536 */
+    int64_t grace_ns;    /* for how long an owner whose connection has gone keeps everything; 10 s */
 } hlock_options;
 
 /*
@@ -116,19 +128,27 @@ typedef struct hlock_options {
  * It is a file in $HLOCK_DIR, or else in /dev/shm. -ENOENT, -EEXIST, -EACCES, -EINVAL (name or options), -ENOSPC
  * (no room there), -EPROTO (not a segment, or not a place, that this build can use), -EIDRM (destroyed or
  * unlinked, and still in use).
+ *
+ * A name of the form postgresql://...#SEGMENT is a segment on that server, and the handle has a connection of its
+ * own. Then also -ENOTCONN (unreachable), -EUSERS (out of connections), -EPROTO (a standby, a transaction pooler,
+ * no libpq).
  */
 int hlock_open(const char *name, const hlock_options *options, hlock_segment **segment);
 
 /* Owners, cells and traces opened through the handle stay usable until each is closed. */
 void hlock_close(hlock_segment *segment);
 
-const char *hlock_segment_name(const hlock_segment *segment);
+const char *hlock_segment_name(const hlock_segment *segment); /* with no password */
+int64_t hlock_segment_grace(const hlock_segment *segment);    /* in nanoseconds; 0 in shared memory */
 
 /* flags: 0 or HLOCK_FORCE. -EBUSY if it has live owners, -ENOENT; -EPROTO if unusable and not forced. */
 int hlock_destroy(const char *name, uint32_t flags);
 
 /* Visits the name of each segment in order. Stops at, and returns, a visitor's first result that is not 0. */
 int hlock_list(int (*visit)(void *context, const char *name), void *context);
+
+/* The same for the segments that are kept where `name` would be. A URI is visited with any password that it has. */
+int hlock_list_beside(const char *name, int (*visit)(void *context, const char *name), void *context);
 
 /* Clears the dead, then verifies every invariant. -EUCLEAN if one fails; -EBUSY if the latch is stuck. */
 int hlock_check(hlock_segment *segment);
@@ -179,6 +199,33 @@ int hlock_owner_set_job(hlock_owner *owner, const hlock_job *job);
 
 /* Ends its wait with -ECANCELED, or else its next one. From any thread or a signal handler. */
 void hlock_cancel(hlock_owner *owner);
+
+/* ---- Doubt and loss: in shared memory there is neither, but for a destroyed segment ---- */
+
+/*
+ * For how many more nanoseconds nobody else can be granted what the owner has, whatever the network does. Each
+ * answer from the server brings it back to nearly the grace; in shared memory it is INT64_MAX. At 0, do no work
+ * under the locks until it rises again. -ENOLINK or -EIDRM once they are lost. It only reads memory and the clock,
+ * and sets no sentence, so it may be called from any thread or a signal handler.
+ */
+int64_t hlock_owner_safe_for(const hlock_owner *owner);
+
+/* Asks the server now, as a process should that has been stopped. 0, -ENOLINK, -ETIMEDOUT or -ECANCELED. */
+int hlock_owner_confirm(hlock_owner *owner, int64_t timeout_ns);
+
+typedef enum hlock_standing {
+    HLOCK_SURE,     /* the server has answered again, and nothing was lost */
+    HLOCK_IN_DOUBT, /* it has not answered for half the grace */
+    HLOCK_LOST      /* for good */
+} hlock_standing;
+
+/*
+ * Has `notify` called at each change, on a thread of the library's with signals blocked. It may make no call on the
+ * segment but hlock_owner_safe_for() and hlock_cancel(). NULL turns it off, as closing the owner does; both wait
+ * for a call of it that is in progress. In shared memory it is never called.
+ */
+typedef void hlock_doubt_notifier(void *context, hlock_standing standing);
+int hlock_owner_on_doubt(hlock_owner *owner, hlock_doubt_notifier *notify, void *context);
 
 /* ---- Locks ---- */
 
@@ -331,6 +378,8 @@ typedef struct hlock_owner_info {
     int64_t age_ns;
     const struct hlock_owner_info *parent; /* or NULL */
     const hlock_job *job;
+    const char *host;  /* NULL in shared memory */
+    bool disconnected; /* it is in its grace */
 } hlock_owner_info;
 
 /* A holder or a waiter, of a node, a semaphore or a cell. */
@@ -411,6 +460,7 @@ typedef struct hlock_snapshot {
     const hlock_sem_info *const *semaphores; /* by name */
     size_t cell_count;
     const hlock_cell_info *const *cells; /* by name */
+    int64_t grace_ns; /* not 0: it is on PostgreSQL, and has no patience, bytes, mode, user, group or tables */
 } hlock_snapshot;
 
 #define HLOCK_SNAPSHOT_CONTENDED 0x1U /* also list idle nodes that have been waited for */

@@ -12,4 +12,4 @@ $(FALLBACK)/hlock: $(TOOL_OBJECTS) $(FALLBACK_OBJECTS)
 	$(LINK) $^ $(TOOL_LIBS) -o $@
 
 $(FALLBACK)/$(SONAME): $(FALLBACK_OBJECTS)
-	$(LINK) -shared -Wl,-soname,$(SONAME) -Wl,--version-script,lib/libhlock.map $^ -lrt -o $@
+	$(LINK) -shared -Wl,-soname,$(SONAME) -Wl,--version-script,lib/libhlock.map $^ -lrt -ldl -o $@

@@ -17,7 +17,7 @@ TEST_BIN := $(BUILD)/tests/bin
 TEST_SUPPORT := $(BUILD)/tests/libsupport.a
 TEST_FIXTURE := $(BUILD)/tests/libfixture.a
 TEST_TOOLS := $(BUILD)/tests/libtools.a
-TEST_LIBS := -lrt -lm
+TEST_LIBS := -lrt -ldl -lm
 
 objects_of = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(1)))
 

@@ -6,7 +6,7 @@ cd "${1:-$(dirname "$0")/..}"
 
 # From the top. The command may use nothing of the library but its public header, which is open to all.
 COMMAND_LAYERS='tools/main.c tools/commands tools/job tools/support'
-LIBRARY_LAYERS='lib/api lib/inspect lib/admin lib/named lib/locking lib/owner lib/arbiter lib/table lib/segment lib/base shm_layout'
+LIBRARY_LAYERS='lib/api lib/postgresql lib/inspect lib/admin lib/named lib/locking lib/owner lib/arbiter lib/table lib/segment lib/base shm_layout'
 PUBLIC_HEADER=lib/hlock.h
 MOST_MODULES=16
 

@@ -58,7 +58,7 @@ Description: Crash-safe hierarchical locks, semaphores and cells for the process
 Version: $version
 Cflags: -I\${includedir}
 Libs: -L\${libdir} -lhlock
-Libs.private: -pthread -lrt
+Libs.private: -pthread -lrt -ldl
 EOF
 }
 

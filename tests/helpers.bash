@@ -25,7 +25,7 @@ load "$ROOT/tests/helpers/models"
 load "$ROOT/tests/helpers/tallies"
 
 common_setup() {
-    TEST_SEGMENT=test-$$-$SRANDOM
+    TEST_SEGMENT=${TEST_SERVER_URI:+$TEST_SERVER_URI#}test-$$-$SRANDOM
     export HLOCK_SEGMENT=$TEST_SEGMENT PATH=$BUILD:$BUILD/tests/bin:$PATH
     unset HLOCK_OWNER HLOCK_ABANDONED
     HELPER_FILES=$(mktemp -d "$BATS_FILE_TMPDIR/helpers.XXXXXX")
@@ -62,6 +62,16 @@ need_command() {
     for name; do
         skip_unless "needs $name" command -v "$name"
     done
+}
+
+# See "Also on PostgreSQL" in tests/run.sh.
+on_postgresql() {
+    [[ $HLOCK_SEGMENT == postgresql://* ]]
+}
+
+# need_shared_memory WHAT: for a test of something that a segment on PostgreSQL does not have.
+need_shared_memory() {
+    ! on_postgresql || skip "PostgreSQL has no $1"
 }
 
 need_root() {

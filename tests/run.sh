@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Usage: [BUILD=DIR] [JOBS=N] tests/run.sh [NAME...]
 # Runs the named suites (NAME.bats, NAME.c, NAME.py, or all in the folder NAME/), or all there are, and ends with "N passed, N failed".
+# A file with the line `Also on PostgreSQL.` in a comment is run a second time, as NAME@postgresql, on a server of its own.
 # As many run at once as there are cores, unless JOBS says otherwise.
 # A test that was planned and did not report counts as failed, and so does a suite that reports nothing.
 set -uo pipefail
@@ -19,21 +20,40 @@ skips=()
 
 # suites_in FOLDER (those in portability/ need another build, and run only by name)
 suites_in() {
-    find "$1" -name portability -prune -o \( -name '*_test.c' -o -name '*_test.py' -o -name '*.bats' \) -printf '%f\n' |
-        sed 's/\.[a-z]*$//' | sort
+    find "$1" -name portability -prune -o \( -name '*_test.c' -o -name '*_test.py' -o -name '*.bats' \) -printf '%f\n' \
+        -exec grep -qE '^(#|/\*) Also on PostgreSQL\.' {} \; -printf '%f@postgresql\n' |
+        sed -E 's/\.[a-z]*(@|$)/\1/' | sort
 }
 
 # A cmocka program names its segments after HLOCK_SEGMENT, so that they can be removed even if it crashes.
 run_unit() {
     local segment=test-$$-$SRANDOM status=0
-    HLOCK_SEGMENT=$segment CMOCKA_MESSAGE_OUTPUT=TAP timeout --kill-after 5 "$UNIT_TIMEOUT" "$BUILD/tests/bin/$1" ||
+    HLOCK_SEGMENT=${TEST_SERVER_URI:+$TEST_SERVER_URI#}$segment CMOCKA_MESSAGE_OUTPUT=TAP timeout --kill-after 5 "$UNIT_TIMEOUT" "$BUILD/tests/bin/$1" ||
         status=$?
     rm -f "/dev/shm/hlock.$segment"*
     return "$status"
 }
 
+# Each death would cost the default grace, so on this server a segment that is made with that gets a tenth of a second.
+run_on_postgresql() (
+    throwaway=${0%/*}/../scripts/throwaway-postgresql.sh
+    server=$("$throwaway" create fsync=off) || exit
+    trap '"$throwaway" remove "$server"' EXIT
+    TEST_SERVER_URI=$("$throwaway" uri "$server")
+    export TEST_SERVER_URI
+    "$BUILD/hlock" create "$TEST_SERVER_URI#first" || exit
+    psql --no-psqlrc --quiet "$TEST_SERVER_URI" --command "
+        CREATE FUNCTION hurry() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.grace := ''100ms''; RETURN NEW; END';
+        CREATE TRIGGER hurry BEFORE INSERT ON hlock.segments FOR EACH ROW WHEN (NEW.grace = '10s') EXECUTE FUNCTION hurry()" &&
+        run_suite "$1"
+)
+
 run_suite() {
     local file
+    if [[ $1 == *@postgresql ]]; then
+        run_on_postgresql "${1%@*}"
+        return
+    fi
     file=$(find "$TESTS" -name "$1.bats" -o -name "$1.py" -o -name "$1.c" -name '*_test.c')
     if [[ $file == *.bats ]]; then
         # Started with & or nohup, we inherit ignored signals, and a shell cannot stop ignoring those.

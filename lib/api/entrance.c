@@ -1,13 +1,14 @@
 #include "lib/api/entrance.h"
 
 #include "lib/base/error.h"
+#include "lib/postgresql/postgresql.h"
 
 static const hlock_segment shut = {.stand_in = STATUS_CLOSED};
 static _Thread_local const hlock_owner *claimed;
 
 int owner_refusal(const hlock_owner *owner)
 {
-    int error = owner_usable(owner);
+    int error = owner && owner->remote ? pg_owner_refusal(owner->remote) : owner_usable(owner);
     if (error || owner->entrance != &shut || owner == claimed)
         return error;
     return fail(

@@ -12,6 +12,7 @@ static ALWAYS_INLINE bool owner_is_ready(const hlock_owner *owner)
     return likely(owner && !(segment_status(owner->entrance) & STATUS_UNUSABLE));
 }
 
+/* 0 for a pending request's own thread, and for a sound owner on a server. */
 int owner_refusal(const hlock_owner *owner);
 
 /* 0, or the error that the call gets. */

@@ -1,5 +1,6 @@
 /* The calls that look at a segment. */
 #include "lib/admin/find.h"
+#include "lib/api/remote.h"
 #include "lib/base/error.h"
 #include "lib/inspect/check.h"
 #include "lib/inspect/snapshot.h"
@@ -25,6 +26,10 @@ static int present_state(hlock_segment *segment, hlock_segment **present)
 
 int hlock_check(hlock_segment *segment)
 {
+    if (segment && segment->remote) {
+        int error = segment_callable(segment);
+        return error ? error : pg_check(segment->remote);
+    }
     hlock_segment *present;
     int error = present_state(segment, &present);
     if (error)
@@ -41,6 +46,10 @@ int hlock_snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot *
     *snapshot = NULL;
     if (flags & ~HLOCK_SNAPSHOT_CONTENDED)
         return fail(-EINVAL, "the only flag for a snapshot is HLOCK_SNAPSHOT_CONTENDED");
+    if (segment && segment->remote) {
+        int error = segment_callable(segment);
+        return error ? error : pg_snapshot_take(segment->remote, flags, snapshot);
+    }
     hlock_segment *present;
     int error = present_state(segment, &present);
     if (error)

@@ -1,6 +1,7 @@
 /* The calls on owners. */
 #include "lib/api/entrance.h"
 #include "lib/api/pending.h"
+#include "lib/api/remote.h"
 #include "lib/locking/lock.h"
 #include "lib/named/permits.h"
 #include "lib/owner/lifetime.h"
@@ -13,10 +14,12 @@ int hlock_owner_open_with(hlock_segment *segment, const hlock_owner_options *opt
         return fail_null("the place for the handle");
     *owner = NULL;
     hlock_owner_options chosen = {.size = sizeof chosen};
-    int error = segment_usable(segment);
+    int error = segment_callable(segment);
     if (!error && options)
         error = options_copy(&chosen, sizeof chosen, options);
-    return error ? error : owner_open(segment, &chosen, owner);
+    if (error)
+        return error;
+    return segment->remote ? remote_owner_open(segment, &chosen, owner) : owner_open(segment, &chosen, owner);
 }
 
 int hlock_owner_open(hlock_segment *segment, const char *label, hlock_owner **owner)
@@ -31,6 +34,10 @@ void hlock_owner_close(hlock_owner *owner)
         return;
     if (owner->pending)
         pending_withdraw(owner->pending, TAKE_UP);
+    if (owner->remote) {
+        remote_owner_close(owner, false);
+        return;
+    }
     if (!segment_is_inherited(owner->segment)) {
         unlock_all(owner);
         permits_return_all(owner);
@@ -45,6 +52,10 @@ void hlock_owner_abandon(hlock_owner *owner)
         return;
     if (owner->pending)
         pending_withdraw(owner->pending, LEAVE_UNTAKEN);
+    if (owner->remote) {
+        remote_owner_close(owner, true);
+        return;
+    }
     if (!segment_is_inherited(owner->segment))
         owner_die(owner);
     owner_dispose(owner);
@@ -70,6 +81,8 @@ int hlock_owner_set_job(hlock_owner *owner, const hlock_job *job)
     int error = owner_callable(owner);
     if (!error && job)
         error = options_copy(&chosen, sizeof chosen, job);
+    if (!error && owner->remote)
+        return pg_owner_set_job(owner->remote, &chosen);
     if (!error)
         slot_write_job(owner->slot, &chosen);
     return error;
@@ -77,6 +90,8 @@ int hlock_owner_set_job(hlock_owner *owner, const hlock_job *job)
 
 void hlock_cancel(hlock_owner *owner)
 {
+    if (owner && owner->remote)
+        pg_cancel(owner->remote);
     if (!owner || segment_status(owner->segment) & STATUS_UNUSABLE)
         return;
     int saved_errno = errno;

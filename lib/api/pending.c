@@ -6,12 +6,9 @@
 #include "lib/segment/process.h"
 
 #include <pthread.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
-
-#define STACK_SIZE ((size_t)256 * 1024)
 
 struct pending {
     struct pending *previous, *next; /* in one of the poller's rings */
@@ -163,24 +160,6 @@ static void *perform(void *argument)
     return NULL;
 }
 
-/* The thread inherits the mask, so it never takes a signal that is meant for the program. */
-static int start_thread(struct pending *pending)
-{
-    sigset_t all;
-    sigset_t before;
-    pthread_attr_t small;
-    sigfillset(&all);
-    pthread_attr_init(&small);
-    pthread_attr_setstacksize(&small, STACK_SIZE);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    int error = pthread_create(&pending->thread, &small, perform, pending);
-    if (error == EINVAL) /* the program's thread-local storage does not fit */
-        error = pthread_create(&pending->thread, NULL, perform, pending);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    pthread_attr_destroy(&small);
-    return error ? fail_system(error, "start a thread to wait for", pending->subject) : 0;
-}
-
 /* ---- A request's life ---- */
 
 static void take_up(const struct pending *pending)
@@ -213,7 +192,7 @@ static int conclude(struct pending *pending, enum uptake uptake)
     move_to(pending, NULL);
     cancellation_restore(cancellation);
     int result = pending->result;
-    if (result >= 0 && uptake == TAKE_UP)
+    if (result >= 0 && uptake == TAKE_UP && !pending->owner->remote)
         take_up(pending);
     if (result < 0)
         error_restore(pending->sentence ? pending->sentence
@@ -238,10 +217,10 @@ int pending_start(hlock_owner *owner, const struct call *call, int64_t timeout_n
     owner->manner = MANNER_POLLED;
     owner->on_blocking = announce_blocking;
     owner_shut(owner);
-    int error = start_thread(pending);
+    int error = thread_start(&pending->thread, perform, pending);
     if (error) {
         dispose(pending);
-        return error;
+        return fail_system(error, "start a thread to wait for", call->subject);
     }
     int cancellation = cancellation_off();
     while (sem_wait(&pending->under_way) != 0)

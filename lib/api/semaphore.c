@@ -1,6 +1,7 @@
 /* The calls on semaphores. */
 #include "lib/named/semaphore.h"
 #include "lib/api/entrance.h"
+#include "lib/api/remote.h"
 #include "lib/named/permits.h"
 
 static int prepare(const hlock_owner *owner, const char *text, struct name *name)
@@ -28,6 +29,8 @@ int hlock_sem_create(hlock_owner *owner, const char *name, uint32_t permits)
 {
     struct name parsed;
     int error = prepare(owner, name, &parsed);
+    if (!error && owner->remote)
+        return pg_sem_change(owner->remote, name, PG_SEM_CREATE, permits);
     return error ? error : semaphore_create(owner, &parsed, permits);
 }
 
@@ -35,6 +38,8 @@ int hlock_sem_remove(hlock_owner *owner, const char *name)
 {
     struct name parsed;
     int error = prepare(owner, name, &parsed);
+    if (!error && owner->remote)
+        return pg_sem_change(owner->remote, name, PG_SEM_REMOVE, 0);
     return error ? error : semaphore_remove(owner, &parsed);
 }
 
@@ -42,6 +47,8 @@ int hlock_sem_value(hlock_owner *owner, const char *name, uint32_t *value)
 {
     struct name parsed;
     int error = value ? prepare(owner, name, &parsed) : fail_null("the place for the value");
+    if (!error && owner->remote)
+        return pg_sem_read(owner->remote, name, false, value);
     return error ? error : semaphore_value(owner, &parsed, value);
 }
 
@@ -49,6 +56,8 @@ int hlock_sem_size(hlock_owner *owner, const char *name, uint32_t *size)
 {
     struct name parsed;
     int error = size ? prepare(owner, name, &parsed) : fail_null("the place for the size");
+    if (!error && owner->remote)
+        return pg_sem_read(owner->remote, name, true, size);
     return error ? error : semaphore_size(owner, &parsed, size);
 }
 
@@ -56,6 +65,8 @@ int hlock_sem_resize(hlock_owner *owner, const char *name, uint32_t size)
 {
     struct name parsed;
     int error = prepare(owner, name, &parsed);
+    if (!error && owner->remote)
+        return pg_sem_change(owner->remote, name, PG_SEM_RESIZE, size);
     return error ? error : semaphore_resize(owner, &parsed, size);
 }
 
@@ -63,6 +74,8 @@ int hlock_sem_wait(hlock_owner *owner, const char *name, uint32_t permits, int64
 {
     struct name parsed;
     int error = prepare_wait(owner, name, permits, timeout_ns, &parsed);
+    if (!error && owner->remote)
+        return pg_sem_take(owner->remote, name, permits, timeout_ns, false);
     return error ? error : semaphore_take(owner, &parsed, permits, timeout_ns, KIND_SIGNAL);
 }
 
@@ -70,6 +83,8 @@ int hlock_sem_post(hlock_owner *owner, const char *name, uint32_t permits)
 {
     struct name parsed;
     int error = prepare_amount(owner, name, permits, &parsed);
+    if (!error && owner->remote)
+        return pg_sem_change(owner->remote, name, PG_SEM_POST, permits);
     return error ? error : semaphore_post(owner, &parsed, permits);
 }
 
@@ -78,6 +93,8 @@ static NEVER_INLINE int acquire_in_general(hlock_owner *owner, const char *name,
 {
     struct name parsed;
     int error = prepare_wait(owner, name, permits, timeout_ns, &parsed);
+    if (!error && owner->remote)
+        return pg_sem_take(owner->remote, name, permits, timeout_ns, true);
     return error ? error : semaphore_take(owner, &parsed, permits, timeout_ns, KIND_LOAN);
 }
 
@@ -85,6 +102,8 @@ static NEVER_INLINE int release_in_general(hlock_owner *owner, const char *name,
 {
     struct name parsed;
     int error = prepare_amount(owner, name, permits, &parsed);
+    if (!error && owner->remote)
+        return pg_sem_release(owner->remote, name, permits);
     return error ? error : semaphore_release(owner, &parsed, permits);
 }
 
@@ -111,5 +130,7 @@ int hlock_sem_slots(hlock_owner *owner, const char *name, uint32_t *slots, size_
 {
     struct name parsed;
     int error = slots || !count ? prepare(owner, name, &parsed) : fail_null("the place for the numbers");
+    if (!error && owner->remote)
+        return pg_sem_slots(owner->remote, name, slots, count);
     return error ? error : semaphore_slots(owner, &parsed, slots, count);
 }

@@ -1,13 +1,17 @@
 /* The calls on traces. */
+#include "lib/api/remote.h"
 #include "lib/base/error.h"
 #include "lib/inspect/tracer.h"
 
 int hlock_trace_open(hlock_segment *segment, hlock_trace **trace)
 {
-    int error = trace ? segment_usable(segment) : fail_null("the place for the handle");
+    int error = trace ? segment_callable(segment) : fail_null("the place for the handle");
     if (error)
         return error;
     *trace = NULL;
+    if (segment->remote)
+        return fail(-EPROTO, "segment " QUOTED " is on PostgreSQL, and only shared memory can be traced",
+                    hlock_segment_name(segment));
     return tracer_open(segment, trace);
 }
 

@@ -2,6 +2,7 @@
 #include "lib/base/error.h"
 #include "lib/base/mode.h"
 #include "lib/base/path.h"
+#include "lib/postgresql/postgresql.h"
 
 #include <errno.h>
 
@@ -28,6 +29,12 @@ int hlock_path_normalize(const char *path, char normal[HLOCK_PATH_MAX + 1])
         return fail_null("the place for the normal form");
     int length = path_normalize(path, normal);
     return length < 0 ? length : 0;
+}
+
+void hlock_hide_passwords(char *text)
+{
+    if (text)
+        pg_hide_passwords(text);
 }
 
 const char *hlock_errmsg(void)

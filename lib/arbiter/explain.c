@@ -13,33 +13,9 @@ void explain_read_card(const hlock_segment *segment, uint32_t slot, struct owner
     slot_read_job(shared, &card->job);
 }
 
-static void add_job(struct sentence *sentence, const hlock_job *job)
-{
-    if (!job->pid_has_gone && !job->command_pid && !job->remaining_count)
-        return;
-    const char *separator = " [";
-    if (job->pid_has_gone) {
-        sentence_add(sentence, "%sgone", separator);
-        separator = "; ";
-    }
-    if (job->command_pid) {
-        sentence_add(sentence, "%sits command is pid %" PRId32, separator, job->command_pid);
-        separator = "; ";
-    }
-    for (uint32_t i = 0; i < job->remaining_count && i < HLOCK_REMAINING_MAX; i++)
-        sentence_add(sentence, "%s%s %" PRId32, i ? "," : separator, i ? "" : "still running: pid",
-                     job->remaining[i]);
-    if (job->remaining_count > HLOCK_REMAINING_MAX)
-        sentence_add(sentence, " and %" PRIu32 " more", job->remaining_count - HLOCK_REMAINING_MAX);
-    sentence_add(sentence, "]");
-}
-
 void explain_card(struct sentence *sentence, const struct owner_card *card)
 {
-    sentence_add(sentence, "pid %" PRId32, card->pid);
-    if (*card->label)
-        sentence_add(sentence, " (%.60s%s)", card->label, strlen(card->label) > 60 ? "..." : "");
-    add_job(sentence, &card->job);
+    wording_owner(sentence, card->pid, NULL, card->label, &card->job);
 }
 
 static void add_owner(struct sentence *sentence, const hlock_segment *segment, uint32_t slot)

@@ -3,7 +3,7 @@
 #define HLOCK_EXPLAIN_H
 
 #include "lib/arbiter/blocker.h"
-#include "lib/base/error.h"
+#include "lib/base/wording.h"
 
 /* All that a sentence says of one owner. */
 struct owner_card {
@@ -19,8 +19,6 @@ void explain_card(struct sentence *sentence, const struct owner_card *card);
 
 /* "pid 41 (backup), pid 57" */
 void explain_owners(struct sentence *sentence, const hlock_segment *segment, const struct blockers *blockers);
-
-enum amount_kind { AMOUNT_RIGHTS, AMOUNT_PERMITS, AMOUNT_TURN };
 
 /* ": pid 41 (backup) holds R, pid 57 is waiting for W". To leave out the dead, drop them first. */
 void explain_blockers(struct sentence *sentence, const hlock_segment *segment, const struct blockers *blockers,

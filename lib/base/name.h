@@ -1,4 +1,4 @@
-/* The name of a node, a semaphore or a cell, in the form that the segment keeps it. */
+/* Names: of a node, a semaphore or a cell, in the form that the segment keeps it; of a segment; and of an owner. */
 #ifndef HLOCK_NAME_H
 #define HLOCK_NAME_H
 
@@ -34,5 +34,11 @@ static inline void name_set(struct name *name, const char *text, size_t length)
     memcpy(name->text, text, length);
     name->hash = name_hash(name);
 }
+
+bool segment_name_is_valid(const char *name);
+
+/* An owner's token is its segment's instance and its own number, in hexadecimal with a dash between. */
+void token_write(char token[HLOCK_TOKEN_MAX + 1], uint64_t instance, uint64_t owner);
+bool token_parse(const char *token, uint64_t *instance, uint64_t *owner);
 
 #endif

@@ -7,30 +7,18 @@
 #ifndef HLOCK_BUILDER_H
 #define HLOCK_BUILDER_H
 
-#include "lib/base/arena.h"
 #include "lib/base/error.h"
+#include "lib/base/snapshot_parts.h"
 #include "lib/inspect/census.h"
 #include "lib/inspect/inspection.h"
 
-/* Each public struct comes first in a private one, so that a pointer to either is a pointer to both. */
+/* The public struct comes first, as in lib/base/snapshot_parts.h. */
 struct snapshot_owner {
     hlock_owner_info info;
     hlock_job job;
     owner_ref ref;
     owner_ref *ancestors;
     uint32_t ancestor_count;
-};
-
-struct snapshot_party {
-    hlock_party info;
-    uint32_t rights;
-    uint8_t rank;
-    bool let_past;
-};
-
-struct snapshot {
-    hlock_snapshot info;
-    struct arena arena;
 };
 
 /* A node, a semaphore or a cell, as it was copied. */

@@ -1,6 +1,7 @@
 #include "lib/locking/abandoned.h"
 
 #include "lib/arbiter/arbiter.h"
+#include "lib/base/wording.h"
 #include "lib/locking/fast_path.h"
 #include "lib/owner/family.h"
 #include "lib/table/mark.h"
@@ -91,7 +92,6 @@ static int clear(hlock_owner *owner, struct entry *entry)
 int abandoned_repair(hlock_owner *owner, struct entry *entry)
 {
     if (entry && !is_under_own_write(entry))
-        return fail(-EPERM, "to clear the marks at " QUOTED ", this owner must hold W on it or above it",
-                    entry->path);
+        return fail_repair_unlocked(entry->path);
     return clear(owner, entry);
 }

@@ -1,12 +1,7 @@
 #include "lib/locking/lock.h"
 
+#include "lib/base/wording.h"
 #include "lib/owner/cache.h"
-
-static int fail_not_locked(const struct entry *entry)
-{
-    return fail(-EPERM, "this owner has not locked " QUOTED "%s", entry->path,
-                entry->held ? ", and has only an intent there, for a path below it" : "");
-}
 
 NEVER_INLINE int lock_in_general(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
 {
@@ -25,7 +20,7 @@ NEVER_INLINE int lock_nested(hlock_owner *owner, struct entry *entry, hlock_mode
 NEVER_INLINE int convert_in_general(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
 {
     if (!entry->count)
-        return fail_not_locked(entry);
+        return fail_not_locked(entry->path, entry->held != 0);
     int error = rights_cover(entry->own, rights_of(mode)) ? acquire_heed_relatives(owner, entry, mode, timeout_ns)
                                                           : acquire_path(owner, entry, mode, timeout_ns);
     if (error)
@@ -48,7 +43,7 @@ static ALWAYS_INLINE void release(hlock_owner *owner, struct entry *entry)
 NEVER_INLINE int unlock_in_general(hlock_owner *owner, struct entry *entry)
 {
     if (!entry->count)
-        return fail_not_locked(entry);
+        return fail_not_locked(entry->path, entry->held != 0);
     if (entry->count == 1)
         release(owner, entry);
     else

@@ -1,5 +1,6 @@
 #include "lib/named/cell.h"
 
+#include "lib/base/wording.h"
 #include "lib/named/permits.h"
 #include "lib/table/cell_value.h"
 
@@ -74,10 +75,7 @@ static void publish(const struct turn *turn, uint64_t version, const void *bytes
 
 static int check_size(const hlock_cell *cell, size_t size)
 {
-    if (size <= HLOCK_CELL_MAX)
-        return 0;
-    return fail(-EMSGSIZE, "a value of %zu bytes is too big for cell " QUOTED "; the limit is %d", size,
-                cell->name.text, HLOCK_CELL_MAX);
+    return size <= HLOCK_CELL_MAX ? 0 : fail_cell_too_big(cell->name.text, size);
 }
 
 int cell_set(hlock_cell *cell, hlock_owner *owner, const void *bytes, size_t size, int64_t timeout_ns)

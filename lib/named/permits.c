@@ -1,10 +1,10 @@
 #include "lib/named/permits.h"
 
 #include "lib/arbiter/arbiter.h"
+#include "lib/base/wording.h"
 #include "lib/owner/wait.h"
 #include "lib/owner/watch.h"
 
-#include <inttypes.h>
 #include <sched.h>
 
 /* With more processes than this among a semaphore's users, everybody is probed. */
@@ -62,8 +62,7 @@ static int check_amount(const struct request *request, const struct permit_order
     uint32_t exist = semaphore_most_to_borrow(order->from.semaphore);
     if (order->kind == KIND_SIGNAL || request->permits <= exist)
         return 0;
-    return fail(-ERANGE, "cannot borrow %" PRIu32 " from semaphore " QUOTED ", which has only %" PRIu32 " in all",
-                request->permits, request->subject, exist);
+    return fail_too_many_permits(request->subject, request->permits, exist);
 }
 
 static int find_source(struct request *request, struct latch *latch, struct permit_order *order)

@@ -3,17 +3,11 @@
 #include "lib/arbiter/arbiter.h"
 #include "lib/arbiter/queue.h"
 #include "lib/arbiter/recovery.h"
+#include "lib/base/wording.h"
 #include "lib/named/permits.h"
 #include "lib/owner/watch.h"
 
 #include <errno.h>
-#include <inttypes.h>
-
-static int fail_overflow(const char *name)
-{
-    return fail(-EOVERFLOW, "semaphore " QUOTED " would overflow; it can have at most %d permits", name,
-                HLOCK_PERMITS_MAX);
-}
 
 static int find(const hlock_owner *owner, const struct name *name, struct named_ref *found)
 {
@@ -25,14 +19,14 @@ static int find(const hlock_owner *owner, const struct name *name, struct named_
 int semaphore_create(hlock_owner *owner, const struct name *name, uint32_t permits)
 {
     if (permits > HLOCK_PERMITS_MAX)
-        return fail_overflow(name->text);
+        return fail_semaphore_overflow(name->text);
     struct latch latch;
     int error = arbiter_enter(&latch, owner->segment, owner->slot_index, LATCH_WAIT_MANAGING);
     if (error)
         return error;
     struct named_ref ref;
     if (named_find(owner->segment, SEMAPHORE_NAMES, name, &ref))
-        error = fail(-EEXIST, "semaphore " QUOTED " already exists", name->text);
+        error = fail_semaphore_exists(name->text);
     else
         error = named_create(&latch, SEMAPHORE_NAMES, name, permits, &ref);
     arbiter_leave(&latch);
@@ -107,7 +101,7 @@ int semaphore_take(hlock_owner *owner, const struct name *name, uint32_t permits
                    enum hold_kind kind)
 {
     if (permits > HLOCK_PERMITS_MAX)
-        return fail(-ERANGE, "no semaphore has %" PRIu32 " permits; the limit is %d", permits, HLOCK_PERMITS_MAX);
+        return fail_beyond_any_semaphore(permits);
     struct request request = {.owner = owner,
                               .kind = AMOUNT_PERMITS,
                               .subject = name->text,
@@ -130,7 +124,7 @@ static int add_permits(const hlock_owner *owner, const struct name *name, const 
         uint64_t raised = (uint64_t)ref->stamp << SEMAPHORE_HIGH_SHIFT | (uint32_t)(posted + permits);
         /* A refusal also needs `posted` unchanged, or the total was never true. */
         if (atomic_compare_exchange_strong(&semaphore->posted, &posted, fits ? raised : posted))
-            return fits ? 0 : fail_overflow(name->text);
+            return fits ? 0 : fail_semaphore_overflow(name->text);
     }
 }
 
@@ -153,9 +147,7 @@ int semaphore_release(hlock_owner *owner, const struct name *name, uint32_t perm
         return error;
     uint32_t borrowed = permits_borrowed(owner, found.semaphore);
     if (permits > borrowed)
-        return fail(-EPERM,
-                    "cannot give %" PRIu32 " back to semaphore " QUOTED ": this owner has borrowed %" PRIu32,
-                    permits, name->text, borrowed);
+        return fail_release_unborrowed(name->text, permits, borrowed);
     permits_return(owner, found.semaphore, permits);
     return 0;
 }
@@ -187,8 +179,8 @@ int semaphore_resize(hlock_owner *owner, const struct name *name, uint32_t size)
 {
     struct latch latch;
     struct named_ref found;
-    int error =
-        size > HLOCK_PERMITS_MAX ? fail_overflow(name->text) : find_under_latch(owner, name, &latch, &found);
+    int error = size > HLOCK_PERMITS_MAX ? fail_semaphore_overflow(name->text)
+                                         : find_under_latch(owner, name, &latch, &found);
     if (error)
         return error;
     struct shm_semaphore *semaphore = found.semaphore;
@@ -200,7 +192,7 @@ int semaphore_resize(hlock_owner *owner, const struct name *name, uint32_t size)
         queue_serve_semaphore(&latch, semaphore);
     }
     arbiter_leave(&latch);
-    return fits ? 0 : fail_overflow(name->text);
+    return fits ? 0 : fail_semaphore_overflow(name->text);
 }
 
 /* Takes the lowest run of free numbers, of at most that length, and returns its length; 0 means -ENOSPC. */
@@ -256,8 +248,7 @@ int semaphore_slots(hlock_owner *owner, const struct name *name, uint32_t *slots
         return error;
     uint32_t borrowed = permits_borrowed(owner, found.semaphore);
     if (count > borrowed)
-        return fail(-EPERM, "cannot number %zu permits of semaphore " QUOTED ": this owner has borrowed %" PRIu32,
-                    count, name->text, borrowed);
+        return fail_number_unborrowed(name->text, count, borrowed);
     uint32_t numbered = loan_numbers(owner, found.semaphore, NULL, 0);
     error = numbered < count ? add_numbers(owner, name, (uint32_t)count - numbered) : 0;
     if (error)

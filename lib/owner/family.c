@@ -2,40 +2,25 @@
 
 #include "lib/arbiter/arbiter.h"
 #include "lib/base/error.h"
+#include "lib/base/name.h"
+#include "lib/base/wording.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 static_assert(ANCESTORS == HLOCK_ANCESTORS_MAX, "the limit that users are told");
 
-/* A token is the segment's instance and the owner's reference, in hexadecimal with a dash between. */
-static bool parse_number(const char **text, char terminator, uint64_t *number)
-{
-    size_t digits = strspn(*text, "0123456789abcdef");
-    if (digits == 0 || digits > 16 || (*text)[digits] != terminator)
-        return false;
-    *number = strtoull(*text, NULL, 16);
-    *text += digits + 1;
-    return true;
-}
-
-static int fail_no_parent(const hlock_segment *segment, const char *token)
-{
-    return fail(-ESRCH, "the parent " QUOTED " is not an open owner of segment '%s'", token, segment->name);
-}
-
 int family_find_ancestors(hlock_segment *segment, const char *parent_token, struct lineage *lineage)
 {
     lineage->count = 0;
     if (!parent_token)
         return 0;
-    const char *text = parent_token;
     uint64_t instance = 0;
     owner_ref parent = 0;
-    if (!parse_number(&text, '-', &instance) || !parse_number(&text, '\0', &parent))
-        return fail(-EINVAL, QUOTED " is not an owner's token", parent_token);
+    if (!token_parse(parent_token, &instance, &parent))
+        return fail_not_a_token(parent_token);
     if (instance != segment->instance || slot_probe(segment, parent) != OWNER_ALIVE)
-        return fail_no_parent(segment, parent_token);
+        return fail_no_parent(segment->name, parent_token);
     const struct shm_slot *slot = slot_at(segment, ref_slot(parent));
     lineage->ancestors[lineage->count++] = parent;
     for (uint32_t i = 0; i < slot_ancestor_count(segment, ref_slot(parent)); i++) {
@@ -43,20 +28,11 @@ int family_find_ancestors(hlock_segment *segment, const char *parent_token, stru
         if (!slot_has(segment, ancestor))
             continue;
         if (lineage->count == ANCESTORS)
-            return fail(-EMLINK, "the family is too deep; an owner may have at most %d ancestors", ANCESTORS);
+            return fail_family_too_deep();
         lineage->ancestors[lineage->count++] = ancestor;
     }
     /* Had the slot changed hands meanwhile, we would have copied a stranger's ancestors. */
-    return slot_has(segment, parent) ? 0 : fail_no_parent(segment, parent_token);
-}
-
-/* snprintf() would be a third of the cost of opening an owner. */
-static char *write_number(char *text, uint64_t number, char terminator)
-{
-    for (int shift = (63 - __builtin_clzll(number | 1)) / 4 * 4; shift >= 0; shift -= 4)
-        *text++ = "0123456789abcdef"[number >> shift & 0xf];
-    *text++ = terminator;
-    return text;
+    return slot_has(segment, parent) ? 0 : fail_no_parent(segment->name, parent_token);
 }
 
 void family_join(hlock_owner *owner, const struct lineage *lineage)
@@ -71,7 +47,7 @@ void family_join(hlock_owner *owner, const struct lineage *lineage)
         atomic_store(&owner->slot->ancestors[i], ancestor);
         atomic_store(&owner->shared->ancestor_count, i + 1);
     }
-    write_number(write_number(owner->token, segment->instance, '-'), ref_to(owner->slot_index, owner->id), '\0');
+    token_write(owner->token, segment->instance, ref_to(owner->slot_index, owner->id));
 }
 
 void family_search_after_grant(hlock_owner *owner)

@@ -2,6 +2,7 @@
 
 #include "lib/arbiter/arbiter.h"
 #include "lib/base/error.h"
+#include "lib/base/wording.h"
 #include "lib/owner/cache.h"
 #include "lib/owner/family.h"
 #include "lib/owner/lease.h"
@@ -63,10 +64,7 @@ static int take_slot(hlock_owner *owner)
 static void store_label(struct shm_slot *slot, const char *text)
 {
     char label[LABEL_ROOM] = "";
-    size_t length = text ? strnlen(text, HLOCK_LABEL_MAX) : 0;
-    /* Cut between characters, not inside one. */
-    while (text && length > HLOCK_LABEL_MAX - 3 && ((unsigned char)text[length] & 0xc0) == 0x80)
-        length--;
+    size_t length = text ? wording_label_length(text) : 0;
     if (length)
         memcpy(label, text, length);
     words_store(slot->label, label, sizeof label);
@@ -148,9 +146,14 @@ void owner_dispose(hlock_owner *owner)
 {
     reservation_leave(owner->segment);
     segment_release(owner->segment);
-    owner->entrance = owner->segment = &closed_segment;
     entry_cache_close(owner);
     free(owner->loans);
+    owner_retire(owner);
+}
+
+void owner_retire(hlock_owner *owner)
+{
+    owner->entrance = owner->segment = &closed_segment;
     if (!owner->keys)
         free(owner);
 }

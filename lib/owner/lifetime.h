@@ -13,6 +13,9 @@ void owner_die(hlock_owner *owner);
 
 /* Frees it, or leaves that to the last of its keys. */
 void owner_dispose(hlock_owner *owner);
+
+/* The last step of that: frees the handle, or leaves it to its keys. */
+void owner_retire(hlock_owner *owner);
 void owner_key_closed(hlock_owner *owner);
 
 #endif

@@ -54,6 +54,8 @@ struct hlock_owner {
     void *notify_context;
     int64_t notify_delay_ns;
 
+    struct pg_owner *remote; /* for an owner on a server, which has no slot, entries or loans here */
+
     enum manner manner;
     struct pending *pending;                 /* see lib/api/pending.h */
     void (*on_blocking)(hlock_owner *owner); /* called, in MANNER_POLLED, whenever the call is about to sleep */
@@ -70,6 +72,7 @@ struct hlock_key {
     hlock_owner *owner;
     struct entry *entry;
     hlock_key *next_to_close; /* once its owner's pending request is over */
+    char path[];              /* in place of the entry, for an owner on a server */
 };
 
 static inline int owner_usable(const hlock_owner *owner)

@@ -77,33 +77,10 @@ int request_conclude_try(struct request *request, struct blockers *blockers)
                : -EAGAIN;
 }
 
-static const char *opening_words(int outcome)
-{
-    switch (outcome) {
-    case 0:
-        return "waiting for";
-    case -EBUSY:
-        return "would have to wait for";
-    case -ETIMEDOUT:
-        return "timed out waiting for";
-    case -ECANCELED:
-        return "cancelled while waiting for";
-    default:
-        return "it would be a deadlock to wait for";
-    }
-}
-
 void request_describe(const struct request *request, struct sentence *sentence, int outcome)
 {
-    sentence_add(sentence, "%s ", opening_words(outcome));
-    if (request->kind == AMOUNT_RIGHTS)
-        sentence_add(sentence, "%s on", hlock_mode_name(request->mode));
-    else if (request->kind == AMOUNT_PERMITS)
-        sentence_add(sentence, "%" PRIu32 " permit%s of semaphore", request->permits,
-                     request->permits == 1 ? "" : "s");
-    else
-        sentence_add(sentence, "a turn to write cell");
-    sentence_add(sentence, " " QUOTED, request->subject);
+    uint32_t amount = request->kind == AMOUNT_RIGHTS ? (uint32_t)request->mode : request->permits;
+    wording_request(sentence, outcome, request->kind, amount, request->subject);
 }
 
 void request_explain(const struct request *request, struct sentence *sentence, const struct blockers *blockers)

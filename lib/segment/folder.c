@@ -1,6 +1,7 @@
 #include "lib/segment/folder.h"
 
 #include "lib/base/error.h"
+#include "lib/base/name.h"
 #include "lib/base/sleep.h"
 
 #include <dirent.h>
@@ -12,7 +13,6 @@
 #include <unistd.h>
 
 #define USUAL_FOLDER "/dev/shm"
-#define NAME_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-"
 
 #define TMPFS_TYPE UINT32_C(0x01021994)
 #define RAMFS_TYPE UINT32_C(0x858458f6)
@@ -28,12 +28,6 @@ static const struct {
     {0x0bd00bd0, "Lustre"}, {0x19830326, "BeeGFS"}, {0x786f4256, "vboxsf"}, {0x65735546, "FUSE"},
 };
 
-static bool name_is_valid(const char *name)
-{
-    size_t length = strspn(name, NAME_CHARACTERS);
-    return length > 0 && length <= HLOCK_SEGMENT_NAME_MAX && !name[length];
-}
-
 static void personal_name(char name[SEGMENT_NAME_ROOM])
 {
     snprintf(name, SEGMENT_NAME_ROOM, "user-%u", (unsigned)geteuid());
@@ -47,12 +41,7 @@ int folder_choose_name(const char *given, char name[SEGMENT_NAME_ROOM])
         personal_name(name);
         return 0;
     }
-    if (strstr(chosen, "://"))
-        return fail(-EINVAL,
-                    "segment name " QUOTED "%s has '://', which is reserved for other back ends; use "
-                    "1 to 63 of A-Z a-z 0-9 . _ -",
-                    chosen, source);
-    if (!name_is_valid(chosen))
+    if (!segment_name_is_valid(chosen))
         return fail(-EINVAL, "bad segment name " QUOTED "%s; use 1 to 63 of A-Z a-z 0-9 . _ -", chosen, source);
     memcpy(name, chosen, strlen(chosen) + 1);
     return 0;
@@ -192,7 +181,7 @@ void folder_end_turn(const struct folder *folder)
 static int is_segment_file(const struct dirent *file)
 {
     size_t prefix = strlen(FILE_PREFIX);
-    return strncmp(file->d_name, FILE_PREFIX, prefix) == 0 && name_is_valid(file->d_name + prefix);
+    return strncmp(file->d_name, FILE_PREFIX, prefix) == 0 && segment_name_is_valid(file->d_name + prefix);
 }
 
 static int by_name(const struct dirent **a, const struct dirent **b)

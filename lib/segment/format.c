@@ -81,6 +81,8 @@ int format_check_options(const hlock_options *options)
     if (options->mode && (options->mode > 0777 || (options->mode & 0600) != 0600))
         return fail(-EINVAL, "mode %#" PRIo32 " will not do; use at most 0777, with read and write for its owner",
                     options->mode);
+    if (options->grace_ns && (options->grace_ns < HLOCK_GRACE_MIN_NS || options->grace_ns > HLOCK_GRACE_MAX_NS))
+        return fail(-EINVAL, "the grace must be from 50 ms to 24 h");
     bool refused = check_capacity("owners", options->owners, HLOCK_OWNERS_MAX) ||
                    check_capacity("locks", options->locks, HLOCK_TABLE_MAX) ||
                    check_capacity("holds", options->holds, HLOCK_TABLE_MAX) ||

@@ -26,18 +26,6 @@ static _Thread_local unsigned lock_depth;
 /* What madvise() was found to do here. An emulator may accept advice and ignore it. */
 static atomic_bool kernel_wipes, kernel_withholds;
 
-int cancellation_off(void)
-{
-    int state = PTHREAD_CANCEL_ENABLE;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
-    return state;
-}
-
-void cancellation_restore(int state)
-{
-    pthread_setcancelstate(state, &state);
-}
-
 void process_lock(void)
 {
     if (lock_depth++)

@@ -7,11 +7,8 @@
 #ifndef HLOCK_PROCESS_H
 #define HLOCK_PROCESS_H
 
+#include "lib/base/thread.h"
 #include "lib/segment/segment.h"
-
-/* Turns thread cancellation off, and returns what to restore. */
-int cancellation_off(void);
-void cancellation_restore(int state);
 
 /*
  * Keeps fork() and this process's other threads out, with cancellation off. Allocate and free nothing under it:

@@ -1,6 +1,7 @@
 #include "lib/segment/segment.h"
 
 #include "lib/base/error.h"
+#include "lib/base/wording.h"
 
 #include <inttypes.h>
 
@@ -16,10 +17,10 @@ int segment_refusal(const hlock_segment *segment)
     if (!segment->header)
         return fail(-EBADF, "the key's owner has been closed");
     if (segment_is_inherited(segment))
-        return fail(-EBADF, "this handle was inherited through fork; the child must open the segment itself");
+        return fail_inherited_handle();
     if (segment_status(segment) & (STATUS_FORKED | STATUS_CLOSED))
         return segment_fail_unusable(segment->name, "its header is damaged");
-    return fail(-EIDRM, "segment '%s' has been destroyed", segment->name);
+    return fail_destroyed(segment->name);
 }
 
 int segment_fail_full(const hlock_segment *segment, const char *table, uint32_t capacity)

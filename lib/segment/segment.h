@@ -63,6 +63,8 @@ struct hlock_segment {
     uint32_t copied_format; /* not 0: this is only a private copy of a segment that has that format */
     int64_t clock_offset;
 
+    struct pg_session *remote; /* for a segment on a server, of whose handle little else is used */
+
     struct presence presence;
     _Atomic uint32_t references;
 

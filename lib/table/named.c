@@ -1,6 +1,7 @@
 #include "lib/table/named.h"
 
 #include "lib/base/error.h"
+#include "lib/base/wording.h"
 #include "lib/segment/growth.h"
 #include "lib/table/index.h"
 
@@ -83,7 +84,7 @@ int named_parse(enum name_space space, const char *text, struct name *name)
 
 int named_fail_absent(const hlock_segment *segment, enum name_space space, const struct name *name)
 {
-    return fail(-ENOENT, "there is no %s " QUOTED " in segment '%s'", noun(space), name->text, segment->name);
+    return fail_no_such(segment->name, noun(space), name->text);
 }
 
 static bool is_named(struct shm_semaphore *semaphore, const struct name *name, struct named_ref *found)

@@ -108,9 +108,10 @@ close_shell() {
     wait_for_exit "${SHELL_PID[$1]}" 0
 }
 
-# kill_shell NAME: a death.
+# kill_shell NAME: a death. On PostgreSQL, that takes a grace.
 kill_shell() {
     kill_and_reap "${SHELL_PID[$1]}"
+    ! on_postgresql || wait_for_state "all(.. | .pid? // empty; . != ${SHELL_PID[$1]})"
 }
 
 # stop_shell NAME, continue_shell NAME

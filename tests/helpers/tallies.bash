@@ -8,6 +8,12 @@ assert_some() {
     done
 }
 
+# effort USUAL ON_POSTGRESQL: how much work a seeded test is to do.
+effort() {
+    on_postgresql && shift
+    echo $(($1 * TEST_EFFORT))
+}
+
 # Seeded tests use TEST_SEED, and do TEST_EFFORT times their usual work.
 : "${TEST_SEED:=1}"
 : "${TEST_EFFORT:=1}"

@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # Cycles of holds refuse one request; cycles of queue order refuse none.
+# Also on PostgreSQL.
 
 load ../helpers
 

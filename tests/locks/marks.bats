@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # What a death releases, and the marks that it leaves.
+# Also on PostgreSQL.
 
 load ../helpers
 
@@ -146,6 +147,7 @@ probe() {
 }
 
 @test "marks merge upward when room is short, and never crowd out live locks" {
+    need_shared_memory 'table sizes'
     hlock create --locks 16
     open_shells ann
     die_holding W old/{1..12}

@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # The mode table, cell by cell, and what paths mean.
+# Also on PostgreSQL.
 
 load ../helpers
 

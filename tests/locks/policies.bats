@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # The order in which each policy serves a queue.
+# Also on PostgreSQL.
 
 load ../helpers
 
@@ -90,6 +91,7 @@ free_lock_with_a_sleeper() {
 }
 
 @test "batch lets a running process take a free lock while the head is patient" {
+    need_shared_memory patience
     free_lock_with_a_sleeper --policy batch --patience 1h
     ask ann 'trylock W db' ok
     continue_shell bob

@@ -1,13 +1,14 @@
 #!/usr/bin/env bats
 # Random scripts, played on the library and on a model of the rules.
+# Also on PostgreSQL.
 
 load ../helpers
 
 agrees_with_the_model() {
     local policy
     for policy in batch fifo readers writers; do
-        echo "reference $policy $TEST_SEED $((2500 * TEST_EFFORT)) $1"
-        run -0 reference "$policy" "$TEST_SEED" $((2500 * TEST_EFFORT)) "$1"
+        echo "reference $policy $TEST_SEED $(effort 2500 500) $1"
+        run -0 reference "$policy" "$TEST_SEED" "$(effort 2500 500)" "$1"
         assert_some waits deadlocks timeouts cancels refusals abandoned
     done
 }

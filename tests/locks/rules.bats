@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # Failed calls, counted holds, conversions, try-locks and timeouts.
+# Also on PostgreSQL.
 
 load ../helpers
 

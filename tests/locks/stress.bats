@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # A dozen processes against an oracle: no violation, no hang, no false deadlock and no leak.
+# Also on PostgreSQL.
 
 load ../helpers
 
@@ -15,31 +16,33 @@ under_each_policy() {
 }
 
 @test "workers that cannot deadlock are never told that they have" {
-    under_each_policy 'refusals timeouts updates' --rounds $((500 * TEST_EFFORT))
+    under_each_policy 'refusals timeouts updates' --rounds "$(effort 500 30)"
 }
 
 @test "workers that lock in any order are refused rather than left hanging" {
-    under_each_policy deadlocks --rounds $((300 * TEST_EFFORT)) --wild
+    under_each_policy deadlocks --rounds "$(effort 300 20)" --wild
 }
 
 @test "full tables refuse requests and lose nothing" {
+    need_shared_memory 'table sizes'
     under_each_policy full --rounds $((300 * TEST_EFFORT)) --wild --tiny
 }
 
 @test "siblings exclude one another under their parent's W" {
-    under_each_policy deadlocks --rounds $((200 * TEST_EFFORT)) --wild --family
+    under_each_policy deadlocks --rounds "$(effort 200 20)" --wild --family
 }
 
 @test "kill storm: survivors go on, torn data is always marked, and no deadlock is invented" {
-    under_each_policy 'recoveries abandoned' --kills $((150 * TEST_EFFORT))
+    under_each_policy 'recoveries abandoned' --kills "$(effort 150 20)"
 }
 
 @test "kill storm: the same with deadlocks and full tables" {
+    need_shared_memory 'table sizes'
     under_each_policy 'recoveries full' --kills $((100 * TEST_EFFORT)) --wild --tiny
 }
 
 @test "kill storm: the same among siblings" {
-    under_each_policy recoveries --kills $((60 * TEST_EFFORT)) --wild --family
+    under_each_policy recoveries --kills "$(effort 60 15)" --wild --family
 }
 
 @test "the oracle catches a worker whose locks exclude nobody" {

@@ -75,7 +75,7 @@ int fixture_setup(void **state)
 {
     (void)state;
     const char *given = getenv("HLOCK_SEGMENT");
-    if (!given || strncmp(given, "test-", strlen("test-")) != 0) {
+    if (!given || (strncmp(given, "test-", strlen("test-")) != 0 && !strstr(given, "#test-"))) {
         char name[HLOCK_SEGMENT_NAME_MAX + 1];
         snprintf(name, sizeof name, "test-%d-unit", getpid());
         setenv("HLOCK_SEGMENT", name, true);

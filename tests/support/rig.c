@@ -90,6 +90,27 @@ void rig_join(pid_t child)
         rig_fail("process %d ended with wait status %#x", child, status);
 }
 
+static bool has_owner_of(hlock_segment *segment, pid_t pid)
+{
+    hlock_snapshot *snapshot;
+    RIG_MUST(hlock_snapshot_take(segment, 0, &snapshot));
+    bool found = false;
+    for (size_t i = 0; i < snapshot->owner_count; i++)
+        found |= pid ? snapshot->owners[i]->pid == pid : snapshot->owners[i]->pid != getpid();
+    hlock_snapshot_free(snapshot);
+    return found;
+}
+
+void rig_await_grace(hlock_segment *segment, pid_t killed)
+{
+    int64_t deadline = rig_now() + RIG_HANG_NS;
+    while (hlock_segment_grace(segment) && has_owner_of(segment, killed)) {
+        if (rig_now() > deadline)
+            rig_fail("the grace of a killed process never ended");
+        rig_nap(10 * RIG_MS);
+    }
+}
+
 hlock_policy rig_policy(const char *name)
 {
     for (hlock_policy policy = 0; hlock_policy_name(policy); policy++)

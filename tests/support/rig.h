@@ -34,6 +34,9 @@ void rig_kill(pid_t child);
 /* Fails unless the child exits 0. */
 void rig_join(pid_t child);
 
+/* On PostgreSQL, waits until the owners of that process, or with 0 of every other, have been given up for dead. */
+void rig_await_grace(hlock_segment *segment, pid_t killed);
+
 hlock_policy rig_policy(const char *name);
 int rig_number(const char *text);
 

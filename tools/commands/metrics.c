@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "tools/commands/commands.h"
 #include "tools/support/blocking.h"
@@ -9,10 +10,13 @@
 #include "tools/support/parse.h"
 #include "tools/support/totals.h"
 
-/* A segment's name needs no escaping, nor do the library's words. */
+/* The library's words need no escaping. A URI may, and gets it in a URI's own way. */
 static void print_series(const hlock_snapshot *snapshot, const char *name, const char *label, const char *value)
 {
-    printf("hlock_%s{segment=\"%s\"", name, snapshot->segment);
+    printf("hlock_%s{segment=\"", name);
+    for (const unsigned char *byte = (const unsigned char *)snapshot->segment; *byte; byte++)
+        printf(*byte < ' ' || *byte > '~' || strchr("\"\\", *byte) ? "%%%02X" : "%c", *byte);
+    putchar('"');
     if (label)
         printf(",%s=\"%s\"", label, value);
     fputs("} ", stdout);

@@ -19,31 +19,38 @@ struct attempt {
     bool needs_lone_keeper; /* nothing has been run, and the claim has been given back */
 };
 
-/* It has room for more than the library keeps, which leaves the cut to the library. */
+/* It has room for more than the library keeps, so that the cut comes after any password has been taken out. */
 struct label {
-    char text[2 * HLOCK_LABEL_MAX];
+    char text[HLOCK_PATH_MAX + 1];
 };
 
 static const char *choose_label(const struct job *job, struct label *label)
 {
-    if (job->label || job->script)
-        return job->label ? job->label : job->script;
+    const char *const given[] = {job->label ? job->label : job->script, NULL};
     size_t used = 0;
-    for (char **word = job->words; *word && used < sizeof label->text; word++) {
+    for (const char *const *word = *given ? given : (const char *const *)job->words;
+         *word && used < sizeof label->text; word++) {
         size_t length = strnlen(*word, sizeof label->text - used - 1);
         memcpy(label->text + used, *word, length);
         used += length;
         label->text[used++] = ' ';
     }
     label->text[used ? used - 1 : 0] = '\0';
+    hlock_hide_passwords(label->text);
     return label->text;
+}
+
+/* A URI is passed on as it was given, since the name that is shown has no password. */
+static bool export_segment(const hlock_segment *segment)
+{
+    const char *name = cli_segment_is_remote() ? cli_segment_name() : hlock_segment_name(segment);
+    return !name || setenv("HLOCK_SEGMENT", name, 1) == 0;
 }
 
 static int prepare_command(const struct claim *claim, const struct taker *taker, int result)
 {
     int code = claim->granted ? claim->granted(claim->context, taker, result) : EXIT_OK;
-    if (code ||
-        (setenv("HLOCK_SEGMENT", hlock_segment_name(taker->segment), 1) == 0 && family_export(taker->owner)))
+    if (code || (export_segment(taker->segment) && family_export(taker->owner)))
         return code;
     cli_error("out of memory");
     return EXIT_FULL;
@@ -132,7 +139,7 @@ int wrapper_run(const struct job *job, const struct claim *claim)
     struct attempt attempt = {.job = *job,
                               .claim = claim,
                               .launch.words = job->script ? shell_words : job->words,
-                              .needs_lone_keeper = !launch_can_share_memory()};
+                              .needs_lone_keeper = cli_segment_is_remote() || !launch_can_share_memory()};
     if (!attempt.needs_lone_keeper) {
         int64_t start = clock_now();
         take_and_run(&attempt, getpid());

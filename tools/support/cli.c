@@ -53,6 +53,7 @@ __attribute__((format(printf, 1, 0))) static void print_error(const char *format
     char message[HLOCK_PATH_MAX + 1024];
     char escaped[TEXT_ESCAPED_SIZE(sizeof message)];
     int length = vsnprintf(message, sizeof message, format, arguments);
+    hlock_hide_passwords(message);
     fprintf(stderr, "hlock: %s%s\n", text_escape(escaped, sizeof escaped, message),
             length >= (int)sizeof message ? "..." : "");
 }
@@ -101,7 +102,10 @@ int cli_exit_code(int result)
     case EIDRM:
     case EACCES:
     case EBADF:
+    case ENOTCONN:
         return EXIT_SEGMENT;
+    case ENOLINK:
+        return EXIT_LOST;
     case EDEADLK:
         return EXIT_DEADLOCK;
     default:
@@ -130,6 +134,20 @@ const char *cli_segment_name(void)
 void cli_set_segment_name(const char *name)
 {
     segment_name = name;
+}
+
+bool cli_segment_is_remote(void)
+{
+    const char *name = segment_name ? segment_name : getenv("HLOCK_SEGMENT");
+    return name && strstr(name, "://");
+}
+
+int cli_refuse_remote(const char *reason)
+{
+    if (!cli_segment_is_remote())
+        return EXIT_OK;
+    cli_error("%s works only on a segment in shared memory: %s", current_command->name, reason);
+    return EXIT_SEGMENT;
 }
 
 int cli_open_segment(uint32_t flags, hlock_segment **segment)

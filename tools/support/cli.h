@@ -11,11 +11,12 @@ enum exit_code {
     EXIT_OK = 0,
     EXIT_NO = 1,          /* a plain no: busy, timed out, in use, already there, not there, check failed */
     EXIT_USAGE = 64,      /* a bad flag, value, name or path */
-    EXIT_SEGMENT = 66,    /* the segment is missing, destroyed or unusable */
+    EXIT_SEGMENT = 66,    /* the segment is missing, destroyed, unusable or out of reach */
     EXIT_CANNOT_RUN = 69, /* the user's command could not be started */
     EXIT_FULL = 71,       /* a table or the system is full */
     EXIT_IO = 74,         /* input could not be read, or output could not be written */
-    EXIT_DEADLOCK = 75
+    EXIT_DEADLOCK = 75,
+    EXIT_LOST = 76 /* the locks were lost, or could no longer be relied on */
 };
 
 /* Each text of several lines ends every line with '\n'. */
@@ -50,6 +51,12 @@ int cli_report_segment(int result);
 /* From -S; NULL for the default segment. */
 const char *cli_segment_name(void);
 void cli_set_segment_name(const char *name);
+
+/* Whether the segment is on a server, as its name tells before it is opened. */
+bool cli_segment_is_remote(void);
+
+/* For a command that works only in shared memory: 0, or an exit code, having given the reason. */
+int cli_refuse_remote(const char *reason);
 
 /*
  * These return an exit code, having said what went wrong. `flags` is HLOCK_CREATE for a command that locks,

@@ -74,8 +74,14 @@ static void print_shell_word(FILE *stream, const char *word)
 static void print_remedy(FILE *stream, const struct marks *marks, const char *path)
 {
     fputs("; once the data is sound, type: hlock ", stream);
-    if (cli_segment_name())
-        fprintf(stream, "-S %s ", cli_segment_name());
+    char *segment = cli_segment_name() ? strdup(cli_segment_name()) : NULL;
+    if (segment) {
+        hlock_hide_passwords(segment);
+        fputs("-S ", stream);
+        print_shell_word(stream, segment);
+        fputc(' ', stream);
+        free(segment);
+    }
     if (marks->whole_segment) {
         fputs("repaired --all", stream);
         return;

@@ -58,6 +58,11 @@ static void begin_party(const struct view *view, enum resource_kind kind, const 
     const hlock_owner_info *owner = party->owner;
     printf("{\"pid\": %d, ", owner->pid);
     print_text("label", owner->label);
+    if (owner->host) {
+        fputs(", ", stdout);
+        print_text("host", owner->host);
+        printf(", \"disconnected\": %s", boolean(owner->disconnected));
+    }
     if (kind == RESOURCE_PATH)
         printf(", \"mode\": \"%s\"", hlock_mode_name(party->mode));
     if (kind == RESOURCE_SEMAPHORE)
@@ -199,6 +204,8 @@ void view_print_json(const struct view *view)
     printf(", \"policy\": \"%s\", \"patience_ns\": %" PRId64 ", \"abandoned\": %s",
            hlock_policy_name(snapshot->policy), snapshot->patience_ns > 0 ? snapshot->patience_ns : 0,
            boolean(snapshot->abandoned));
+    if (snapshot->grace_ns)
+        printf(", \"grace_ns\": %" PRId64, snapshot->grace_ns);
     print_pid_or_null("latch_pid", snapshot->latch_pid);
     print_array(view, "roots", view->root_count, print_root);
     print_array(view, "locks", view->node_count, print_node);

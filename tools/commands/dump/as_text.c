@@ -28,12 +28,18 @@ static void print_path(const char *path)
 static void print_owner(const struct view *view, const hlock_owner_info *owner)
 {
     printf("pid %d", owner->pid);
+    if (owner->host) {
+        fputs(" on ", stdout);
+        text_print(stdout, owner->host);
+    }
     if (*owner->label) {
         fputs(" (", stdout);
         print_styled(STYLE_CYAN, owner->label);
         putchar(')');
     }
-    if (!owner->pid_is_local)
+    if (owner->disconnected)
+        print_styled(STYLE_RED, " [disconnected]");
+    if (!owner->pid_is_local && !owner->host)
         print_styled(STYLE_DIM, " [other PID namespace]");
     if (view->states[owner->index].stopped)
         print_styled(STYLE_RED, " [stopped]");
@@ -171,8 +177,10 @@ static void print_heading(const struct view *view)
         waiting += view->states[i].wait.party != NULL;
     fputs("segment ", stdout);
     print_styled(STYLE_BOLD, snapshot->segment);
-    printf(": policy %s, %zu owner%s, %zu waiting\n", hlock_policy_name(snapshot->policy), snapshot->owner_count,
-           format_plural(snapshot->owner_count), waiting);
+    printf(": policy %s, ", hlock_policy_name(snapshot->policy));
+    if (snapshot->grace_ns)
+        printf("grace %s, ", format_age(snapshot->grace_ns).text);
+    printf("%zu owner%s, %zu waiting\n", snapshot->owner_count, format_plural(snapshot->owner_count), waiting);
     if (snapshot->latch_pid)
         printf(
             "%spid %d will not let go of the segment's latch%s: it may be stopped. Others wait for it, and what\n"

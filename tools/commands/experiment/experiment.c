@@ -85,7 +85,9 @@ static int experiment_main(int argc, char **argv)
     struct experiment experiment = {0};
     const struct settings *settings = &experiment.settings;
     settings_parse(&experiment.settings, argc, argv);
-    int code = settings->plot ? plot_check(settings->plot) : EXIT_OK;
+    int code = cli_refuse_remote("it makes segments of its own, and would not measure the server");
+    if (!code && settings->plot)
+        code = plot_check(settings->plot);
     if (!code)
         code = capacity_check(most_processes(settings));
     if (code)

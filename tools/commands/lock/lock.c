@@ -170,7 +170,9 @@ static int lock_main(int argc, char **argv)
     struct arguments arguments = {.job = JOB_DEFAULTS, .request.verb = VERB_LOCK};
     const int descriptor = read_arguments(&arguments, argc, argv);
     hlock_segment *segment;
-    int code = cli_open_segment(HLOCK_CREATE, &segment);
+    int code = cli_refuse_remote("if the network failed, it would have no command to stop; use run");
+    if (!code)
+        code = cli_open_segment(HLOCK_CREATE, &segment);
     if (code)
         return code;
     code = lock_in(segment, descriptor, &arguments);
@@ -188,6 +190,8 @@ static int unlock_main(int argc, char **argv)
     for (const char *path; (path = operand_optional(argc, argv));)
         add_path(&arguments, path, HLOCK_W);
     resolve_paths(&arguments);
+    if (cli_segment_name() && cli_refuse_remote("so does lock"))
+        return EXIT_SEGMENT;
     if (cli_segment_name())
         snprintf(arguments.request.segment, sizeof arguments.request.segment, "%s", cli_segment_name());
 

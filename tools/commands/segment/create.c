@@ -8,7 +8,7 @@
 #include "tools/support/options.h"
 #include "tools/support/parse.h"
 
-enum { POLICY = 256, PATIENCE, OWNERS, LOCKS, HOLDS, SEMAPHORES, CELLS, MODE, GROUP };
+enum { POLICY = 256, PATIENCE, GRACE, OWNERS, LOCKS, HOLDS, SEMAPHORES, CELLS, MODE, GROUP };
 
 static uint32_t option_permissions(const char *text)
 {
@@ -46,6 +46,11 @@ static void apply_option(hlock_options *options, int option)
         if (!options->patience_ns)
             options->patience_ns = HLOCK_NO_PATIENCE;
         break;
+    case GRACE:
+        options->grace_ns = option_duration("--grace", optarg);
+        if (options->grace_ns < HLOCK_GRACE_MIN_NS || options->grace_ns > HLOCK_GRACE_MAX_NS)
+            cli_usage_error("bad duration '%s' for --grace: expected from 50ms to 24h", optarg);
+        break;
     case OWNERS:
         options->owners = option_capacity("--owners", HLOCK_OWNERS_MAX);
         break;
@@ -73,11 +78,25 @@ static void apply_option(hlock_options *options, int option)
     }
 }
 
+/* A script that makes a segment goes on working when only the segment's name is changed. */
+static void warn_of_unused(const hlock_options *options, bool is_remote)
+{
+    bool has_sizes = options->owners || options->locks || options->holds || options->semaphores || options->cells;
+    bool has_group = options->flags & HLOCK_SET_GROUP;
+    if (is_remote && (has_sizes || has_group || options->mode || options->patience_ns > 0))
+        cli_error("warning: on PostgreSQL, only --policy and --grace have any effect");
+    else if (!is_remote && options->grace_ns)
+        cli_error("warning: --grace has no effect in shared memory, where a death is known at once");
+    if (!is_remote && has_group && !options->mode)
+        cli_error("warning: the segment's mode is 600, so its group cannot use it; --mode 660 would share it");
+}
+
 static int create_main(int argc, char **argv)
 {
     static const struct option known[] = {
         {"policy", required_argument, NULL, POLICY},
         {"patience", required_argument, NULL, PATIENCE},
+        {"grace", required_argument, NULL, GRACE},
         {"owners", required_argument, NULL, OWNERS},
         {"locks", required_argument, NULL, LOCKS},
         {"holds", required_argument, NULL, HOLDS},
@@ -96,8 +115,7 @@ static int create_main(int argc, char **argv)
     int code = cli_report_segment(hlock_open(operand_segment(argc, argv), &options, &segment));
     if (code)
         return code;
-    if (options.flags & HLOCK_SET_GROUP && !options.mode)
-        cli_error("warning: the segment's mode is 600, so its group cannot use it; --mode 660 would share it");
+    warn_of_unused(&options, cli_segment_is_remote());
     hlock_close(segment);
     return EXIT_OK;
 }
@@ -113,6 +131,7 @@ const struct command create_command = {
             "Options:\n"
             "  --policy P          the order of waiters: batch (default), fifo, readers or writers\n"
             "  --patience D        under batch, how long running processes may pass a sleeper (1ms)\n"
+            "  --grace D           on PostgreSQL, how long an owner with no connection keeps its locks (10s)\n"
             "  --owners N          owners open at once (grows to 60000)\n"
             "  --locks N           paths in use at once, ancestors included (grows to 1048576)\n"
             "  --holds N           waits, shared holds and borrowed permits (2 x locks + 16 x owners)\n"

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <pwd.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "tools/commands/commands.h"
@@ -18,11 +19,22 @@ struct listing {
     size_t printed;
 };
 
+/* The caller frees it. */
+static char *without_password(const char *name)
+{
+    char *shown = cli_allocate(strlen(name) + 1, 1);
+    memcpy(shown, name, strlen(name) + 1);
+    hlock_hide_passwords(shown);
+    return shown;
+}
+
 static int widen_name_column(void *context, const char *name)
 {
     struct listing *listing = context;
-    if ((int)strlen(name) > listing->name_width)
-        listing->name_width = (int)strlen(name);
+    char *shown = without_password(name);
+    if ((int)strlen(shown) > listing->name_width)
+        listing->name_width = (int)strlen(shown);
+    free(shown);
     return 0;
 }
 
@@ -37,9 +49,13 @@ static void print_user(uid_t uid)
 
 static void print_details(const hlock_snapshot *snapshot)
 {
-    printf("%10s  %-7s  %04o  ", format_size(snapshot->bytes).text, hlock_policy_name(snapshot->policy),
-           snapshot->mode);
-    print_user(snapshot->user);
+    const char *policy = hlock_policy_name(snapshot->policy);
+    if (snapshot->grace_ns) {
+        printf("%10s  %-7s  %-4s  %-8s", "-", policy, "-", "-");
+    } else {
+        printf("%10s  %-7s  %04o  ", format_size(snapshot->bytes).text, policy, snapshot->mode);
+        print_user(snapshot->user);
+    }
     printf("  %6zu", snapshot->owner_count);
     for (size_t i = 0; i < snapshot->owner_count && i < PIDS_SHOWN; i++)
         printf("%s%d", i ? "," : "  ", snapshot->owners[i]->pid);
@@ -49,7 +65,7 @@ static void print_details(const hlock_snapshot *snapshot)
 /* `snapshot` is NULL for a segment that cannot be used, and the library's last message then says why. */
 static void print_line(const struct listing *listing, const char *name, const hlock_snapshot *snapshot)
 {
-    char escaped[TEXT_ESCAPED_SIZE(HLOCK_NAME_MAX)];
+    char escaped[TEXT_ESCAPED_SIZE(HLOCK_PATH_MAX)];
     printf("%-*s  ", listing->name_width, text_escape(escaped, sizeof escaped, name));
     if (snapshot) {
         print_details(snapshot);
@@ -70,10 +86,13 @@ static void print_object(const struct listing *listing, const char *name, const 
         putchar('}');
         return;
     }
-    printf(", \"error\": null, \"bytes\": %" PRIu64
-           ", \"policy\": \"%s\", \"mode\": \"%04o\", \"uid\": %u, \"gid\": %u, \"owners\": %zu, \"pids\": [",
-           snapshot->bytes, hlock_policy_name(snapshot->policy), snapshot->mode, snapshot->user, snapshot->group,
-           snapshot->owner_count);
+    printf(", \"error\": null, \"bytes\": %" PRIu64 ", \"policy\": \"%s\", ", snapshot->bytes,
+           hlock_policy_name(snapshot->policy));
+    if (snapshot->grace_ns)
+        fputs("\"mode\": null, \"uid\": null, \"gid\": null", stdout);
+    else
+        printf("\"mode\": \"%04o\", \"uid\": %u, \"gid\": %u", snapshot->mode, snapshot->user, snapshot->group);
+    printf(", \"owners\": %zu, \"pids\": [", snapshot->owner_count);
     for (size_t i = 0; i < snapshot->owner_count; i++)
         printf("%s%d", i ? ", " : "", snapshot->owners[i]->pid);
     fputs("]}", stdout);
@@ -90,7 +109,9 @@ static int print_segment(void *context, const char *name)
     if (result == -ENOENT)
         return 0;
     bool is_usable = result >= 0 && hlock_snapshot_take(segment, 0, &snapshot) >= 0;
-    (listing->as_json ? print_object : print_line)(listing, name, is_usable ? snapshot : NULL);
+    char *shown = without_password(name);
+    (listing->as_json ? print_object : print_line)(listing, shown, is_usable ? snapshot : NULL);
+    free(shown);
     listing->printed++;
     if (is_usable)
         hlock_snapshot_free(snapshot);
@@ -104,7 +125,7 @@ static int list_main(int argc, char **argv)
     struct listing listing = {.as_json = option_json(argc, argv), .name_width = (int)strlen("SEGMENT")};
     operand_end(argc, argv);
 
-    int code = cli_report(hlock_list(widen_name_column, &listing));
+    int code = cli_report(hlock_list_beside(cli_segment_name(), widen_name_column, &listing));
     if (code)
         return code;
     if (listing.as_json)
@@ -112,7 +133,7 @@ static int list_main(int argc, char **argv)
     else
         printf("%s%-*s  %10s  %-7s  MODE  %-8s  OWNERS  PIDS%s\n", text_style(STYLE_BOLD), listing.name_width,
                "SEGMENT", "SIZE", "POLICY", "USER", text_style(STYLE_PLAIN));
-    code = cli_report(hlock_list(print_segment, &listing));
+    code = cli_report(hlock_list_beside(cli_segment_name(), print_segment, &listing));
     if (listing.as_json)
         puts("]");
     return code;
@@ -124,6 +145,7 @@ const struct command list_command = {
     .usage = "list [--json]\n",
     .help = "Prints a heading, then a line for each segment: its size, policy and permissions, the user\n"
             "it belongs to, and its live owners. A segment that you cannot use is shown with the reason.\n"
+            "If -S or HLOCK_SEGMENT is a PostgreSQL URI, it lists the segments in that database.\n"
             "\n"
             "Options:\n"
             "      --json          print an array instead, with an object for each segment\n",

@@ -58,7 +58,8 @@ static void draw_state(struct pen *pen, const hlock_snapshot *snapshot)
 {
     const struct totals totals = totals_of(snapshot);
     const size_t waiters = totals.waiters + totals.semaphore_waiters;
-    write_text(pen, STYLE_BOLD, "%s", snapshot->segment);
+    const char *fragment = strrchr(snapshot->segment, '#');
+    write_text(pen, STYLE_BOLD, "%s", fragment ? fragment : snapshot->segment);
     write_text(pen, STYLE_PLAIN, " (%s): %zu owner%s, %zu hold%s, ", hlock_policy_name(snapshot->policy),
                snapshot->owner_count, format_plural(snapshot->owner_count), totals.holders,
                format_plural(totals.holders));
@@ -100,6 +101,10 @@ static void draw_totals(struct pen *pen, const hlock_counters *counters)
 
 static void draw_tables(struct pen *pen, const hlock_snapshot *snapshot)
 {
+    if (snapshot->grace_ns) {
+        write_text(pen, STYLE_PLAIN, "Grace %s, at %s", format_age(snapshot->grace_ns).text, snapshot->segment);
+        return;
+    }
     write_text(pen, STYLE_PLAIN, "Tables: ");
     for (size_t i = 0; i < snapshot->table_count; i++) {
         const hlock_table_info *table = snapshot->tables[i];

@@ -164,6 +164,8 @@ static bool add_party(struct builder *builder, struct usage usage, bool is_waite
         annotate_waiter(&row, &builder->sample->states[owner->index]);
     else
         annotate_holder(&row, builder->sample, usage);
+    if (owner->host)
+        add_to_note(&row, owner->disconnected ? "DISCONNECTED from " : "on ", owner->host);
     add(builder, &row);
     return true;
 }

@@ -177,7 +177,7 @@ int workload_supervise(const struct workload *workload, hlock_segment *segment)
     block_signals(&signals, &before);
 
     int64_t start = clock_now();
-    start_all(&crew, hlock_segment_name(segment));
+    start_all(&crew, cli_segment_is_remote() ? cli_segment_name() : hlock_segment_name(segment));
     wait_for_all(&crew, &signals);
     int64_t elapsed_ns = clock_now() - start;
     if (has_written(&crew))

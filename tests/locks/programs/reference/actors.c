@@ -148,6 +148,11 @@ void actors_order(const struct command *command)
     }
 }
 
+pid_t actor_pid(int index)
+{
+    return pids[index];
+}
+
 int actor_reply(int index)
 {
     return stage->mailboxes[index].reply;

@@ -6,6 +6,7 @@
 
 void actors_start(void);
 void actors_stop(void);
+pid_t actor_pid(int index);
 
 /* Forgets the replies so far and passes the command on. A cancel or a kill has happened on return. */
 void actors_order(const struct command *command);

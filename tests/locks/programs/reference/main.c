@@ -253,7 +253,10 @@ static void play(const struct command *command)
     struct worlds outcomes = {0};
     for (int i = 0; i < candidates.count; i++)
         outcomes_add(&outcomes, &candidates.items[i], command);
+    pid_t pid = actor_pid(command->owner);
     actors_order(command);
+    if (command->verb == KILL)
+        rig_await_grace(segment, pid);
 
     /* A death that nobody waits on is left unobserved, for the next request to come upon. */
     if (command->verb != KILL || has_waiters(&candidates.items[0]))
@@ -294,6 +297,7 @@ int main(int argc, char **argv)
         play(&command);
     }
     actors_stop();
+    rig_await_grace(segment, 0);
 
     printf("waits=%d deadlocks=%d timeouts=%d cancels=%d refusals=%d abandoned=%d choices=%d ambushes=%d\n",
            seen.waits, seen.deadlocks, seen.timeouts, seen.cancels, seen.refusals, seen.abandoned, seen.choices,

@@ -184,9 +184,11 @@ static void stop_workers(void)
 static void audit_counter(void)
 {
     hlock_cell *cell;
-    hlock_value value;
+    hlock_value value = {0};
     RIG_MUST(hlock_cell_open(segment, CELL, &cell));
-    RIG_MUST(hlock_cell_get(cell, &value));
+    int result = hlock_cell_get(cell, &value);
+    if (result != -ENOENT)
+        RIG_MUST(result);
     hlock_cell_close(cell);
     /* A worker may be killed between an update and its tally. */
     int64_t untallied = (int64_t)counter_in(&value) - PEEK(board->tallies[UPDATES]);
@@ -207,6 +209,8 @@ static void audit_owners_leavings(hlock_owner *owner)
 
 static void audit_tables(const hlock_snapshot *snapshot)
 {
+    if (snapshot->owner_count || snapshot->node_count)
+        rig_fail("leak: %zu owners and %zu nodes are left", snapshot->owner_count, snapshot->node_count);
     for (size_t i = 0; i < snapshot->table_count; i++) {
         const hlock_table_info *table = snapshot->tables[i];
         bool has_one = strcmp(table->name, "semaphores") == 0 || strcmp(table->name, "cells") == 0;
@@ -253,6 +257,7 @@ int main(int argc, char **argv)
         await_rounds(settings.rounds / 2, false);
     }
     stop_workers();
+    rig_await_grace(segment, 0);
 
     audit_counter();
     audit_owners_leavings(owner);

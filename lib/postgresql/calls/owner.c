@@ -1,0 +1,188 @@
+/* Owners, and whether they still have their locks. */
+#include "lib/base/name.h"
+#include "lib/postgresql/calls/request.h"
+#include "lib/postgresql/herald.h"
+#include "lib/postgresql/postgresql.h"
+
+#include <stdlib.h>
+
+static void add_card(struct query *query, const struct pg_owner *owner, const hlock_job *job)
+{
+    struct sentence card;
+    sentence_clear(&card);
+    wording_owner(&card, owner->pid, owner->session->host, owner->label, job);
+    query_add_name(query, card.text);
+}
+
+/* Before the turn is passed on, or a settlement could take the new owner for one whose opening was never answered.
+ */
+static void enlist(struct exchange *exchange)
+{
+    struct pg_owner *owner = exchange->context;
+    if (exchange->reply.outcome != OUTCOME_GRANTED)
+        return;
+    owner->id = exchange->reply.number;
+    session_lock(owner->session);
+    session_add_owner(owner->session, owner);
+    session_unlock(owner->session);
+}
+
+static int register_owner(struct pg_owner *owner, const char *parent_token)
+{
+    struct pg_session *session = owner->session;
+    int64_t parent;
+    int error = pg_parse_parent(session, parent_token, &parent);
+    if (error)
+        return error;
+    struct exchange exchange;
+    exchange_begin(&exchange, session, "open_owner");
+    exchange.record = enlist;
+    exchange.context = owner;
+    query_add_number(&exchange.query, parent);
+    query_add_number(&exchange.query, owner->pid);
+    query_add_name(&exchange.query, owner->label);
+    add_card(&exchange.query, owner, &(hlock_job){0});
+    error = exchange_run(&exchange);
+    if (!error && exchange.reply.outcome != OUTCOME_GRANTED)
+        error = exchange.reply.outcome == OUTCOME_TOO_MANY ? fail_family_too_deep()
+                                                           : fail_no_parent(session->address.shown, parent_token);
+    exchange_end(&exchange);
+    return error;
+}
+
+int pg_owner_open(struct pg_session *session, const hlock_owner_options *options, hlock_owner *handle)
+{
+    struct pg_owner *owner = calloc(1, sizeof *owner);
+    if (!owner)
+        return fail_no_memory();
+    owner->handle = handle;
+    owner->session = session;
+    owner->pid = options->pid ? options->pid : session->pid;
+    if (options->label)
+        memcpy(owner->label, options->label, wording_label_length(options->label));
+    sem_init(&owner->wakeup, 0, 0);
+    int error = register_owner(owner, options->parent);
+    if (error) {
+        free(owner);
+        return error;
+    }
+    pg_retain(session);
+    handle->remote = owner;
+    token_write(handle->token, session->handle.instance, (uint64_t)owner->id);
+    return 0;
+}
+
+/* From here on a settlement would do the same as the call that closes it, and would free one that is abandoned. */
+static void retire(struct pg_owner *owner, bool abandoned)
+{
+    struct pg_session *session = owner->session;
+    herald_set_notifier(owner, NULL, NULL);
+    session_lock(session);
+    holdings_clear(&owner->locks);
+    holdings_clear(&owner->loans);
+    sem_destroy(&owner->wakeup);
+    owner->handle = NULL;
+    owner->abandoned = abandoned;
+    if (abandoned) {
+        session_unsettle(session);
+    } else {
+        session_remove_owner(session, owner);
+        free(owner);
+    }
+    session_unlock(session);
+}
+
+/* A process that ends with this undelivered leaves marks, so it waits for as long as the server might still have
+ * the owner. */
+void pg_owner_close(struct pg_owner *owner, bool abandoned)
+{
+    struct pg_session *session = owner->session;
+    if (session_is_inherited(session))
+        return;
+    struct sentence last_failure = *error_continue();
+    struct exchange exchange;
+    exchange_begin_for(&exchange, owner, "close_owner");
+    exchange.owner = NULL;
+    query_add_number(&exchange.query, abandoned);
+    int64_t left = exchange.deadline - clock_now() - (session->grace - session_safe_for(session));
+    exchange_allow(&exchange, left > BRIEF_ALLOWANCE ? left : BRIEF_ALLOWANCE);
+    retire(owner, abandoned);
+    exchange_run(&exchange);
+    exchange_end(&exchange);
+    *error_begin() = last_failure;
+    pg_release(session);
+}
+
+int pg_owner_refusal(const struct pg_owner *owner)
+{
+    int error = pg_segment_refusal(owner->session);
+    return error || !owner->lost ? error : exchange_fail_lost(owner->session);
+}
+
+int pg_owner_set_job(struct pg_owner *owner, const hlock_job *job)
+{
+    struct exchange exchange;
+    exchange_begin_for(&exchange, owner, "set_job");
+    exchange_allow(&exchange, BRIEF_ALLOWANCE);
+    struct argument *numbers = query_add_list(&exchange.query, ITEM_INT64);
+    list_add_number(numbers, job->command_pid);
+    list_add_number(numbers, job->pid_has_gone);
+    list_add_number(numbers, job->remaining_count);
+    for (uint32_t i = 0; i < job->remaining_count && i < HLOCK_REMAINING_MAX; i++)
+        list_add_number(numbers, job->remaining[i]);
+    add_card(&exchange.query, owner, job);
+    int error = exchange_run(&exchange);
+    exchange_end(&exchange);
+    return error;
+}
+
+void pg_cancel(struct pg_owner *owner)
+{
+    int saved_errno = errno;
+    owner->handle->cancelled = true;
+    sem_post(&owner->wakeup);
+    errno = saved_errno;
+}
+
+int pg_fence(struct pg_owner *owner, uint64_t *token)
+{
+    struct exchange exchange;
+    exchange_begin_for(&exchange, owner, "fence");
+    int error = exchange_run(&exchange);
+    if (!error)
+        *token = (uint64_t)exchange.reply.number;
+    exchange_end(&exchange);
+    return error;
+}
+
+int pg_confirm(struct pg_owner *owner, int64_t timeout_ns)
+{
+    struct exchange exchange;
+    exchange_begin_for(&exchange, owner, "confirm");
+    exchange.allowed_until = 0;
+    exchange.deadline = pg_request_deadline(timeout_ns);
+    exchange.interruptible = true;
+    int error = exchange_run(&exchange);
+    exchange_end(&exchange);
+    return error == -ENOTCONN ? -ETIMEDOUT : error;
+}
+
+/* The time is read first: an owner is marked as lost before its session is confirmed again. */
+int64_t pg_safe_for(const struct pg_owner *owner)
+{
+    const struct pg_session *session = owner->session;
+    int64_t left = session_safe_for(session);
+    if (session->generation != connection_generation())
+        return -EBADF;
+    if (session->destroyed)
+        return -EIDRM;
+    if (owner->lost)
+        return -ENOLINK;
+    return left > 0 ? left : 0;
+}
+
+int pg_on_doubt(struct pg_owner *owner, hlock_doubt_notifier *notify, void *context)
+{
+    return session_is_inherited(owner->session) ? fail_inherited_handle()
+                                                : herald_set_notifier(owner, notify, context);
+}

@@ -1,0 +1,198 @@
+#include "lib/postgresql/exchange.h"
+
+#include "lib/base/sleep.h"
+#include "lib/base/thread.h"
+#include "lib/base/wording.h"
+
+/* hlock_cancel() cannot interrupt a poll, so a caller that awaits an answer looks up this often. */
+#define LOOK_INTERVAL (25 * MILLISECOND)
+
+#define LEAST_PATIENCE (5 * SECOND)
+
+/* An answer may be slow in itself, so each repeat is given twice as long, up to this many times. */
+enum { MOST_DOUBLINGS = 6 };
+
+void exchange_allow(struct exchange *exchange, int64_t span)
+{
+    exchange->allowed_until = exchange->deadline = time_after(clock_now(), span);
+}
+
+void exchange_begin(struct exchange *exchange, struct pg_session *session, const char *procedure)
+{
+    *exchange = (struct exchange){.session = session, .query.procedure = procedure, .reply.report = ""};
+    query_add_number(&exchange->query, session->segment_id);
+    exchange_allow(exchange, session->grace > LEAST_PATIENCE ? session->grace : LEAST_PATIENCE);
+}
+
+void exchange_begin_for(struct exchange *exchange, struct pg_owner *owner, const char *procedure)
+{
+    exchange_begin(exchange, owner->session, procedure);
+    exchange->owner = owner;
+    query_add_number(&exchange->query, owner->id);
+}
+
+void exchange_end(struct exchange *exchange)
+{
+    query_free(&exchange->query);
+    reply_free(&exchange->reply);
+}
+
+int exchange_fail_lost(const struct pg_session *session)
+{
+    return fail(-ENOLINK,
+                "this owner has lost its locks in segment " QUOTED ": the server gave it up for dead while "
+                "it had no connection",
+                session->address.shown);
+}
+
+static int fail_silent(struct pg_session *session)
+{
+    session_lock(session);
+    int error =
+        session->trouble ? fail(-ENOTCONN, "%s", session->trouble) : connection_fail_silent(&session->address);
+    session_unlock(session);
+    return error;
+}
+
+/* `due` is when this look was meant to be. If it is much later, it was this process that stood still, not the
+ * server. */
+static int interruption(struct exchange *exchange, int64_t due)
+{
+    int64_t now = clock_now();
+    if (now - due > BRIEF_ALLOWANCE && exchange->allowed_until < now + BRIEF_ALLOWANCE)
+        exchange->allowed_until = now + BRIEF_ALLOWANCE;
+    if (now < exchange->allowed_until)
+        return 0;
+    if (exchange->interruptible) {
+        owner_will_block(exchange->owner->handle);
+        if (atomic_exchange(&exchange->owner->handle->cancelled, false))
+            return fail_silent(exchange->session) ? -ECANCELED : 0;
+    }
+    return now < exchange->deadline ? 0 : fail_silent(exchange->session);
+}
+
+static int await_turn(struct exchange *exchange)
+{
+    struct pg_session *session = exchange->session;
+    struct turn_waiter waiter;
+    sem_init(&waiter.wakeup, 0, 0);
+    int error = 0;
+    session_lock(session);
+    session_ask_for_turn(session, &waiter);
+    while (!waiter.has_turn && !error) {
+        bool is_cut_off = session->trouble != NULL;
+        session_unlock(session);
+        if (is_cut_off && exchange->interruptible)
+            owner_will_block(exchange->owner->handle);
+        int64_t due = clock_now() + LOOK_INTERVAL;
+        if (!sleep_on_semaphore(&waiter.wakeup, due))
+            error = interruption(exchange, due);
+        session_lock(session);
+    }
+    if (error && waiter.has_turn)
+        session_pass_turn(session);
+    else if (error)
+        session_stop_asking(session, &waiter);
+    session_unlock(session);
+    sem_destroy(&waiter.wakeup);
+    return error;
+}
+
+/* -EAGAIN if it is to be sent again, on a new connection. */
+static int await_rows(struct exchange *exchange, int64_t silence_limit, PGresult **rows)
+{
+    struct connection *connection = exchange->session->connection;
+    int error = connection_begin(connection, query_send(connection->handle, &exchange->query));
+    while (!error) {
+        int64_t due = clock_now() + LOOK_INTERVAL;
+        error = connection_await(connection, due, rows);
+        if (error != -EAGAIN)
+            break;
+        error = interruption(exchange, due);
+        if (error)
+            return error;
+        if (clock_now() - connection->sent_at > silence_limit)
+            error = connection_fail_silent(connection->address);
+    }
+    if (error != -ENOTCONN && error != -ENOENT)
+        return error;
+    exchange->session->broken = true;
+    return -EAGAIN;
+}
+
+static int send_and_receive(struct exchange *exchange, int64_t silence_limit)
+{
+    struct pg_session *session = exchange->session;
+    if (!session->connection)
+        return fail_destroyed(session->address.shown);
+    int64_t sent_at = clock_read(CLOCK_BOOTTIME);
+    PGresult *rows = NULL;
+    int error = await_rows(exchange, silence_limit, &rows);
+    if (!error)
+        error = reply_read(&exchange->reply, &exchange->query, rows);
+    if (error)
+        return error;
+    if (exchange->record)
+        exchange->record(exchange);
+    session_heed(session, &exchange->reply, sent_at);
+    return 0;
+}
+
+static int check_outcome(const struct exchange *exchange)
+{
+    if (exchange->reply.outcome == OUTCOME_DESTROYED)
+        return fail_destroyed(exchange->session->address.shown);
+    if (exchange->reply.outcome != OUTCOME_LOST || !exchange->owner)
+        return 0;
+    session_lock(exchange->session);
+    session_lose_owner(exchange->owner);
+    session_unlock(exchange->session);
+    return exchange_fail_lost(exchange->session);
+}
+
+/* The steward is summoned before the turn is passed on, so that no caller meets what a failure has left behind. */
+static int run_once(struct exchange *exchange, int64_t silence_limit)
+{
+    struct pg_session *session = exchange->session;
+    int error = await_turn(exchange);
+    bool has_turn = !error;
+    if (has_turn)
+        error = send_and_receive(exchange, silence_limit);
+    session_lock(session);
+    if (error)
+        session_unsettle(session);
+    if (has_turn)
+        session_pass_turn(session);
+    session_unlock(session);
+    return error;
+}
+
+int exchange_run(struct exchange *exchange)
+{
+    reply_free(&exchange->reply);
+    int error = query_check(&exchange->query);
+    if (error) {
+        session_lock(exchange->session);
+        session_unsettle(exchange->session);
+        session_unlock(exchange->session);
+        return error;
+    }
+    int cancellation = cancellation_off();
+    int64_t silence_limit = session_silence_limit(exchange->session);
+    for (int repeats = 0; (error = run_once(exchange, silence_limit)) == -EAGAIN; repeats++) {
+        error = interruption(exchange, clock_now());
+        if (error)
+            break;
+        silence_limit *= repeats < MOST_DOUBLINGS ? 2 : 1;
+    }
+    cancellation_restore(cancellation);
+    return error ? error : check_outcome(exchange);
+}
+
+int exchange_give_up(struct exchange *exchange)
+{
+    exchange_allow(exchange, BRIEF_ALLOWANCE);
+    int error = exchange_run(exchange);
+    exchange_end(exchange);
+    return error == -ENOLINK || error == -EIDRM ? error : 0;
+}

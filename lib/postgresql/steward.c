@@ -1,0 +1,330 @@
+#include "lib/postgresql/steward.h"
+
+#include "lib/base/thread.h"
+#include "lib/base/wording.h"
+#include "lib/postgresql/settle.h"
+#include "lib/postgresql/setup.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+
+/*
+ * Beats come well within half a grace, after which an owner is in doubt. They also count the grace of the absent,
+ * by at most a tenth at a time, so they come faster than that while anyone is absent or waiting.
+ */
+enum { BEATS_IN_A_GRACE = 8, BEATS_WHILE_WATCHING = 16, MOST_DOUBLINGS = 5 };
+#define SHORTEST_BEAT (4 * MILLISECOND)
+#define LONGEST_BEAT (5 * SECOND)
+
+#define FIRST_RETRY (5 * MILLISECOND)
+#define LONGEST_RETRY (250 * MILLISECOND)
+#define LOOK_INTERVAL (25 * MILLISECOND)
+
+struct steward {
+    struct pg_session *session;
+    int socket;
+    int64_t last_beat;
+    bool others_are_absent;
+    int failures; /* since the session was last in order */
+};
+
+static int64_t patience_of(const struct steward *steward)
+{
+    return session_silence_limit(steward->session) << (int)earlier(steward->failures, MOST_DOUBLINGS);
+}
+
+/* ---- Exchanges ---- */
+
+static int await_rows(const struct steward *steward, PGresult **rows)
+{
+    struct connection *connection = steward->session->connection;
+    for (;;) {
+        int error = connection_await(connection, clock_now() + LOOK_INTERVAL, rows);
+        if (error != -EAGAIN)
+            return error;
+        if (steward->session->closing || clock_now() - connection->sent_at > patience_of(steward))
+            return connection_fail_silent(connection->address);
+    }
+}
+
+/* Frees the query. */
+static int call(const struct steward *steward, struct query *query, struct reply *reply)
+{
+    struct connection *connection = steward->session->connection;
+    PGresult *rows = NULL;
+    int error = query_check(query);
+    if (!error)
+        error = connection_begin(connection, query_send(connection->handle, query));
+    if (!error)
+        error = await_rows(steward, &rows);
+    if (!error)
+        error = reply_read(reply, query, rows);
+    query_free(query);
+    return error;
+}
+
+/* Owners are marked as lost before the answer confirms the rest. */
+static int settle(const struct steward *steward)
+{
+    struct pg_session *session = steward->session;
+    struct query query = {.procedure = "settle"};
+    struct reply reply = {0};
+    query_add_number(&query, session->segment_id);
+    session_lock(session);
+    bool is_due = session->unsettled;
+    session->unsettled = false;
+    if (is_due)
+        settle_describe(session, &query);
+    session_unlock(session);
+    if (!is_due) {
+        query_free(&query);
+        return 0;
+    }
+    int64_t sent_at = clock_read(CLOCK_BOOTTIME);
+    int error = call(steward, &query, &reply);
+    session_lock(session);
+    if (!error && reply.outcome == OUTCOME_GRANTED)
+        settle_conclude(session, &reply);
+    session_unlock(session);
+    if (!error)
+        session_heed(session, &reply, sent_at);
+    reply_free(&reply);
+    return error;
+}
+
+/* Under the mutex. */
+static int64_t next_beat(const struct steward *steward)
+{
+    const struct pg_session *session = steward->session;
+    bool is_watching = steward->others_are_absent || session->queued_owners;
+    int64_t interval = session->grace / (is_watching ? BEATS_WHILE_WATCHING : BEATS_IN_A_GRACE);
+    if (!steward->others_are_absent)
+        interval = earlier(interval, LONGEST_BEAT);
+    return steward->last_beat + (interval > SHORTEST_BEAT ? interval : SHORTEST_BEAT);
+}
+
+static int beat(struct steward *steward)
+{
+    struct pg_session *session = steward->session;
+    int64_t now = clock_read(CLOCK_BOOTTIME);
+    session_lock(session);
+    bool is_due = now >= next_beat(steward);
+    bool has_owners = session->owners != NULL;
+    session_unlock(session);
+    if (!is_due)
+        return 0;
+    steward->last_beat = now;
+    struct query query = {.procedure = "beat"};
+    struct reply reply = {0};
+    query_add_number(&query, session->segment_id);
+    session_add_witness(&query);
+    query_add_number(&query, has_owners);
+    int error = call(steward, &query, &reply);
+    if (!error) {
+        steward->others_are_absent = reply.number > 0;
+        session_heed(session, &reply, now);
+    }
+    reply_free(&reply);
+    return error;
+}
+
+/* The answer to a caller that has given up is of no use: the settling that follows undoes what it did. */
+static int put_in_order(struct steward *steward)
+{
+    struct pg_session *session = steward->session;
+    int error =
+        session->connection->awaits_answer ? await_rows(steward, NULL) : connection_listen(session->connection);
+    if (error)
+        return error;
+    session_heed(session, NULL, 0);
+    error = settle(steward);
+    return error ? error : beat(steward);
+}
+
+/* ---- Connecting ---- */
+
+/* -ENOENT if the segment has gone. */
+static int attach(struct pg_session *session, struct connection *connection, int64_t patience,
+                  bool *others_are_absent)
+{
+    struct query query = {.procedure = "attach"};
+    struct reply reply = {0};
+    query_add_number(&query, session->segment_id);
+    query_add_number(&query, session->id);
+    query_add_number(&query, session_random_id());
+    query_add_name(&query, session->host);
+    query_add_number(&query, session->pid_space);
+    session_add_witness(&query);
+    int error = setup_for_session(connection, session->grace, patience);
+    if (!error)
+        error = connection_call(connection, &query, patience, &reply);
+    if (!error && reply.outcome == OUTCOME_ABSENT)
+        error = -ENOENT;
+    *others_are_absent = reply.number > 0;
+    query_free(&query);
+    reply_free(&reply);
+    return error;
+}
+
+static void set_trouble(struct pg_session *session, const char *sentence)
+{
+    char *copy = sentence ? strdup(sentence) : NULL;
+    session_lock(session);
+    free(session->trouble);
+    session->trouble = copy;
+    session_unlock(session);
+}
+
+/* False if the session is closing. */
+static bool set_connecting(struct pg_session *session, bool connecting)
+{
+    session_lock(session);
+    bool goes_on = !session->closing;
+    session->connecting = connecting && goes_on;
+    session->unsettled = true;
+    session_unlock(session);
+    return goes_on;
+}
+
+static void give_up_on_segment(struct pg_session *session)
+{
+    connection_close(session->connection);
+    session->connection = NULL;
+    session->destroyed = true;
+    session_lock(session);
+    session_wake_all(session);
+    session_unlock(session);
+}
+
+/* The old connection is kept until the new one is attached: if the server was only slow, it still shows us present.
+ */
+static int reconnect(struct steward *steward)
+{
+    struct pg_session *session = steward->session;
+    struct connection *fresh = NULL;
+    if (!set_connecting(session, true))
+        return -ECANCELED;
+    int error = setup_connect(&session->address, 2 * session_silence_limit(session), false, &fresh);
+    if (!error)
+        error = attach(session, fresh, patience_of(steward), &steward->others_are_absent);
+    set_connecting(session, false);
+    connection_close(error ? fresh : session->connection);
+    if (error == -ENOENT)
+        give_up_on_segment(session);
+    if (error)
+        return error;
+    session->connection = fresh;
+    session->broken = false;
+    return 0;
+}
+
+/* ---- The loop ---- */
+
+/* Returns whether the socket has something to say. */
+static bool doze(const struct pg_session *session, int socket, short events, int64_t span)
+{
+    struct pollfd watched[] = {{.fd = session->doorbell, .events = POLLIN}, {.fd = socket, .events = events}};
+    struct timespec timeout = timespec_of(span > 0 ? span : 0);
+    eventfd_t rings;
+    if (ppoll(watched, 2, &timeout, NULL) > 0 && watched[0].revents)
+        eventfd_read(session->doorbell, &rings);
+    return watched[1].revents != 0;
+}
+
+/* Keeps the turn until the session is in order, has gone or is closing. */
+static void tend(struct steward *steward)
+{
+    struct pg_session *session = steward->session;
+    int64_t longest = earlier(session->grace / BEATS_WHILE_WATCHING, LONGEST_RETRY);
+    for (int64_t pause = 0; session->connection && !session->closing;
+         pause = earlier(2 * pause + FIRST_RETRY, longest)) {
+        int error = session->broken ? reconnect(steward) : 0;
+        if (!error)
+            error = put_in_order(steward);
+        if (!error)
+            break;
+        steward->failures += !session->broken;
+        session->broken = true;
+        set_trouble(session, error_continue()->text);
+        doze(session, -1, 0, pause);
+    }
+    steward->failures = 0;
+    steward->socket = session->connection ? session->connection->socket : -1;
+    set_trouble(session, NULL);
+}
+
+/*
+ * Returns false when the session is closing. Each answer to a caller would wake us too, so while nobody waits for a
+ * notification we watch only for the end of the connection.
+ */
+static bool await_turn(struct steward *steward)
+{
+    struct pg_session *session = steward->session;
+    session_lock(session);
+    for (bool stirred = false; session->turn_holder != TURN_STEWARD && !session->closing;) {
+        int64_t left = steward->socket < 0 ? LONGEST_BEAT : next_beat(steward) - clock_read(CLOCK_BOOTTIME);
+        if (!session->summoned && (stirred || left <= 0)) {
+            session_summon(session);
+            continue;
+        }
+        bool is_next = session->summoned;
+        short events = session->queued_owners ? POLLIN | POLLRDHUP : POLLRDHUP;
+        session_unlock(session);
+        stirred = doze(session, is_next ? -1 : steward->socket, events, is_next ? LONGEST_BEAT : left);
+        session_lock(session);
+    }
+    session_unlock(session);
+    return !session->closing;
+}
+
+static void *keep_session(void *argument)
+{
+    struct steward steward = *(struct steward *)argument;
+    struct pg_session *session = steward.session;
+    free(argument);
+    while (await_turn(&steward)) {
+        tend(&steward);
+        session_lock(session);
+        session_pass_turn(session);
+        session_unlock(session);
+    }
+    session_lock(session);
+    bool is_ours = session->left_to_steward;
+    session_unlock(session);
+    if (is_ours)
+        session_free(session);
+    return NULL;
+}
+
+int steward_start(struct pg_session *session, int64_t patience)
+{
+    struct steward *steward = malloc(sizeof *steward);
+    if (!steward)
+        return fail_no_memory();
+    *steward = (struct steward){session, session->connection->socket, .last_beat = clock_read(CLOCK_BOOTTIME)};
+    int error = attach(session, session->connection, patience, &steward->others_are_absent);
+    if (error == -ENOENT)
+        error = fail_destroyed(session->address.shown);
+    if (!error && (error = thread_start(&session->steward, keep_session, steward)))
+        error = fail_system(error, "start a thread for segment", session->address.shown);
+    if (error)
+        free(steward);
+    return error;
+}
+
+void steward_stop_and_free(struct pg_session *session)
+{
+    pthread_t thread = session->steward;
+    session_lock(session);
+    session->closing = true;
+    bool is_stuck = session->left_to_steward = session->connecting;
+    eventfd_write(session->doorbell, 1);
+    session_unlock(session);
+    if (is_stuck) {
+        pthread_detach(thread);
+        return;
+    }
+    pthread_join(thread, NULL);
+    session_free(session);
+}
