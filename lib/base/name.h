@@ -35,6 +35,23 @@ static inline void name_set(struct name *name, const char *text, size_t length)
     name->hash = name_hash(name);
 }
 
+/* The same for the last `length` bytes before `end`, of which at least a word's worth may be read. Sets no text. */
+static inline void name_set_from_end(struct name *name, const char *end, size_t length)
+{
+    size_t whole = length / sizeof(uint64_t);
+    size_t odd = length % sizeof(uint64_t);
+    name->length = (uint32_t)length;
+    for (size_t i = 0; i < whole; i++)
+        memcpy(&name->words[i], end - length + i * sizeof(uint64_t), sizeof(uint64_t));
+    if (odd) {
+        uint64_t last;
+        size_t shift = 8 * (sizeof last - odd);
+        memcpy(&last, end - sizeof last, sizeof last);
+        name->words[whole] = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? last >> shift : last << shift;
+    }
+    name->hash = name_hash(name);
+}
+
 bool segment_name_is_valid(const char *name);
 
 /* An owner's token is its segment's instance and its own number, in hexadecimal with a dash between. */

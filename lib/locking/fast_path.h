@@ -115,7 +115,7 @@ static ALWAYS_INLINE bool fast_path_acquire(hlock_owner *owner, struct entry *en
     }
     if (leased)
         note_leased(owner, entry, rights, now);
-    if (parent && !leased && !entry_is_resolved(entry) && !entry_find_node(owner, entry))
+    if (parent && !leased && !entry_is_resolved(entry) && !entry_reach_node(owner, entry))
         return false;
     return leased || word_enter(owner, entry, rights, now);
 }

@@ -26,17 +26,6 @@ struct attempt {
     struct claim claim;
 };
 
-static int obtain_node(struct attempt *attempt)
-{
-    struct name name;
-    struct node_ref found;
-    uint32_t parent = entry_describe_node(attempt->owner, attempt->entry, &name);
-    int error = node_obtain(&attempt->latch, &attempt->owner->maker, parent, &name, &found);
-    if (!error)
-        entry_adopt_node(attempt->owner, attempt->entry, found);
-    return error;
-}
-
 static struct shm_hold *new_hold(struct attempt *attempt)
 {
     hlock_owner *owner = attempt->owner;
@@ -259,7 +248,7 @@ static int attempt_once(struct attempt *attempt)
     int error = request_take_latch(attempt->request, &attempt->latch);
     if (error)
         return error;
-    if (!entry_is_resolved(attempt->entry) && ((error = obtain_node(attempt)) || enter_new_node(attempt))) {
+    if (!entry_is_resolved(attempt->entry) && ((error = entry_obtain_node(&attempt->latch, attempt->owner, attempt->entry)) || enter_new_node(attempt))) {
         (error == -EAGAIN ? arbiter_give_way : arbiter_leave)(&attempt->latch);
         return error;
     }

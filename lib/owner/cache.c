@@ -6,9 +6,14 @@
 #include "lib/base/text.h"
 #include "lib/owner/lease.h"
 #include "lib/owner/owner.h"
+#include "lib/table/node.h"
 
 #include <errno.h>
 #include <stdlib.h>
+
+/* Most lookups of random rows miss, and a bucket that is nearly always empty is a branch that is predicted. */
+#define BUCKETS_PER_ENTRY 16
+#define SPARSE_BUCKETS 2048 /* past these, one for each entry will do */
 
 static bool add_block(struct entry_cache *cache)
 {
@@ -129,7 +134,7 @@ static NEVER_INLINE struct entry *take_fresh(hlock_owner *owner)
     struct entry_cache *cache = &owner->entries;
     if (cache->blocks->used == BLOCK_ENTRIES && !add_block(cache))
         return NULL;
-    if (cache->size > cache->bucket_mask)
+    if (cache->size * (cache->bucket_mask < SPARSE_BUCKETS - 1 ? BUCKETS_PER_ENTRY : 1) > cache->bucket_mask)
         spread_out(owner);
     struct entry *entry = &cache->blocks->entries[cache->blocks->used++];
     memset(entry, 0, offsetof(struct entry, short_path));
@@ -183,6 +188,7 @@ static ALWAYS_INLINE struct entry *create(hlock_owner *owner, struct entry *pare
     }
     entry->node = owner->segment->nodes;
     entry->stamp = UINT64_MAX; /* matches no word */
+    entry->is_new = false;
     entry->parent = parent;
     entry->depth = parent ? parent->depth + 1 : 1;
     entry->hash = hash;
@@ -230,6 +236,24 @@ static ALWAYS_INLINE struct entry *find_parent(struct entry_cache *cache, const 
                                                                    : find_other_parent(cache, text, length);
 }
 
+/* The node is most often in another core's cache, or in none. It is on its way while the entry is being made. */
+static ALWAYS_INLINE struct entry *create_child(hlock_owner *owner, struct entry *parent, const char *path,
+                                                size_t length, uint32_t hash)
+{
+    struct shm_node *guess = owner->segment->nodes;
+    if (likely(length >= WORD_SIZE)) {
+        struct name name;
+        name_set_from_end(&name, path + length, length - parent->length - 1);
+        guess = node_guess(owner->segment, node_index(owner->segment, parent->node), &name);
+    }
+    struct entry *entry = create(owner, parent, path, length, hash);
+    if (entry) {
+        entry->node = guess;
+        entry->is_new = guess == owner->segment->nodes && length >= WORD_SIZE;
+    }
+    return entry;
+}
+
 static bool should_start_afresh(const hlock_owner *owner)
 {
     const struct entry_cache *cache = &owner->entries;
@@ -258,7 +282,7 @@ int entry_obtain(hlock_owner *owner, const char *text, struct entry **entry)
     *entry = find(&owner->entries, text, length, hash);
     struct entry *parent = *entry ? NULL : find_parent(&owner->entries, text, length);
     if (parent)
-        *entry = create(owner, parent, text, length, hash);
+        *entry = create_child(owner, parent, text, length, hash);
     int error = *entry ? 0 : parse_and_obtain(owner, text, entry);
     owner->entries.recent = *entry;
     return error;

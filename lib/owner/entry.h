@@ -25,6 +25,7 @@ struct entry {
     uint8_t intents_taken; /* with no lease */
     uint8_t depth;
     uint8_t planned;       /* scratch for hlock_lock_all() */
+    bool is_new;           /* when it was made, the segment seemed to have no node for it */
     bool overlaps;         /* it is HOME_HOLD, and an ancestor of the owner may be writing on or below it */
     struct shm_hold *hold; /* for HOME_HOLD */
 

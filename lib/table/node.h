@@ -59,6 +59,19 @@ static ALWAYS_INLINE bool node_find(const hlock_segment *segment, uint32_t paren
     return false;
 }
 
+/* The node that node_find() would look at first, or node 0. It is being fetched by the time that this returns. */
+static ALWAYS_INLINE struct shm_node *node_guess(const hlock_segment *segment, uint32_t parent,
+                                                 const struct name *name)
+{
+    const struct index index = node_hash_index(segment);
+    uint32_t key = node_key(parent, name);
+    FOR_EACH_WITH_KEY(entry, &index, key) {
+        prefetch_for_writing(&segment->nodes[entry]);
+        return &segment->nodes[entry];
+    }
+    return segment->nodes;
+}
+
 /* A node that has never been used. The table must not be at its limit. -ENOSPC. */
 int node_add(struct latch *latch, struct shm_node **node);
 
