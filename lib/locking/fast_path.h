@@ -120,6 +120,44 @@ static ALWAYS_INLINE bool fast_path_acquire(hlock_owner *owner, struct entry *en
     return leased || word_enter(owner, entry, rights, now);
 }
 
+/* Takes the intents of an owner that holds nothing, if it has a lease for each, and counts the lock below them. */
+static ALWAYS_INLINE bool lease_first_intents(hlock_owner *owner, struct entry *parent, rights_set rights,
+                                              int64_t now)
+{
+    rights_set intent = intent_for(rights);
+    uint64_t ones = 0;
+    rights_set allowed = intent;
+    for (const struct entry *above = parent; above; above = above->parent) {
+        allowed &= above->lease_rights;
+        ones |= UINT64_C(1) << above->lease_shift;
+    }
+    if (allowed != intent || !leases_raise(owner, (struct lease_change){ones * intent, ones * LEASE_OPEN}))
+        return false;
+    for (struct entry *above = parent; above; above = above->parent) {
+        poke(&lease_hold(owner, above)->held_since, now);
+        above->home = HOME_LEASE;
+        above->held = (uint8_t)intent;
+        above->below[rights_may_write(rights)] = 1;
+    }
+    return true;
+}
+
+/* The reverse, for an owner's last lock. It may leave some of the intents, from the bottom up, and gives the first.
+ */
+static ALWAYS_INLINE struct entry *drop_last_intents(hlock_owner *owner, struct entry *above)
+{
+    struct lease_change change = {0};
+    for (; above && above->home == HOME_LEASE; above = above->parent) {
+        lease_change_add(&change, above, above->held);
+        above->below[false] = above->below[true] = 0;
+        above->held = 0;
+        above->home = HOME_NONE;
+    }
+    if (change.open)
+        leases_lower(owner, change);
+    return above;
+}
+
 /* The usual upgrade: by a resident whose intents are strong enough already, with no queue. */
 static inline bool fast_path_strengthen(hlock_owner *owner, struct entry *entry, rights_set rights)
 {

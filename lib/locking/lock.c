@@ -12,9 +12,28 @@ NEVER_INLINE int lock_in_general(hlock_owner *owner, struct entry *entry, hlock_
     return acquire_result(owner, entry, mode);
 }
 
-NEVER_INLINE int lock_nested(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+static NEVER_INLINE int lock_beside_others(hlock_owner *owner, struct entry *entry, hlock_mode mode,
+                                           int64_t timeout_ns)
 {
     return lock_below(owner, entry, entry->parent, mode, timeout_ns);
+}
+
+NEVER_INLINE int lock_nested(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+{
+    if (owner->entries.locked || entry->lease_rights || owner_has_relatives(owner))
+        return lock_beside_others(owner, entry, mode, timeout_ns);
+    rights_set rights = rights_of(mode);
+    int64_t now = segment_coarse_now(owner->segment);
+    if (!lease_first_intents(owner, entry->parent, rights, now))
+        return lock_in_general(owner, entry, mode, timeout_ns);
+    if (!(entry_is_resolved(entry) || entry_reach_node(owner, entry)) || !word_enter(owner, entry, rights, now)) {
+        entry_count_below(entry->parent, rights, -1);
+        return lock_in_general(owner, entry, mode, timeout_ns);
+    }
+    entry->count = 1;
+    entry->own = (uint8_t)rights;
+    entry_note_locked(&owner->entries, entry);
+    return acquire_result(owner, entry, mode);
 }
 
 NEVER_INLINE int convert_in_general(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
@@ -55,8 +74,9 @@ NEVER_INLINE int finish_unlock(hlock_owner *owner, struct entry *entry, rights_s
 {
     if (must_report)
         serve_after_release(owner, entry);
-    entry_count_below(entry->parent, rights, -1);
-    fast_path_trim(owner, entry->parent);
+    struct entry *above = owner->entries.locked ? entry->parent : drop_last_intents(owner, entry->parent);
+    entry_count_below(above, rights, -1);
+    fast_path_trim(owner, above);
     return 0;
 }
 

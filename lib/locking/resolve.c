@@ -64,7 +64,8 @@ bool entry_reach_node(hlock_owner *owner, struct entry *entry)
     struct node_ref found;
     if (!entry->is_new) {
         uint32_t parent = entry_describe_node(owner, entry, &name);
-        if (entry->node != owner->segment->nodes && node_is_named(owner->segment, entry->node, parent, &name, &found)) {
+        if (entry->node != owner->segment->nodes &&
+            node_is_named(owner->segment, entry->node, parent, &name, &found)) {
             entry_adopt_node(owner, entry, found);
             return true;
         }
