@@ -6,6 +6,7 @@
 #include "lib/locking/slow_path.h"
 #include "lib/owner/family.h"
 #include "lib/segment/trace.h"
+#include "lib/table/gate.h"
 
 #include <errno.h>
 
@@ -31,7 +32,8 @@ static bool is_due_a_lease(const hlock_owner *owner, struct entry *entry, rights
     bool is_intent = rights_cover(rights_of(HLOCK_IW), rights);
     if (!is_intent || entry->held || rights_cover(entry->lease_rights, rights))
         return false;
-    return ++entry->intents_taken % INTENTS_BEFORE_LEASE == 0 && !peek(&owner->segment->header->latch);
+    return ++entry->intents_taken % INTENTS_BEFORE_LEASE == 0 && !peek(&owner->segment->header->latch) &&
+           node_may_be_leased(owner->segment, entry->node);
 }
 
 int acquire_node(struct request *request, struct entry *entry, rights_set rights)

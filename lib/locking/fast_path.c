@@ -15,8 +15,7 @@
 static bool should_share(const hlock_owner *owner, const struct shm_node *node, uint64_t word, rights_set rights)
 {
     return rights_are_shared(rights) && resident_slot(word) && !(word & WORD_QUEUED) &&
-           !rights_conflict(rights, resident_rights(word)) &&
-           segment_now(owner->segment) >= peek(&detail_of(owner->segment, node)->unleased_until);
+           !rights_conflict(rights, resident_rights(word)) && node_may_be_leased(owner->segment, node);
 }
 
 /* Whether all that keeps us out is a resident, or a latch holder at work. */

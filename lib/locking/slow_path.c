@@ -83,7 +83,7 @@ static bool lease_would_pay(const struct attempt *attempt, uint64_t word)
     return (entry->home == HOME_NONE || entry->home == HOME_LEASE) && (attempt->wants_lease || has_company) &&
            rights_are_shared(rights) && !detail->queue.waiters.first &&
            !rights_conflict(rights, resident_rights(word) | node_counted_rights(detail)) &&
-           segment_now(attempt->owner->segment) >= peek(&detail->unleased_until);
+           node_may_be_leased(attempt->owner->segment, node);
 }
 
 /* Records a grant where it will be cheapest to release, if it can be there. */
@@ -248,7 +248,8 @@ static int attempt_once(struct attempt *attempt)
     int error = request_take_latch(attempt->request, &attempt->latch);
     if (error)
         return error;
-    if (!entry_is_resolved(attempt->entry) && ((error = entry_obtain_node(&attempt->latch, attempt->owner, attempt->entry)) || enter_new_node(attempt))) {
+    if (!entry_is_resolved(attempt->entry) &&
+        ((error = entry_obtain_node(&attempt->latch, attempt->owner, attempt->entry)) || enter_new_node(attempt))) {
         (error == -EAGAIN ? arbiter_give_way : arbiter_leave)(&attempt->latch);
         return error;
     }
