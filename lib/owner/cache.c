@@ -13,7 +13,7 @@
 
 /* Most lookups of random rows miss, and a bucket that is nearly always empty is a branch that is predicted. */
 #define BUCKETS_PER_ENTRY 16
-#define SPARSE_BUCKETS 2048 /* past these, one for each entry will do */
+#define FEWEST_BUCKETS 64
 
 static bool add_block(struct entry_cache *cache)
 {
@@ -26,17 +26,13 @@ static bool add_block(struct entry_cache *cache)
     return true;
 }
 
-static struct entry **new_buckets(size_t count)
-{
-    return calloc(count, sizeof(struct entry *));
-}
-
 void entry_cache_open(hlock_owner *owner)
 {
     owner->first_block.next = NULL;
     owner->first_block.used = 0;
+    memset(owner->first_buckets, 0, FEWEST_BUCKETS * sizeof(struct entry *));
     owner->entries = (struct entry_cache){
-        .buckets = owner->first_buckets, .bucket_mask = FIRST_BUCKETS - 1, .blocks = &owner->first_block};
+        .buckets = owner->first_buckets, .bucket_mask = FEWEST_BUCKETS - 1, .blocks = &owner->first_block};
 }
 
 static void free_long_path(struct entry *entry)
@@ -74,7 +70,6 @@ static NEVER_INLINE void start_afresh(hlock_owner *owner)
             lease_give_up(owner, owner->leased[lease]);
     }
     entry_cache_close(owner);
-    memset(owner->first_buckets, 0, sizeof owner->first_buckets);
     entry_cache_open(owner);
     poke(&owner->slot->trail.range_end, 0);
 }
@@ -115,14 +110,22 @@ static void link_out(struct entry_cache *cache, const struct entry *entry)
     *link = entry->next_in_bucket;
 }
 
+/* Past the buckets that come with the owner, one for each entry will do. */
+static bool is_crowded(const struct entry_cache *cache)
+{
+    return cache->size * (cache->bucket_mask < FIRST_BUCKETS - 1 ? BUCKETS_PER_ENTRY : 1) > cache->bucket_mask;
+}
+
 /* With no memory for more buckets, the chains just get longer. */
 static void spread_out(hlock_owner *owner)
 {
     struct entry_cache *cache = &owner->entries;
-    struct entry **buckets = new_buckets(2 * (cache->bucket_mask + 1));
+    size_t size = 2 * (cache->bucket_mask + 1) * sizeof(struct entry *);
+    struct entry **buckets = size <= sizeof owner->first_buckets ? owner->first_buckets : malloc(size);
     if (!buckets)
         return;
     free_buckets(owner);
+    memset(buckets, 0, size);
     cache->buckets = buckets;
     cache->bucket_mask = 2 * cache->bucket_mask + 1;
     for (size_t i = 0; i < cache->size; i++, cache->hand = cache->hand->next_in_ring)
@@ -134,7 +137,7 @@ static NEVER_INLINE struct entry *take_fresh(hlock_owner *owner)
     struct entry_cache *cache = &owner->entries;
     if (cache->blocks->used == BLOCK_ENTRIES && !add_block(cache))
         return NULL;
-    if (cache->size * (cache->bucket_mask < SPARSE_BUCKETS - 1 ? BUCKETS_PER_ENTRY : 1) > cache->bucket_mask)
+    if (is_crowded(cache))
         spread_out(owner);
     struct entry *entry = &cache->blocks->entries[cache->blocks->used++];
     memset(entry, 0, offsetof(struct entry, short_path));

@@ -41,7 +41,7 @@ struct entry {
 
 /* An owner is allocated with one block. It needs another only if it holds or pins half of what it has. */
 #define BLOCK_ENTRIES TRAIL_NODES
-#define FIRST_BUCKETS 256
+#define FIRST_BUCKETS 2048
 
 struct entry_block {
     struct entry_block *next;

@@ -61,11 +61,11 @@ struct hlock_owner {
     void (*on_blocking)(hlock_owner *owner); /* called, in MANNER_POLLED, whenever the call is about to sleep */
 
     char token[HLOCK_TOKEN_MAX + 1];
-    struct entry *first_buckets[FIRST_BUCKETS];
 
     /* From here on it is not zeroed at opening, which would be most of the cost. */
     struct favourite favourites[PERMIT_LEASES];
     struct entry_block first_block;
+    struct entry *first_buckets[FIRST_BUCKETS];
 };
 
 struct hlock_key {
