@@ -2,6 +2,7 @@
 # Usage: [BUILD=DIR] [JOBS=N] tests/run.sh [NAME...]
 # Runs the named suites (NAME.bats, NAME.c, NAME.py, or all in the folder NAME/), or all there are, and ends with "N passed, N failed".
 # A file with the line `Also on PostgreSQL.` in a comment is run a second time, as NAME@postgresql, on a server of its own.
+# postgresql_NAME_test.c is run only there.
 # As many run at once as there are cores, unless JOBS says otherwise.
 # A test that was planned and did not report counts as failed, and so does a suite that reports nothing.
 set -uo pipefail
@@ -40,7 +41,7 @@ run_on_postgresql() (
     server=$("$throwaway" create fsync=off) || exit
     trap '"$throwaway" remove "$server"' EXIT
     TEST_SERVER_URI=$("$throwaway" uri "$server")
-    export TEST_SERVER_URI
+    export TEST_SERVER=$server TEST_SERVER_URI
     "$BUILD/hlock" create "$TEST_SERVER_URI#first" || exit
     psql --no-psqlrc --quiet "$TEST_SERVER_URI" --command "
         CREATE FUNCTION hurry() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.grace := ''100ms''; RETURN NEW; END';
@@ -50,7 +51,7 @@ run_on_postgresql() (
 
 run_suite() {
     local file
-    if [[ $1 == *@postgresql ]]; then
+    if [[ $1 == *@postgresql || ($1 == postgresql_*_test && -z ${TEST_SERVER:-}) ]]; then
         run_on_postgresql "${1%@*}"
         return
     fi

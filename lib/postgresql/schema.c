@@ -8,7 +8,7 @@ __asm__(".pushsection .rodata\n"
         ".globl pg_schema_script\n"
         ".hidden pg_schema_script\n"
         "pg_schema_script:\n"
-        SQL("tables") SQL("modes") SQL("calls")
+        SQL("tables") SQL("modes") SQL("paths") SQL("calls")
         SQL("blockers") SQL("cycles") SQL("queues") SQL("deadlock") SQL("marks") SQL("locks")
         SQL("semaphores") SQL("cells")
         SQL("owners") SQL("grace") SQL("sessions") SQL("segments")

@@ -1,4 +1,5 @@
 /* Owners with parents. */
+/* Also on PostgreSQL. */
 #include "tests/support/fixture.h"
 
 static int open_child_of(const char *token, hlock_owner **child)

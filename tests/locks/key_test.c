@@ -1,4 +1,5 @@
 /* A key is the same lock as its path. */
+/* Also on PostgreSQL. */
 #include "tests/support/fixture.h"
 
 #include <stdio.h>
@@ -59,6 +60,7 @@ TEST(closing_a_key_does_not_unlock_it)
 
 TEST(a_key_outlives_the_room_of_its_path)
 {
+    need_shared_memory();
     enum { LOCKS = 16 };
     fixture_recreate((hlock_options){.locks = LOCKS});
     hlock_key *key = key_for(ann, "db/orders");

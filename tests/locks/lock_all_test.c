@@ -1,4 +1,5 @@
 /* Several paths, all or none. */
+/* Also on PostgreSQL. */
 #include "tests/support/fixture.h"
 
 static int lock_pair(const struct call *call)

@@ -1,4 +1,5 @@
 /* Paths, modes and timeouts as arguments: what is accepted, and how the rest is refused. */
+/* Also on PostgreSQL. */
 #include "tests/support/fixture.h"
 
 static char normal[HLOCK_PATH_MAX + 1];

@@ -1,4 +1,5 @@
 /* Waits that an event loop polls for. */
+/* Also on PostgreSQL. */
 #include "tests/support/fixture.h"
 
 #include <dirent.h>
@@ -149,6 +150,7 @@ TEST(a_withdrawal_that_races_with_the_grant_leaks_nothing)
 
 TEST(a_death_leaves_a_mark_only_once_the_grant_has_been_collected)
 {
+    need_shared_memory();
     hlock_request both[] = {{"db", HLOCK_W, 0}, {"log", HLOCK_W, 0}};
     assert_ok(hlock_lock(ann, "db", HLOCK_W, HLOCK_NO_WAIT));
     start_lock(bob, "db", HLOCK_W);

@@ -1,4 +1,5 @@
 /* Asking without taking, fencing tokens, and what is said of a job. */
+/* Also on PostgreSQL. */
 #include "tests/support/fixture.h"
 
 TEST(status_agrees_with_a_try_lock_for_every_pair_of_modes_and_paths)

@@ -1,4 +1,5 @@
 /* How a wait ends, other than by a grant, and how it is announced. */
+/* Also on PostgreSQL. */
 #include "tests/support/fixture.h"
 
 #include <signal.h>

@@ -1,6 +1,7 @@
 #!/usr/bin/env bats
 # What `hlock sem run` tells its command and its user.
 # shellcheck disable=SC2016 # the commands expand their own variables
+# Also on PostgreSQL.
 
 load ../helpers
 load ../helpers/runs

@@ -1,4 +1,5 @@
 /* Permits that are kept between borrowings, their numbers, and resizing. */
+/* Also on PostgreSQL. */
 #include "tests/support/fixture.h"
 
 #include <stdio.h>

@@ -1,4 +1,5 @@
 /* Named semaphores. */
+/* Also on PostgreSQL. */
 #include "tests/support/fixture.h"
 
 #include <signal.h>
@@ -142,6 +143,7 @@ TEST(a_waiter_or_a_try_gets_the_permits_of_a_killed_borrower)
 {
     assert_ok(hlock_sem_create(ann, "gpu", 2));
     rig_kill(start_borrower(2));
+    rig_await_grace(segment, 0);
     assert_ok(hlock_sem_acquire(bob, "gpu", 2, HLOCK_NO_WAIT));
     assert_ok(hlock_sem_release(bob, "gpu", 2));
 
@@ -185,6 +187,7 @@ TEST(a_semaphore_in_use_cannot_be_removed)
 
 TEST(a_full_table_has_room_again_after_a_removal)
 {
+    need_shared_memory();
     fixture_recreate((hlock_options){.semaphores = 1});
     assert_ok(hlock_sem_create(ann, "gpu", 1));
     assert_int_equal(free_permits(), 1);

@@ -29,6 +29,13 @@ int fixture_teardown(void **state);
 void fixture_assert_result(int result, int expected, const char *call, const char *file, int line);
 void fixture_assert_errmsg(const char *text, const char *file, int line);
 
+/* For a test of something that a segment on PostgreSQL does not have. */
+#define need_shared_memory()              \
+    do {                                  \
+        if (hlock_segment_grace(segment)) \
+            skip();                       \
+    } while (0)
+
 /* Starts again with a segment made with these options. Their size and flags are filled in. */
 void fixture_recreate(hlock_options options);
 

@@ -4,7 +4,7 @@
 #include "lib/postgresql/calls/route.h"
 #include "lib/postgresql/postgresql.h"
 
-/* As in key_of(), in sql/modes.sql. */
+/* As in key_of(), in sql/paths.sql. */
 enum { LONGEST_KEY = 512 };
 
 struct order {
@@ -94,10 +94,7 @@ static int send_order(const struct order *order, int64_t timeout_ns)
     struct argument *locks = query_add_list(query, ITEM_INT32);
     for (size_t i = 0; i < order->route.count; i++)
         list_add_number(locks, order->route.stops[i].locked);
-    if (order->count == 1 && strlen(first) < LONGEST_KEY)
-        query_add_path(query, first);
-    else
-        query_add_bytes(query, NULL, 0);
+    query_add_number(query, order->count == 1 && strlen(first) < LONGEST_KEY);
     int error = note_asked(order);
     int result = conclude(order, &request, error ? error : pg_request_wait(&request));
     exchange_end(&request.exchange);

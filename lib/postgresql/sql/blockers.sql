@@ -5,8 +5,7 @@ CREATE FUNCTION holds_on(seg bigint, node bytea, with_intents boolean)
 RETURNS TABLE (owner bigint, rights integer) STABLE LANGUAGE sql AS $$
     SELECT h.owner, CASE WHEN h.path = node THEN h.rights | h.taken ELSE intent_for(h.rights) END
     FROM holds h
-    WHERE h.segment = seg AND h.key >= key_of(node)
-      AND h.key <= CASE WHEN with_intents THEN last_key_below(node) ELSE key_of(node) END
+    WHERE h.segment_key BETWEEN key_of(seg, node) AND CASE WHEN with_intents THEN last_key_below(seg, node) ELSE key_of(seg, node) END
       AND at_or_above(node, h.path)
 $$;
 
@@ -37,9 +36,8 @@ CREATE FUNCTION claim_of(seg bigint, policy text, me bigint, ancestors bigint[],
 RETURNS waiters LANGUAGE plpgsql AS $$
 DECLARE
     converts boolean := EXISTS (
-        SELECT FROM holds h
-        WHERE h.owner = ANY (me || ancestors) AND h.key BETWEEN key_of(node) AND last_key_below(node)
-          AND at_or_above(node, h.path) AND (h.path = node OR h.rights <> 0));
+        SELECT FROM unnest(me || ancestors) kin, holds h
+        WHERE is_within(h.owner_key, h.path, kin, node) AND (h.path = node OR h.rights <> 0));
     rank integer := CASE WHEN converts THEN 0 WHEN policy = 'writers' AND NOT writes(wanted) THEN 2 ELSE 1 END;
 BEGIN
     RETURN (me, seg, ancestors, node, wanted, rank, 9223372036854775807, false, clock_timestamp())::waiters;

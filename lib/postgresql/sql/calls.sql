@@ -1,13 +1,21 @@
 -- What every call is made of.
 --
 -- A procedure that changes a segment takes its latch, and commits before it returns. So the calls on a segment run one
--- after another, and no client can hold the latch by falling silent. That commit does not wait for the disk. A call
--- whose answer the client will rely on then goes on to flush().
+-- after another (but see grant_at_once), and no client can hold the latch by falling silent. That commit does not wait
+-- for the disk. A call whose answer the client will rely on then goes on to flush(), in a transaction that ends with it.
 --
 -- Each procedure answers with an outcome, and perhaps with a number and a report.
 
 CREATE FUNCTION latch(seg bigint) RETURNS boolean LANGUAGE sql AS $$
     SELECT pg_advisory_xact_lock(seg) IS NOT NULL
+$$;
+
+CREATE FUNCTION share_latch(seg bigint) RETURNS boolean LANGUAGE sql AS $$
+    SELECT pg_advisory_xact_lock_shared(seg) IS NOT NULL
+$$;
+
+CREATE FUNCTION node_latch(seg bigint, node bytea) RETURNS bigint IMMUTABLE LANGUAGE sql AS $$
+    SELECT hashtextextended(encode(node, 'hex') COLLATE "C", seg)
 $$;
 
 CREATE FUNCTION commit_durably() RETURNS boolean LANGUAGE sql AS $$

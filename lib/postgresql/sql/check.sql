@@ -4,16 +4,16 @@ CREATE FUNCTION first_fault(seg bigint, policy text) RETURNS bytea LANGUAGE plpg
 BEGIN
     RETURN coalesce(
         (SELECT 'a hold, a wait or a loan has no owner'::bytea
-         FROM (SELECT owner FROM holds WHERE segment = seg UNION SELECT owner FROM waiters WHERE segment = seg
+         FROM (SELECT owner FROM holds WHERE is_of(segment_key, seg) UNION SELECT owner FROM waiters WHERE segment = seg
                UNION SELECT owner FROM loans WHERE segment = seg) r
          WHERE NOT EXISTS (SELECT FROM owners o JOIN sessions s ON s.id = o.session WHERE o.id = r.owner) LIMIT 1),
-        (SELECT 'the hold on '''::bytea || bare(path) || ''' is empty, doubled or under the wrong key'::bytea
-         FROM holds WHERE segment = seg GROUP BY owner, path
-         HAVING count(*) > 1 OR bool_or(rights | taken = 0 OR key <> key_of(path)) LIMIT 1),
+        (SELECT 'the hold on '''::bytea || bare(path) || ''' is empty or doubled'::bytea
+         FROM holds WHERE is_of(segment_key, seg) GROUP BY owner, path
+         HAVING count(*) > 1 OR bool_or(rights | taken = 0) LIMIT 1),
         (SELECT card_of(h.owner) || ' and '::bytea || card_of(other.owner) || ' hold conflicting modes on '''::bytea
                 || bare(h.path) || ''''::bytea
          FROM holds h, holds_on(seg, h.path, true) other, owners a, owners b
-         WHERE h.segment = seg AND reads(h.rights | h.taken) AND other.rights & excluded_by(h.rights | h.taken) <> 0
+         WHERE is_of(h.segment_key, seg) AND reads(h.rights | h.taken) AND other.rights & excluded_by(h.rights | h.taken) <> 0
            AND a.id = h.owner AND b.id = other.owner AND a.id <> ALL (b.id || b.ancestors) AND b.id <> ALL (a.ancestors) LIMIT 1),
         (SELECT card_of(w.owner) || ' waits for '''::bytea || bare(w.path) || ''' with nobody in its way'::bytea
          FROM waiters w WHERE w.segment = seg AND may_go_at_once(w, policy) LIMIT 1),

@@ -51,8 +51,8 @@ CREATE FUNCTION may_be_awaited(seg bigint, me bigint) RETURNS boolean LANGUAGE p
 DECLARE
     kin bigint[] := (SELECT id || ancestors FROM owners WHERE id = me);
 BEGIN
-    RETURN EXISTS (SELECT FROM (SELECT DISTINCT path FROM waiters WHERE segment = seg) w, holds h
-                   WHERE h.owner = ANY (kin) AND h.key BETWEEN key_of(w.path) AND last_key_below(w.path))
+    RETURN EXISTS (SELECT FROM (SELECT DISTINCT path FROM waiters WHERE segment = seg) w, unnest(kin) holder, holds h
+                   WHERE is_within(h.owner_key, h.path, holder, w.path))
         OR EXISTS (SELECT FROM waiters ours, waiters w
                    WHERE ours.owner = ANY (kin) AND w.segment = seg AND w.path = ours.path
                      AND (w.rank, w.ticket) > (ours.rank, ours.ticket));

@@ -66,6 +66,5 @@ BEGIN
     COMMIT;
     IF outcome = 'granted' THEN
         PERFORM flush();
-        COMMIT;
     END IF;
 END $$;

@@ -34,7 +34,7 @@ END $$;
 -- Turns what the request has taken into locks. The result has a byte for each node: 1 if its lock meets a mark.
 CREATE FUNCTION take_up(me owners, policy text, nodes bytea[], locks integer[]) RETURNS bytea LANGUAGE plpgsql AS $$
 DECLARE
-    any_marks boolean := EXISTS (SELECT FROM marks WHERE segment = me.segment);
+    any_marks boolean := EXISTS (SELECT FROM marks WHERE is_of(segment_key, me.segment));
     marked bytea := decode(repeat('00', cardinality(nodes)), 'hex');
     node bytea;
     place integer := 0;
@@ -42,10 +42,10 @@ BEGIN
     FOREACH node IN ARRAY nodes LOOP
         place := place + 1;
         IF locks[place] = 0 THEN
-            DELETE FROM holds WHERE owner = me.id AND key = key_of(node) AND path = node AND rights = 0;
+            DELETE FROM holds WHERE is_at(owner_key, path, me.id, node) AND rights = 0;
             CONTINUE WHEN FOUND;
         END IF;
-        UPDATE holds SET rights = rights | locks[place], taken = 0 WHERE owner = me.id AND key = key_of(node) AND path = node;
+        UPDATE holds SET rights = rights | locks[place], taken = 0 WHERE is_at(owner_key, path, me.id, node);
         IF any_marks AND reads(locks[place]) AND meets_mark(me.segment, node) THEN
             marked := set_byte(marked, place - 1, 1);
         END IF;
@@ -70,7 +70,7 @@ BEGIN
     place := 0;
     FOREACH node IN ARRAY nodes LOOP
         place := place + 1;
-        PERFORM FROM holds WHERE owner = me.id AND key = key_of(node) AND path = node AND taken = needs[place];
+        PERFORM FROM holds WHERE is_at(owner_key, path, me.id, node) AND taken = needs[place];
         CONTINUE WHEN FOUND;
         IF me.refusal IS NULL THEN
             SELECT * INTO outcome, report FROM pass_node(me, policy, node, needs[place], patience);
@@ -95,44 +95,68 @@ BEGIN
     END IF;
 END $$;
 
--- `target` is the path of a request for one lock, if it is short enough to be its own key. Then one statement does, unless
--- something conflicts, somebody waits on the way, or the request has begun before.
-CREATE PROCEDURE acquire(seg bigint, me bigint, serial bigint, nodes bytea[], needs integer[], locks integer[],
-                         target bytea, patience text,
-                         INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+-- Grants a request for one lock, whose path is short enough to be whole in a key, unless something conflicts, somebody
+-- waits on the way, or the request has begun before. NULL if it does not; otherwise, whether the segment has any marks.
+--
+-- It shares the segment's latch with others of its kind, and with releases that nobody waits for. Two locks can conflict
+-- only if one is on or above the other, and then they take turns at the latch of that node. Waiters and marks change only
+-- while the segment's latch is not shared.
+CREATE FUNCTION grant_at_once(seg bigint, me bigint, serial bigint, nodes bytea[], intent integer, wanted integer)
+RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
-    done boolean := latch(seg);
-    wanted_here integer := locks[cardinality(locks)];
-    barred_here integer := excluded_by(wanted_here);
-    barred_above integer := excluded_by(needs[1]);
+    target bytea := nodes[cardinality(nodes)];
+    first_key bytea := key_of(seg, target);
+    end_key bytea := last_key_below(seg, target);
+    keys_above bytea[] := '{}';
+    barred_above integer := excluded_by(intent);
+    barred_here integer := excluded_by(wanted);
     any_marks boolean;
+    latched boolean := share_latch(seg);
 BEGIN
+    FOR place IN 1..cardinality(nodes) - 1 LOOP
+        keys_above[place] := key_of(seg, nodes[place]);
+        latched := share_latch(node_latch(seg, nodes[place]));
+    END LOOP;
+    latched := latch(node_latch(seg, target));
     INSERT INTO holds
-    SELECT seg, me, wanted_here, 0, clock_timestamp(), target, target FROM owners o
-    WHERE target IS NOT NULL AND o.id = me AND o.backend = pg_backend_pid() AND o.request <> serial
-      AND NOT EXISTS (SELECT FROM holds h WHERE h.segment = seg AND h.key = ANY (nodes[:cardinality(nodes) - 1])
-                                            AND (h.rights | h.taken) & barred_above <> 0)
-      AND NOT EXISTS (SELECT FROM holds h WHERE h.segment = seg AND h.key >= target AND h.key < last_key_below(target)
+    SELECT me, wanted, 0, clock_timestamp(), target, first_key, key_of(me, target) FROM owners o
+    WHERE o.id = me AND o.backend = pg_backend_pid() AND o.request <> serial
+      AND NOT EXISTS (SELECT FROM holds h WHERE h.segment_key = ANY (keys_above) AND (h.rights | h.taken) & barred_above <> 0)
+      AND NOT EXISTS (SELECT FROM holds h WHERE h.segment_key >= first_key AND h.segment_key < end_key
                                             AND ((h.rights | h.taken | intent_for(h.rights)) & barred_here <> 0 OR h.owner = me))
       AND NOT EXISTS (SELECT FROM waiters w WHERE w.segment = seg AND w.path = ANY (nodes))
-    RETURNING EXISTS (SELECT FROM marks m WHERE m.segment = seg) INTO any_marks;
+    RETURNING EXISTS (SELECT FROM marks m WHERE is_of(m.segment_key, seg)) INTO any_marks;
+    RETURN any_marks;
+END $$;
 
-    IF FOUND THEN
-        outcome := 'granted';
-        IF any_marks THEN
+CREATE PROCEDURE acquire(seg bigint, me bigint, serial bigint, nodes bytea[], needs integer[], locks integer[],
+                         is_simple boolean, patience text,
+                         INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+DECLARE
+    any_marks boolean;
+    flushed boolean;
+BEGIN
+    IF is_simple THEN
+        any_marks := grant_at_once(seg, me, serial, nodes, needs[1], locks[cardinality(locks)]);
+        IF any_marks AND reads(locks[cardinality(locks)]) THEN
             report := decode(repeat('00', cardinality(nodes) - 1)
-                             || CASE WHEN reads(wanted_here) AND meets_mark(seg, target) THEN '01' ELSE '00' END, 'hex');
+                             || CASE WHEN meets_mark(seg, nodes[cardinality(nodes)]) THEN '01' ELSE '00' END, 'hex');
         END IF;
-    ELSE
-        outcome := enter(seg, me);
-        IF outcome IS NULL THEN
-            SELECT * INTO outcome, number, report FROM advance(seg, me, serial, nodes, needs, locks, patience);
+        COMMIT;
+        IF any_marks IS NOT NULL THEN
+            outcome := 'granted';
+            flushed := flush(1);
+            RETURN;
         END IF;
+    END IF;
+
+    outcome := enter(seg, me);
+    IF outcome IS NULL THEN
+        SELECT * INTO outcome, number, report FROM advance(seg, me, serial, nodes, needs, locks, patience);
     END IF;
     COMMIT;
     IF outcome IN ('granted', 'queued') THEN
-        done := flush((outcome = 'granted')::integer);
-        COMMIT;
+        flushed := flush((outcome = 'granted')::integer);
     END IF;
 END $$;
 
@@ -140,20 +164,20 @@ END $$;
 CREATE PROCEDURE release(seg bigint, me bigint, target bytea,
                          INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 DECLARE
-    latched boolean := latch(seg);
-    any_waiters boolean;
+    latched boolean := share_latch(seg);
 BEGIN
-    DELETE FROM holds WHERE owner = me AND key = key_of(target) AND path = target
-                        AND EXISTS (SELECT FROM owners o WHERE o.id = me AND o.backend = pg_backend_pid())
-    RETURNING EXISTS (SELECT FROM waiters w WHERE w.segment = seg AND at_or_above(w.path, target)) INTO any_waiters;
-    IF FOUND THEN
-        outcome := 'done';
-    ELSE
-        outcome := coalesce(enter(seg, me), 'done');
+    DELETE FROM holds
+    WHERE is_at(owner_key, path, me, target) AND EXISTS (SELECT FROM owners o WHERE o.id = me AND o.backend = pg_backend_pid())
+      AND NOT EXISTS (SELECT FROM waiters w WHERE w.segment = seg AND at_or_above(w.path, target));
+    IF NOT FOUND THEN
+        COMMIT;
+        outcome := enter(seg, me);
+        IF outcome IS NULL THEN
+            DELETE FROM holds WHERE is_at(owner_key, path, me, target);
+            PERFORM serve_above(seg, ARRAY[target]);
+        END IF;
     END IF;
-    IF any_waiters THEN
-        PERFORM serve_above(seg, ARRAY[target]);
-    END IF;
+    outcome := coalesce(outcome, 'done');
     COMMIT;
 END $$;
 
@@ -164,7 +188,7 @@ DECLARE
 BEGIN
     outcome := enter(seg, me);
     IF outcome IS NULL THEN
-        WITH dropped AS (DELETE FROM holds WHERE owner = me RETURNING path) SELECT ARRAY(TABLE dropped) INTO freed;
+        WITH dropped AS (DELETE FROM holds WHERE is_of(owner_key, me) RETURNING path) SELECT ARRAY(TABLE dropped) INTO freed;
         PERFORM serve_above(seg, freed);
         outcome := 'done';
     END IF;
@@ -177,7 +201,7 @@ CREATE PROCEDURE weaken(seg bigint, me bigint, target bytea, kept integer,
 BEGIN
     outcome := enter(seg, me);
     IF outcome IS NULL THEN
-        UPDATE holds SET rights = rights & kept WHERE owner = me AND key = key_of(target) AND path = target;
+        UPDATE holds SET rights = rights & kept WHERE is_at(owner_key, path, me, target);
         PERFORM serve_above(seg, ARRAY[target]);
         number := (reads(kept) AND meets_mark(seg, target))::integer;
         outcome := 'done';

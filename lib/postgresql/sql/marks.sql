@@ -2,19 +2,17 @@
 
 CREATE FUNCTION meets_mark(seg bigint, target bytea) RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
-    RETURN EXISTS (SELECT FROM marks m WHERE m.segment = seg AND m.key BETWEEN key_of(target) AND last_key_below(target)
-                                         AND at_or_above(target, m.path))
-        OR EXISTS (SELECT FROM unnest(nodes_of(target)) node, marks m
-                   WHERE m.segment = seg AND m.key = key_of(node) AND m.path = node);
+    RETURN EXISTS (SELECT FROM marks m WHERE is_within(m.segment_key, m.path, seg, target))
+        OR EXISTS (SELECT FROM unnest(nodes_of(target)) node, marks m WHERE is_at(m.segment_key, m.path, seg, node));
 END $$;
 
 CREATE FUNCTION leave_marks(seg bigint, dead bigint[]) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     left_now bigint;
 BEGIN
-    INSERT INTO marks SELECT DISTINCT seg, h.key, h.path FROM holds h
-    WHERE h.owner = ANY (dead) AND writes(h.rights)
-      AND NOT EXISTS (SELECT FROM marks m WHERE m.segment = seg AND m.key = h.key AND m.path = h.path);
+    INSERT INTO marks SELECT DISTINCT h.path, h.segment_key FROM unnest(dead) writer, holds h
+    WHERE is_of(h.owner_key, writer) AND writes(h.rights)
+      AND NOT EXISTS (SELECT FROM marks m WHERE is_at(m.segment_key, m.path, seg, h.path));
     GET DIAGNOSTICS left_now = ROW_COUNT;
     UPDATE segments SET marks = marks + left_now, recoveries = recoveries + cardinality(dead) WHERE id = seg;
 END $$;
@@ -25,12 +23,11 @@ CREATE PROCEDURE repair(seg bigint, me bigint, serial bigint, top bytea,
 BEGIN
     outcome := coalesce(enter(seg, me), begin_request(me, serial));
     IF outcome IS NULL THEN
-        DELETE FROM marks WHERE segment = seg AND at_or_above(top, path);
+        DELETE FROM marks WHERE is_of(segment_key, seg) AND at_or_above(top, path);
         outcome := end_request(me, 'done');
     END IF;
     COMMIT;
     IF outcome = 'done' THEN
         PERFORM flush();
-        COMMIT;
     END IF;
 END $$;

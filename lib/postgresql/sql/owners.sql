@@ -12,7 +12,7 @@ BEGIN
         PERFORM leave_marks(seg, leaving);
     END IF;
     WITH gone AS (DELETE FROM owners WHERE id = ANY (leaving)),
-         held AS (DELETE FROM holds WHERE owner = ANY (leaving) RETURNING path),
+         held AS (DELETE FROM holds USING unnest(leaving) leaver WHERE is_of(owner_key, leaver) RETURNING path),
          awaited AS (DELETE FROM waiters WHERE owner = ANY (leaving) RETURNING path)
     SELECT ARRAY(TABLE held UNION ALL TABLE awaited) INTO freed;
     IF EXISTS (SELECT FROM waiters WHERE segment = seg) THEN
@@ -44,7 +44,6 @@ BEGIN
     COMMIT;
     IF outcome = 'granted' THEN
         PERFORM flush();
-        COMMIT;
     END IF;
 END $$;
 
@@ -58,7 +57,6 @@ BEGIN
     outcome := 'done';
     IF EXISTS (SELECT FROM segments WHERE id = seg) THEN
         PERFORM flush();
-        COMMIT;
     END IF;
 END $$;
 
@@ -84,7 +82,6 @@ BEGIN
     COMMIT;
     IF outcome = 'granted' THEN
         PERFORM flush();
-        COMMIT;
     END IF;
 END $$;
 
@@ -95,6 +92,5 @@ BEGIN
     COMMIT;
     IF outcome = 'granted' THEN
         PERFORM flush();
-        COMMIT;
     END IF;
 END $$;

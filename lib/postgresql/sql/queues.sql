@@ -23,9 +23,11 @@ END $$;
 -- Gives the node to the request. It becomes a lock, whose loss can leave a mark, only when the owner takes it up.
 CREATE FUNCTION take(claim waiters) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
-    UPDATE holds SET taken = claim.wanted WHERE owner = claim.owner AND key = key_of(claim.path) AND path = claim.path;
+    UPDATE holds SET taken = claim.wanted WHERE is_at(owner_key, path, claim.owner, claim.path);
     IF NOT FOUND THEN
-        INSERT INTO holds VALUES (claim.segment, claim.owner, 0, claim.wanted, clock_timestamp(), key_of(claim.path), claim.path);
+        INSERT INTO holds
+        VALUES (claim.owner, 0, claim.wanted, clock_timestamp(), claim.path, key_of(claim.segment, claim.path),
+                key_of(claim.owner, claim.path));
     END IF;
 END $$;
 
@@ -91,8 +93,8 @@ DECLARE
     freed bytea[];
     claim waiters;
 BEGIN
-    WITH dropped AS (DELETE FROM holds WHERE owner = me AND rights = 0 RETURNING path),
-         kept AS (UPDATE holds SET taken = 0 WHERE owner = me AND rights <> 0 AND taken <> 0 RETURNING path)
+    WITH dropped AS (DELETE FROM holds WHERE is_of(owner_key, me) AND rights = 0 RETURNING path),
+         kept AS (UPDATE holds SET taken = 0 WHERE is_of(owner_key, me) AND rights <> 0 AND taken <> 0 RETURNING path)
     SELECT ARRAY(TABLE dropped UNION ALL TABLE kept) INTO freed;
     SELECT * INTO claim FROM waiters WHERE owner = me;
     IF FOUND THEN

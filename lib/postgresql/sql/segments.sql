@@ -6,9 +6,9 @@ BEGIN
     UPDATE segments SET destroyed = true WHERE id = seg;
     UPDATE owners SET backend = 0 WHERE session IN (SELECT id FROM sessions WHERE segment = seg);
     PERFORM wake(owner) FROM (SELECT owner FROM waiters WHERE segment = seg UNION SELECT owner FROM loans WHERE segment = seg) w;
-    DELETE FROM holds WHERE segment = seg;
+    DELETE FROM holds WHERE is_of(segment_key, seg);
     DELETE FROM waiters WHERE segment = seg;
-    DELETE FROM marks WHERE segment = seg;
+    DELETE FROM marks WHERE is_of(segment_key, seg);
     DELETE FROM contention WHERE segment = seg;
     DELETE FROM loans WHERE segment = seg;
     DELETE FROM semaphores WHERE segment = seg;

@@ -90,7 +90,6 @@ BEGIN
     COMMIT;
     IF outcome IN ('granted', 'queued') THEN
         PERFORM flush();
-        COMMIT;
     END IF;
 END $$;
 
@@ -153,7 +152,6 @@ BEGIN
     COMMIT;
     IF outcome = 'done' THEN
         PERFORM flush();
-        COMMIT;
     END IF;
 END $$;
 
@@ -187,6 +185,5 @@ BEGIN
     COMMIT;
     IF outcome = 'done' THEN
         PERFORM flush();
-        COMMIT;
     END IF;
 END $$;

@@ -78,8 +78,8 @@ BEGIN
     RETURN ARRAY(
         SELECT DISTINCT b.owner FROM unnest(beliefs) b JOIN owners o ON o.id = b.owner
         WHERE b.held > 0
-          AND NOT EXISTS (SELECT FROM holds h WHERE NOT b.is_loan AND h.owner = b.owner AND h.key = key_of(b.name)
-                                                AND h.path = b.name AND h.rights & b.held = b.held)
+          AND NOT EXISTS (SELECT FROM holds h WHERE NOT b.is_loan AND is_at(h.owner_key, h.path, b.owner, b.name)
+                                                AND h.rights & b.held = b.held)
           AND NOT EXISTS (SELECT FROM loans l WHERE b.is_loan AND l.owner = b.owner AND l.name = b.name AND l.permits >= b.held));
 END $$;
 
@@ -90,14 +90,14 @@ DECLARE
 BEGIN
     FOR excess IN
         SELECT h.*, h.rights & coalesce(b.most, 0)::integer AS kept
-        FROM (SELECT * FROM holds WHERE owner = ANY (ours)) h
+        FROM (SELECT holds.* FROM unnest(ours) id, holds WHERE is_of(owner_key, id)) h
         FULL JOIN (SELECT * FROM unnest(beliefs) WHERE NOT is_loan) b ON b.owner = h.owner AND b.name = h.path
         WHERE coalesce(h.rights, 0) & ~coalesce(b.most, 0) <> 0
     LOOP
-        UPDATE holds SET rights = excess.kept WHERE owner = excess.owner AND key = excess.key AND path = excess.path;
+        UPDATE holds SET rights = excess.kept WHERE is_at(owner_key, path, excess.owner, excess.path);
         freed := freed || excess.path;
     END LOOP;
-    DELETE FROM holds WHERE owner = ANY (ours) AND rights | taken = 0;
+    DELETE FROM holds USING unnest(ours) id WHERE is_of(owner_key, id) AND rights | taken = 0;
     PERFORM serve_above(seg, freed);
     FOR excess IN
         SELECT l.*, coalesce(b.most, 0) AS kept FROM loans l
@@ -138,6 +138,5 @@ BEGIN
     COMMIT;
     IF outcome = 'granted' THEN
         PERFORM flush();
-        COMMIT;
     END IF;
 END $$;

@@ -1,4 +1,4 @@
--- The state. Rows of a segment change only under its latch, but for `tallies` and `cells`.
+-- The state. Rows of a segment change only under its latch, but for `tallies` and `cells`. See also paths.sql.
 
 -- First users take turns. The key is 'hlock' in ASCII.
 SELECT pg_advisory_xact_lock(448495838059), commit_durably
@@ -83,16 +83,16 @@ CREATE INDEX ON owners (segment) WHERE ancestors <> '{}';
 
 -- A path ends in a slash. A lock is one row: its intents on the nodes above are implied.
 CREATE TABLE holds (
-    segment bigint NOT NULL,
     owner bigint NOT NULL,
     rights integer NOT NULL, -- of its lock on this very path
     taken integer NOT NULL, -- by its request in progress, on this node alone
     since timestamptz NOT NULL,
-    key bytea NOT NULL,
-    path bytea NOT NULL
+    path bytea NOT NULL,
+    segment_key bytea NOT NULL,
+    owner_key bytea NOT NULL
 );
-CREATE INDEX ON holds (segment, key, owner);
-CREATE INDEX ON holds (owner, key);
+CREATE INDEX ON holds (segment_key);
+CREATE INDEX ON holds (owner_key);
 
 CREATE TABLE waiters (
     owner bigint PRIMARY KEY,
@@ -108,11 +108,10 @@ CREATE TABLE waiters (
 CREATE INDEX ON waiters (segment);
 
 CREATE TABLE marks (
-    segment bigint NOT NULL,
-    key bytea NOT NULL,
-    path bytea NOT NULL
+    path bytea NOT NULL,
+    segment_key bytea NOT NULL
 );
-CREATE INDEX ON marks (segment, key);
+CREATE INDEX ON marks (segment_key);
 
 -- The nodes that have been waited for lately.
 CREATE UNLOGGED TABLE contention (

@@ -1,12 +1,13 @@
 -- Looking. Each of these is one statement, and so sees one moment with no latch.
 
 -- Each owner's rights on each node, intents included.
-CREATE VIEW node_holders AS
-SELECT h.segment, node AS path, h.owner, min(h.since) AS since,
-       bit_or(CASE WHEN node = h.path THEN h.rights | h.taken ELSE intent_for(h.rights) END) AS rights
-FROM holds h, unnest(nodes_of(h.path)) node
-WHERE node = h.path OR h.rights <> 0
-GROUP BY h.segment, node, h.owner;
+CREATE FUNCTION node_holders(seg bigint) RETURNS TABLE (path bytea, owner bigint, rights integer, since timestamptz)
+STABLE LANGUAGE sql AS $$
+    SELECT node, h.owner, bit_or(CASE WHEN node = h.path THEN h.rights | h.taken ELSE intent_for(h.rights) END), min(h.since)
+    FROM holds h, unnest(nodes_of(h.path)) node
+    WHERE is_of(h.segment_key, seg) AND (node = h.path OR h.rights <> 0)
+    GROUP BY node, h.owner
+$$;
 
 -- Bytes that are not UTF-8 are shown as escapes.
 CREATE FUNCTION readable(bytes bytea) RETURNS text STABLE LANGUAGE plpgsql AS $$
@@ -16,14 +17,17 @@ EXCEPTION WHEN character_not_in_repertoire OR untranslatable_character THEN
     RETURN encode(bytes, 'escape');
 END $$;
 
--- For people: the holders and waiters of every segment. A waiter's `place` in its queue counts from 1.
+-- For people: the holders and waiters of every segment. It needs no search path, and no rights to the tables.
+-- A waiter's `place` in its queue counts from 1.
 CREATE VIEW locks AS
 SELECT g.name AS segment, readable(bare(p.path)) AS path, mode_name(p.rights) AS mode, p.place IS NULL AS granted, p.place,
        readable(s.host) AS host, o.pid, readable(o.label) AS label, p.since, is_connected(s.presence) AS connected,
        o.id AS owner
-FROM (SELECT path, owner, rights, since, NULL::bigint AS place FROM node_holders
+FROM (SELECT node AS path, h.owner, min(h.since) AS since, NULL::bigint AS place,
+             bit_or(CASE WHEN node = h.path THEN h.rights | h.taken ELSE intent_for(h.rights) END) AS rights
+      FROM holds h, unnest(nodes_of(h.path)) node WHERE node = h.path OR h.rights <> 0 GROUP BY node, h.owner
       UNION ALL
-      SELECT path, owner, wanted, since, row_number() OVER (PARTITION BY segment, path ORDER BY rank, ticket) FROM waiters) p
+      SELECT path, owner, since, row_number() OVER (PARTITION BY segment, path ORDER BY rank, ticket), wanted FROM waiters) p
 JOIN owners o ON o.id = p.owner
 JOIN sessions s ON s.id = o.session
 JOIN segments g ON g.id = o.segment;
@@ -38,13 +42,13 @@ BEGIN
     RETURN QUERY
     WITH parties AS (
         SELECT path, false AS waiting, owner, rights, since, 0 AS rank, 0::bigint AS ticket, false AS let_past
-        FROM node_holders WHERE segment = seg
+        FROM node_holders(seg)
         UNION ALL
         SELECT path, true, owner, wanted, since, rank, ticket, let_past FROM waiters WHERE segment = seg),
     nodes AS (
         SELECT path, bool_or(marked) AS marked, sum(waits)::bigint AS waits, sum(waited) AS waited
         FROM (SELECT path, true AS shown, false AS marked, 0 AS waits, interval '0' AS waited FROM parties
-              UNION ALL SELECT path, true, true, 0, '0' FROM marks WHERE segment = seg
+              UNION ALL SELECT path, true, true, 0, '0' FROM marks WHERE is_of(segment_key, seg)
               UNION ALL SELECT path, with_contended, false, waits, waited FROM contention WHERE segment = seg) n
         GROUP BY path HAVING bool_or(shown)),
     everything (part, subject, step, place, kind, name, detail, numbers) AS (
