@@ -46,15 +46,11 @@ run_on_postgresql() (
     psql --no-psqlrc --quiet "$TEST_SERVER_URI" --command "
         CREATE FUNCTION hurry() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.grace := ''100ms''; RETURN NEW; END';
         CREATE TRIGGER hurry BEFORE INSERT ON hlock.segments FOR EACH ROW WHEN (NEW.grace = '10s') EXECUTE FUNCTION hurry()" &&
-        run_suite "$1"
+        run_file "$1"
 )
 
-run_suite() {
+run_file() {
     local file
-    if [[ $1 == *@postgresql || ($1 == postgresql_*_test && -z ${TEST_SERVER:-}) ]]; then
-        run_on_postgresql "${1%@*}"
-        return
-    fi
     file=$(find "$TESTS" -name "$1.bats" -o -name "$1.py" -o -name "$1.c" -name '*_test.c')
     if [[ $file == *.bats ]]; then
         # Started with & or nohup, we inherit ignored signals, and a shell cannot stop ignoring those.
@@ -66,6 +62,14 @@ run_suite() {
     else
         echo "There is no such suite. There are: $(suites_in "$TESTS" | xargs)"
         return 1
+    fi
+}
+
+run_suite() {
+    if [[ $1 == *@postgresql || $1 == postgresql_*_test ]]; then
+        run_on_postgresql "${1%@*}"
+    else
+        run_file "$1"
     fi
 }
 

@@ -61,7 +61,9 @@ int hlock_cell_get(hlock_cell *cell, hlock_value *value)
 
 static int check_writer(const hlock_cell *cell, const hlock_owner *owner, int64_t timeout_ns)
 {
-    int error = segment_callable(cell ? cell->segment : NULL);
+    if (!cell)
+        return fail_null("the handle");
+    int error = segment_callable(cell->segment);
     if (!error)
         error = owner_callable(owner);
     if (error)

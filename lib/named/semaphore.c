@@ -179,8 +179,9 @@ int semaphore_resize(hlock_owner *owner, const struct name *name, uint32_t size)
 {
     struct latch latch;
     struct named_ref found;
-    int error = size > HLOCK_PERMITS_MAX ? fail_semaphore_overflow(name->text)
-                                         : find_under_latch(owner, name, &latch, &found);
+    if (size > HLOCK_PERMITS_MAX)
+        return fail_semaphore_overflow(name->text);
+    int error = find_under_latch(owner, name, &latch, &found);
     if (error)
         return error;
     struct shm_semaphore *semaphore = found.semaphore;

@@ -6,7 +6,7 @@
 
 static size_t bucket_of(const struct holdings *holdings, const char *name)
 {
-    return (size_t)(hash_bytes(name, strlen(name)) % holdings->bucket_count);
+    return (size_t)(hash_bytes(name, strlen(name)) & (holdings->bucket_count - 1));
 }
 
 static void insert(const struct holdings *holdings, struct holding *holding)
@@ -18,7 +18,7 @@ static void insert(const struct holdings *holdings, struct holding *holding)
 
 static bool grow(struct holdings *holdings)
 {
-    struct holdings larger = {.bucket_count = 2 * holdings->bucket_count + 7, .count = holdings->count};
+    struct holdings larger = {.bucket_count = holdings->count ? 2 * holdings->count : 8, .count = holdings->count};
     larger.buckets = calloc(larger.bucket_count, sizeof(struct holding *));
     if (!larger.buckets)
         return false;

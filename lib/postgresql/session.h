@@ -37,6 +37,7 @@ struct pg_owner {
 
 enum turn_holder { TURN_FREE, TURN_CALLER, TURN_STEWARD };
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): fields are grouped by what guards them
 struct pg_session {
     hlock_segment handle;
     struct address address;
@@ -77,7 +78,7 @@ struct pg_session {
 };
 
 /* It takes charge of the address. */
-int session_new(struct address *address, struct pg_session **session);
+int session_new(struct address *address, struct pg_session **made);
 void session_free(struct pg_session *session);
 
 /* Whether it came through a fork. */

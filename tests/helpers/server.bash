@@ -1,10 +1,10 @@
 # For a file that needs a PostgreSQL server to itself, to restart or to reconfigure: `load ../helpers/server`.
-# The file may set SERVER_SETTINGS first. Each test finds the server running, and a segment of its own in HLOCK_SEGMENT.
+# Each test finds the server running, and a segment of its own in HLOCK_SEGMENT.
 
 THROWAWAY=$ROOT/scripts/throwaway-postgresql.sh
 
 setup_file() {
-    SERVER=$("$THROWAWAY" create fsync=off "${SERVER_SETTINGS[@]}")
+    SERVER=$("$THROWAWAY" create fsync=off)
     TEST_SERVER_URI=$("$THROWAWAY" uri "$SERVER")
     export SERVER TEST_SERVER_URI
 }

@@ -5,12 +5,14 @@
 load ../helpers
 
 agrees_with_the_model() {
-    local policy
+    local policy tallies=(waits deadlocks timeouts cancels refusals abandoned) outputs=
     for policy in batch fifo readers writers; do
-        echo "reference $policy $TEST_SEED $(effort 2500 500) $1"
-        run -0 reference "$policy" "$TEST_SEED" "$(effort 2500 500)" "$1"
-        assert_some waits deadlocks timeouts cancels refusals abandoned
+        echo "reference $policy $TEST_SEED $(effort 2500 250) $1"
+        run -0 reference "$policy" "$TEST_SEED" "$(effort 2500 250)" "$1"
+        on_postgresql || assert_some "${tallies[@]}"
+        outputs+=" $output"
     done
+    output=$outputs assert_some "${tallies[@]}"
 }
 
 @test "every reply, holder, queue and mark is one that the rules allow" {

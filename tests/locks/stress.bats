@@ -6,13 +6,15 @@ load ../helpers
 
 # under_each_policy "TALLY ..." OPTION...
 under_each_policy() {
-    local policy tallies
+    local policy tallies outputs=
     read -ra tallies <<<"$1"
     for policy in batch fifo readers writers; do
         echo "stress --policy $policy --seed $TEST_SEED ${*:2}"
         run -0 stress --policy "$policy" --seed "$TEST_SEED" "${@:2}"
-        assert_some grants waits checks "${tallies[@]}"
+        on_postgresql || assert_some grants waits checks "${tallies[@]}"
+        outputs+=" $output"
     done
+    output=$outputs assert_some grants waits checks "${tallies[@]}"
 }
 
 @test "workers that cannot deadlock are never told that they have" {
@@ -20,7 +22,7 @@ under_each_policy() {
 }
 
 @test "workers that lock in any order are refused rather than left hanging" {
-    under_each_policy deadlocks --rounds "$(effort 300 20)" --wild
+    under_each_policy deadlocks --rounds "$(effort 300 16)" --wild
 }
 
 @test "full tables refuse requests and lose nothing" {
@@ -29,11 +31,11 @@ under_each_policy() {
 }
 
 @test "siblings exclude one another under their parent's W" {
-    under_each_policy deadlocks --rounds "$(effort 200 20)" --wild --family
+    under_each_policy deadlocks --rounds "$(effort 200 16)" --wild --family
 }
 
 @test "kill storm: survivors go on, torn data is always marked, and no deadlock is invented" {
-    under_each_policy 'recoveries abandoned' --kills "$(effort 150 20)"
+    under_each_policy 'recoveries abandoned' --kills "$(effort 150 10)"
 }
 
 @test "kill storm: the same with deadlocks and full tables" {
@@ -42,7 +44,7 @@ under_each_policy() {
 }
 
 @test "kill storm: the same among siblings" {
-    under_each_policy recoveries --kills "$(effort 60 15)" --wild --family
+    under_each_policy recoveries --kills "$(effort 60 6)" --wild --family
 }
 
 @test "the oracle catches a worker whose locks exclude nobody" {

@@ -32,7 +32,7 @@ static void connect_far(int64_t grace)
     fixture_recreate((hlock_options){.grace_ns = grace});
     char name[256];
     snprintf(name, sizeof name, "postgresql://app@/shop?host=%s%s", cable_lay(getenv("TEST_SERVER")),
-             strchr(getenv("HLOCK_SEGMENT"), '#'));
+             strchr(hlock_segment_name(segment), '#'));
     assert_ok(hlock_open(name, NULL, &far_segment));
     fixture_close(&dan);
     assert_ok(hlock_owner_open(far_segment, "dan", &far));
@@ -88,7 +88,12 @@ TEST(a_call_whose_answer_is_lost_takes_effect_once)
     assert_survives_loss("write_cell", hlock_cell_update(cell, far, append_byte, NULL, HLOCK_FOREVER));
     assert_ok(hlock_cell_get(cell, &value));
     assert_int_equal(value.version, 1);
+    assert_survives_loss("write_cell", hlock_cell_set(cell, far, NULL, 0, HLOCK_FOREVER));
+    assert_ok(hlock_cell_get(cell, &value));
+    assert_true(value.version == 2 && value.size == 0);
     assert_survives_loss("write_cell", hlock_cell_remove(cell, far, HLOCK_FOREVER));
+    assert_result(hlock_cell_get(cell, &value), -ENOENT);
+    assert_result(hlock_cell_remove(cell, far, HLOCK_FOREVER), -ENOENT);
     hlock_cell_close(cell);
 
     hlock_owner *second;

@@ -7,7 +7,8 @@ load ../helpers/server
 @test "holders are shown with their host, in dump, JSON and refusals" {
     open_shells ann bob
     ask ann 'lock W db' ok
-    local named="pid $(pid_of ann) on $HOSTNAME (ann)"
+    local named
+    named="pid $(pid_of ann) on $HOSTNAME (ann)"
     ask bob 'trylock R db/orders' busy
     assert_equal "$REPLY" "busy would have to wait for R on 'db/orders', at 'db': $named holds W"
     run -0 hlock dump
@@ -94,7 +95,8 @@ db/caf\\351|W|t||ann|$(pid_of ann)|$HOSTNAME|t"
     ask bob 'lock R db/orders' ok
     enqueue cat 'lock W db'
     hlock check
-    local owner="(SELECT id FROM hlock.owners WHERE pid = $(pid_of bob))"
+    local owner
+    owner="(SELECT id FROM hlock.owners WHERE pid = $(pid_of bob))"
     sql "UPDATE hlock.holds SET rights = 31 WHERE owner = $owner"
     run -1 hlock check
     assert_output --partial "hold conflicting modes on 'db'"

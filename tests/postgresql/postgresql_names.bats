@@ -5,7 +5,6 @@ load ../helpers
 load ../helpers/server
 
 PASSWORD=open-sesame
-SERVER_SETTINGS=(max_connections=16)
 
 reload() {
     local loaded
@@ -209,6 +208,7 @@ need_guarded_role() {
 @test "a schema of another version is refused, and left as it is" {
     sql 'CREATE DATABASE later OWNER app'
     HLOCK_SEGMENT=$(server uri app later)
+    export HLOCK_SEGMENT
     hlock create
     sql_as app later 'UPDATE hlock.version SET version = 2'
     for command in 'run db true' dump 'create --force' 'destroy --force'; do

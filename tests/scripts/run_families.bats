@@ -1,7 +1,6 @@
 #!/usr/bin/env bats
 # Runs inside runs, and `hlock sem run`.
 # shellcheck disable=SC2016 # the commands expand their own variables
-# Also on PostgreSQL.
 
 load ../helpers
 load ../helpers/runs

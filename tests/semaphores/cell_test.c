@@ -1,5 +1,4 @@
 /* Cells: small values that are read without a lock. */
-/* Also on PostgreSQL. */
 #include "lib/named/permits.h"
 #include "tests/support/fixture.h"
 
@@ -43,10 +42,8 @@ TEST(a_handle_follows_its_name_through_creation_and_removal)
     assert_ok(set_text(bob, "motd", ""));
     assert_holds(cell, "", 2);
 
-    if (!hlock_segment_grace(segment)) {
-        assert_result(set_text(bob, "other", "secret"), -ENOSPC);
-        assert_errmsg_has("cells");
-    }
+    assert_result(set_text(bob, "other", "secret"), -ENOSPC);
+    assert_errmsg_has("cells");
     assert_ok(hlock_cell_remove(cell, ann, HLOCK_NO_WAIT));
     assert_ok(set_text(bob, "other", "secret"));
     assert_result(hlock_cell_get(cell, &value), -ENOENT);
@@ -164,7 +161,6 @@ static const struct shm_semaphore *take_turn(hlock_owner *owner, const char *cel
 
 TEST(writers_are_served_in_order_and_ahead_of_an_earlier_update)
 {
-    need_shared_memory();
     hlock_cell *cell = cell_named("motd");
     assert_ok(set_text(ann, "motd", "first"));
     const struct shm_semaphore *turn = take_turn(ann, "motd");

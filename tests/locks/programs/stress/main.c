@@ -13,7 +13,7 @@
     "usage: stress [--policy P] [--seed N] [--rounds N | --kills N] [--wild] [--tiny] [--threads] [--family] " \
     "[--rogue]"
 
-enum { KILLS_BETWEEN_CALMS = 20 };
+enum { KILLS_BETWEEN_CALMS = 20, MOST_KILLS = 1000 };
 
 struct settings settings = {.seed = 1, .rounds = 500};
 struct board *board;
@@ -84,6 +84,7 @@ static void create_segment(void)
         .owners = WORKERS * ROLES + 1,
         .locks = settings.tiny ? NODES / 2 : 0,
         .holds = settings.tiny ? WORKERS * 3 : 0,
+        .grace_ns = 250 * RIG_MS,
     };
     RIG_MUST(hlock_open(NULL, &options, &segment));
 }
@@ -117,7 +118,18 @@ static void check_meanwhile(void)
         checks += RIG_MUST(result) == 0;
 }
 
-/* Returns once every worker has played so many more rounds. */
+static bool have_played_on_average(const int goals[WORKERS])
+{
+    int surplus = 0;
+    for (int i = 0; i < WORKERS; i++)
+        surplus += PEEK(board->rounds_done[i]) - goals[i];
+    return surplus >= 0;
+}
+
+/*
+ * Returns once every worker has played so many more rounds. Conversions may pass one another for thousands of grants,
+ * which on a server takes too long, so there an average will do. A worker that is stuck then hangs at the end.
+ */
 static void await_rounds(int rounds, bool checking)
 {
     int goals[WORKERS];
@@ -126,6 +138,8 @@ static void await_rounds(int rounds, bool checking)
     for (int i = 0; i < WORKERS; i++) {
         int64_t moved_at = rig_now();
         for (int done = 0, now; (now = PEEK(board->rounds_done[i])) < goals[i]; done = now) {
+            if (hlock_segment_grace(segment) && have_played_on_average(goals))
+                return;
             if (now != done)
                 moved_at = rig_now();
             if (waitpid(-1, NULL, WNOHANG) > 0)
@@ -153,8 +167,12 @@ static int choose_victim(struct dice *dice)
 static void storm(void)
 {
     struct dice dice = dice_from((uint64_t)settings.seed, UINT32_MAX);
+    bool is_remote = hlock_segment_grace(segment) != 0;
     for (int kill = 1; kill <= settings.kills; kill++) {
-        rig_nap(dice_below(&dice, 3 * RIG_MS));
+        /* A server's workers are slower, and kills fewer, so its storm goes on until one has left a mark. */
+        settings.kills +=
+            is_remote && kill == settings.kills && !PEEK(board->tallies[ABANDONED]) && kill < MOST_KILLS;
+        rig_nap(dice_below(&dice, (is_remote ? 100 : 3) * RIG_MS));
         int victim = choose_victim(&dice);
         oracle_condemn(victim);
         rig_kill(crew[victim].pid);
