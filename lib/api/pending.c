@@ -131,7 +131,7 @@ static struct pending *first_in(const struct pending *ring)
     process_lock();
     struct pending *first = ring_is_empty(ring) ? NULL : ring->next;
     process_unlock();
-    return first;
+    return first; // NOLINT(clang-analyzer-unix.Malloc): a request leaves its ring before it is freed
 }
 
 /* ---- A request's thread ---- */

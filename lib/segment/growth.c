@@ -43,7 +43,7 @@ static struct stretches stretches_of(const hlock_segment *segment, enum pool poo
         return (struct stretches){{{segment->nodes, sizeof *segment->nodes},
                                    {segment->node_details, sizeof *segment->node_details},
                                    {segment->node_chains, sizeof *segment->node_chains},
-                                   {(void *)segment->node_buckets, buckets}}};
+                                   {segment->node_buckets, buckets}}};
     case POOL_NAME_TAILS:
         return (struct stretches){{{segment->name_tails, sizeof *segment->name_tails}}};
     case POOL_HOLDS:
@@ -51,10 +51,10 @@ static struct stretches stretches_of(const hlock_segment *segment, enum pool poo
                                    {segment->hold_links, sizeof *segment->hold_links}}};
     case POOL_SEMAPHORES:
         return (struct stretches){
-            {{segment->semaphores, sizeof *segment->semaphores}, {(void *)segment->semaphore_buckets, buckets}}};
+            {{segment->semaphores, sizeof *segment->semaphores}, {segment->semaphore_buckets, buckets}}};
     case POOL_CELLS:
         return (struct stretches){{{segment->semaphores + last_named, sizeof *segment->semaphores},
-                                   {(void *)(segment->semaphore_buckets + 2 * (last_named + 1)), buckets},
+                                   {segment->semaphore_buckets + 2 * (last_named + 1), buckets},
                                    {segment->cells, sizeof *segment->cells}}};
     default:
         return (struct stretches){{{segment->events, sizeof *segment->events}}};

@@ -104,7 +104,7 @@ static int fail_to_map(const char *name, uint64_t bytes)
 /* The handle lies across two pages, with only its first field in the one that is wiped. */
 static char *pages_of(hlock_segment *segment)
 {
-    return (char *)&segment->stand_in - page_size();
+    return (char *)segment + offsetof(hlock_segment, stand_in) - page_size();
 }
 
 int process_new_handle(const char *name, hlock_segment **segment)

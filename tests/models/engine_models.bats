@@ -25,6 +25,8 @@ catches() {
     catches latch BUG_NO_REBUILD 1 'assertion violated'
     catches latch BUG_FORGET_SLEEPERS 0 'invalid end state'
     catches latch BUG_IGNORE_DELEGATION 0 'assertion violated'
+    catches latch BUG_FLAG_FIRST 0 'assertion violated'
+    catches latch BUG_CLEAR_FLAG_LAST 0 'assertion violated'
 }
 
 @test "the fast path and its revocation exclude, report, and leave marks" {
@@ -48,4 +50,26 @@ catches() {
     catches wake BUG_STAY_NUDGED 0 'invalid end state'
     catches wake BUG_SILENT_WITHDRAWAL 0 'invalid end state'
     catches wake BUG_SLEEP_FOR_EVER 1 'invalid end state'
+}
+
+@test "the guard hears every answer and death, and always has a successor" {
+    verify guard
+}
+
+@test "the guard's model catches planted bugs" {
+    catches guard BUG_POST_ONLY 0 'assertion violated'
+    catches guard BUG_NO_FIRST_PATROL 0 'assertion violated'
+    catches guard BUG_ONLY_GUARDS_HAND_OVER 0 'assertion violated'
+    catches guard BUG_TRUST_THE_DEAD 1 'assertion violated'
+}
+
+@test "permit leases never lend too many, and give way to a waiter" {
+    verify permits
+}
+
+@test "the model of permit leases catches planted bugs" {
+    catches permits BUG_BLIND_BORROWING 0 'assertion violated'
+    catches permits BUG_NO_REVOCATION 0 'invalid end state'
+    catches permits BUG_SILENT_RETURN 0 'invalid end state'
+    catches permits BUG_DEAD_KEEP_LEASES 1 'invalid end state'
 }

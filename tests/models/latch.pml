@@ -2,28 +2,55 @@
  * The latch of lib/segment/latch.c: taking it, sleeping on it, taking it from the dead, and delegating to its holder.
  *
  * Each process changes the truth, either under the latch (and then the derived state) or with no latch (and
- * then it delegates). Checked: one living holder at a time; a holder always finds the derived state whole; no
+ * then it leaves a chore). Checked: one living holder at a time; a holder always finds the derived state whole; no
  * sleeper and no delegated work is forgotten.
  *
- * Planted bugs: BUG_STEAL_BLINDLY, BUG_NO_REBUILD, BUG_FORGET_SLEEPERS, BUG_IGNORE_DELEGATION.
+ * Planted bugs: BUG_STEAL_BLINDLY, BUG_NO_REBUILD, BUG_FORGET_SLEEPERS, BUG_IGNORE_DELEGATION, BUG_FLAG_FIRST,
+ * BUG_CLEAR_FLAG_LAST.
  */
 #include "death.inc"
 
 byte holder = NOBODY;
 bool sleepers, backlog;
-bool asleep[N];
+bool asleep[N], chore[N];
 
 bool half_written; /* the derived state, in the middle of a change */
-bool unreported;   /* the truth has changed with no latch, and no holder has looked since */
+bool unreported[N]; /* the truth has changed with no latch, and no holder has looked there since */
 bool inside[N];
 byte finished;
 
 #define ALIVE_INSIDE(p) (p < N && inside[p % N] && !dead[p])
 
+inline do_chore(p)
+{
+    if
+    :: atomic { chore[p] -> chore[p] = false }; unreported[p] = false
+    :: else
+    fi
+}
+
 inline tidy()
 {
+#ifndef BUG_CLEAR_FLAG_LAST
     backlog = false;
-    unreported = false
+#endif
+    do_chore(0);
+    do_chore(1);
+    do_chore(N - 1);
+#ifdef BUG_CLEAR_FLAG_LAST
+    backlog = false
+#endif
+}
+
+inline leave_chore()
+{
+#ifdef BUG_FLAG_FIRST
+    backlog = true;
+    chore[me] = true
+#else
+    chore[me] = true;
+    backlog = true
+#endif
 }
 
 inline work()
@@ -136,10 +163,10 @@ proctype owner(byte me) provided MAY_RUN
     {
         if
         :: take(); work()
-        :: unreported = true; backlog = true; take_if_free(false)
+        :: unreported[me] = true; leave_chore(); take_if_free(false)
         fi;
         release();
-        atomic { finished++; assert(finished < N || deaths > 0 || !unreported) }
+        atomic { finished++; assert(finished < N || deaths > 0 || !(unreported[0] || unreported[1] || unreported[N - 1])) }
 end:    false
     } unless { DYING(taken = false; must_wake = false; seen = NOBODY) }
 }
