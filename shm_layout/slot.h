@@ -62,6 +62,9 @@ struct shm_visit {
 #define FAMILY_DESCENDANT UINT64_C(0x2)
 #define FAMILY_ID_SHIFT 32
 
+/* In place of the count of an owner's ancestors, once it has begun to leave. It reads as none. */
+#define ANCESTORS_FORGOTTEN UINT32_MAX
+
 enum sleep_state {
     SLEEP_UNGUARDED, /* awake, or looking out for deaths by itself */
     SLEEP_GUARDED,   /* it relies on the guard */

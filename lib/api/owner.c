@@ -33,7 +33,7 @@ void hlock_owner_close(hlock_owner *owner)
     if (!owner)
         return;
     if (owner->pending)
-        pending_withdraw(owner->pending, TAKE_UP);
+        pending_withdraw(owner->pending, LEAVE_UNTAKEN);
     if (owner->remote) {
         remote_owner_close(owner, false);
         return;

@@ -19,7 +19,7 @@ struct pending {
     int64_t timeout_ns;
     pthread_t thread;
     sem_t under_way; /* posted once: when the call first blocks, or ends without having done so */
-    bool has_blocked;
+    bool has_blocked, owes_permits;
     int result;
     char *sentence;
     hlock_key *keys_to_close;
@@ -177,6 +177,8 @@ static void dispose(struct pending *pending)
     owner->pending = NULL;
     owner->manner = MANNER_BLOCKING;
     owner_reopen(owner);
+    if (pending->owes_permits)
+        hlock_sem_post(owner, pending->subject, pending->call.permits);
     for (hlock_key *key; (key = pending->keys_to_close);) {
         pending->keys_to_close = key->next_to_close;
         hlock_key_close(key);
@@ -192,7 +194,8 @@ static int conclude(struct pending *pending, enum uptake uptake)
     move_to(pending, NULL);
     cancellation_restore(cancellation);
     int result = pending->result;
-    if (result >= 0 && uptake == TAKE_UP && !pending->owner->remote)
+    pending->owes_permits = result >= 0 && uptake != TAKE_UP && pending->call.uses_permits_up;
+    if (result >= 0 && uptake != LEAVE_UNTAKEN && !pending->owner->remote)
         take_up(pending);
     if (result < 0)
         error_restore(pending->sentence ? pending->sentence
@@ -272,7 +275,7 @@ void poller_close(hlock_poller *poller)
     const struct pending *rings[] = {poller->running, poller->finished};
     for (size_t i = 0; i < sizeof rings / sizeof(struct pending *); i++) {
         for (struct pending *first; (first = first_in(rings[i]));)
-            pending_withdraw(first, TAKE_UP);
+            pending_withdraw(first, KEEP_UNTOLD);
     }
     poller_free(poller);
 }

@@ -15,6 +15,7 @@ struct call {
     const char *subject;
     hlock_mode mode; /* 0 unless the subject is a path */
     uint32_t permits;
+    bool uses_permits_up;
     hlock_request *requests;
     size_t count;
 };
@@ -28,8 +29,12 @@ void poller_close(hlock_poller *poller);
 int pending_start(hlock_owner *owner, const struct call *call, int64_t timeout_ns, hlock_poller *poller,
                   void *context);
 
-/* Whether the program is to have what was granted. A W that it never had leaves no mark. */
-enum uptake { TAKE_UP, LEAVE_UNTAKEN };
+/* What becomes of a grant. Permits that were used up are posted again, unless the program is told of them. */
+enum uptake {
+    TAKE_UP,
+    KEEP_UNTOLD,  /* the owner goes on, and has it */
+    LEAVE_UNTAKEN /* the owner is ending, and a W that it never had leaves no mark */
+};
 
 /* Ends it, and returns its result. */
 int pending_withdraw(struct pending *pending, enum uptake uptake);

@@ -96,8 +96,8 @@ static int make_sem_wait(hlock_owner *owner, const struct call *call, int64_t ti
 int hlock_sem_wait_start(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns,
                          hlock_poller *poller, void *context)
 {
-    return start(owner, &(struct call){make_sem_wait, .subject = name, .permits = permits}, timeout_ns, poller,
-                 context);
+    return start(owner, &(struct call){make_sem_wait, .subject = name, .permits = permits, .uses_permits_up = true},
+                 timeout_ns, poller, context);
 }
 
 static int make_sem_acquire(hlock_owner *owner, const struct call *call, int64_t timeout_ns)

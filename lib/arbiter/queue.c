@@ -109,6 +109,15 @@ void queue_serve_semaphore(struct latch *latch, struct shm_semaphore *semaphore)
     named_drop_if_vacant(latch, semaphore);
 }
 
+void queue_refuse_oversized(struct latch *latch, struct shm_semaphore *semaphore)
+{
+    uint32_t most = semaphore_most_to_borrow(semaphore);
+    FOR_EACH_WAITER(waiter, latch->segment, &semaphore->queue) {
+        if (waiter->kind == KIND_LOAN && waiter->wanted > most)
+            hold_answer(latch, waiter, HOLD_REFUSED);
+    }
+}
+
 void queue_recount_semaphore(struct latch *latch, struct shm_semaphore *semaphore)
 {
     FOR_EACH_HOLDER(hold, latch->segment, &semaphore->queue)

@@ -64,10 +64,13 @@ void recovery_catch_up(struct latch *latch)
         do_everything(latch);
 }
 
-/* The dead holder may have given answers, or begun a search, that it had no time to finish. */
+/* The dead holder may have given answers, or begun a search or a resize, that it had no time to finish. */
 static void finish_its_errands(struct latch *latch)
 {
     const hlock_segment *segment = latch->segment;
+    struct named_range range = named_range_of(segment, SEMAPHORE_NAMES);
+    for (struct shm_semaphore *semaphore = range.first; semaphore < range.end; semaphore++)
+        queue_refuse_oversized(latch, semaphore);
     FOR_EACH_HOLD(hold, segment) {
         enum hold_state state = hold_state(hold);
         if (state == HOLD_OFFERED || state == HOLD_REFUSED)

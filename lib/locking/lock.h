@@ -52,7 +52,7 @@ static ALWAYS_INLINE int unlock(hlock_owner *owner, struct entry *entry)
     if (!likely(entry->count == 1 && entry->home == HOME_WORD && !(entry->below[false] | entry->below[true]) &&
                 !trace_is_on(owner->segment)))
         return unlock_in_general(owner, entry);
-    rights_set rights = entry->own;
+    rights_set rights = entry->held; /* less than its own lock, if a polled grant was never collected */
     bool must_report = word_lower(owner, entry, rights, 0);
     entry->count = 0;
     entry->own = entry->held = 0;

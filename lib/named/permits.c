@@ -152,6 +152,10 @@ static int attempt_once(struct request *request, struct permit_order *order)
         if (request_is_try(request) && !can_be_served(request, &latch, order))
             queue_recount_semaphore(&latch, semaphore);
     }
+    if (semaphore_stamp(semaphore) != order->from.stamp) { /* a removed cell's, which goes with its last hold */
+        arbiter_leave(&latch);
+        return -EAGAIN;
+    }
     bool is_free = can_be_served(request, &latch, order);
     if (is_free && favourite) {
         lease_open_permit(&latch, request->owner, favourite, semaphore_index(latch.segment, semaphore));

@@ -164,16 +164,6 @@ int semaphore_size(hlock_owner *owner, const struct name *name, uint32_t *size)
     return 0;
 }
 
-/* Such a waiter would block the queue for good. */
-static void refuse_those_who_want_too_many(struct latch *latch, struct shm_semaphore *semaphore)
-{
-    uint32_t most = semaphore_most_to_borrow(semaphore);
-    FOR_EACH_WAITER(waiter, latch->segment, &semaphore->queue) {
-        if (waiter->kind == KIND_LOAN && waiter->wanted > most)
-            hold_answer(latch, waiter, HOLD_REFUSED);
-    }
-}
-
 /* The leases are closed first: one that stayed open would lend a permit that no longer exists. */
 int semaphore_resize(hlock_owner *owner, const struct name *name, uint32_t size)
 {
@@ -189,7 +179,7 @@ int semaphore_resize(hlock_owner *owner, const struct name *name, uint32_t size)
     if (fits) {
         semaphore_revoke_leases(&latch, semaphore);
         atomic_store(&semaphore->size, size);
-        refuse_those_who_want_too_many(&latch, semaphore);
+        queue_refuse_oversized(&latch, semaphore);
         queue_serve_semaphore(&latch, semaphore);
     }
     arbiter_leave(&latch);

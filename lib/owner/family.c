@@ -31,8 +31,9 @@ int family_find_ancestors(hlock_segment *segment, const char *parent_token, stru
             return fail_family_too_deep();
         lineage->ancestors[lineage->count++] = ancestor;
     }
-    /* Had the slot changed hands meanwhile, we would have copied a stranger's ancestors. */
-    return slot_has(segment, parent) ? 0 : fail_no_parent(segment->name, parent_token);
+    /* Had the parent begun to leave meanwhile, we would have copied too few ancestors, or a stranger's. */
+    bool is_leaving = atomic_load(&owner_at(segment, ref_slot(parent))->ancestor_count) == ANCESTORS_FORGOTTEN;
+    return !is_leaving && slot_has(segment, parent) ? 0 : fail_no_parent(segment->name, parent_token);
 }
 
 void family_join(hlock_owner *owner, const struct lineage *lineage)

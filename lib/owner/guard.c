@@ -226,6 +226,16 @@ static bool is_on_duty(hlock_segment *segment, owner_ref guard)
     return silence > -SILENCE && silence < SILENCE && slot_probe(segment, guard) == OWNER_ALIVE;
 }
 
+/* A guard cannot report its own death, so a waiter does not rely on one that holds what it waits for. */
+static bool is_in_the_way(owner_ref guard, const struct blockers *blockers)
+{
+    for (uint32_t i = 0; i < blockers_size(blockers); i++) {
+        if (blockers->items[i].owner == guard && !blockers->items[i].waiting)
+            return true;
+    }
+    return false;
+}
+
 /* Its first patrol finds those who died while nobody was watching. */
 static bool take_over(struct guard *guard, owner_ref predecessor, int64_t now)
 {
@@ -262,7 +272,7 @@ void guard_begin(struct guard *guard, hlock_owner *owner, int64_t now)
     guard->next_attempt = now + LONG_WAIT;
 }
 
-int64_t guard_renew(struct guard *guard, uint32_t hold, int64_t now)
+int64_t guard_renew(struct guard *guard, uint32_t hold, const struct blockers *blockers, int64_t now)
 {
     hlock_segment *segment = guard->owner->segment;
     struct shm_header *header = segment->header;
@@ -277,7 +287,9 @@ int64_t guard_renew(struct guard *guard, uint32_t hold, int64_t now)
         set_state(guard, SLEEP_GUARDED);
     }
     owner_ref present = atomic_load(&header->guard);
-    if (guard->state == SLEEP_GUARDED && !is_on_duty(segment, present) && !take_over(guard, present, now)) {
+    bool is_vacant =
+        guard->state == SLEEP_GUARDED && (!is_on_duty(segment, present) || is_in_the_way(present, blockers));
+    if (is_vacant && !take_over(guard, present, now)) {
         guard_end(guard);
         guard->next_attempt = now + SECOND;
         return 0;

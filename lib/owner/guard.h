@@ -9,6 +9,7 @@
 #ifndef HLOCK_GUARD_H
 #define HLOCK_GUARD_H
 
+#include "lib/arbiter/blocker.h"
 #include "lib/owner/owner.h"
 
 /* One waiter's part in that. */
@@ -27,7 +28,7 @@ struct guard {
 void guard_begin(struct guard *guard, hlock_owner *owner, int64_t now);
 
 /* Before each sleep. Returns how long the waiter may sleep, or 0 if it must look out for deaths by itself. */
-int64_t guard_renew(struct guard *guard, uint32_t hold, int64_t now);
+int64_t guard_renew(struct guard *guard, uint32_t hold, const struct blockers *blockers, int64_t now);
 
 /* True if someone woke it. */
 bool guard_sleep(struct guard *guard, int64_t end);

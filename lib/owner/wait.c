@@ -125,7 +125,7 @@ static void let_barger_finish(struct wait *wait)
 
 static int64_t longest_sleep(struct wait *wait, int64_t now)
 {
-    int64_t guarded = guard_renew(&wait->guard, hold_index(wait->segment, wait->hold), now);
+    int64_t guarded = guard_renew(&wait->guard, hold_index(wait->segment, wait->hold), &wait->watch.blockers, now);
     if (!guarded)
         return wait->watch.interval;
     return wait->behind ? earlier(guarded, wait->watch.interval) : guarded;

@@ -39,6 +39,8 @@ static uint64_t family_tag(uint64_t id)
 
 void slot_start_family(const hlock_segment *segment, uint32_t slot, uint64_t id)
 {
+    if (peek(&segment->owners[slot].ancestor_count))
+        atomic_store(&segment->owners[slot].ancestor_count, 0);
     poke(&segment->owners[slot].descendant_slots, 0);
     poke(&segment->owners[slot].family, family_tag(id));
 }
@@ -57,7 +59,7 @@ void slot_vacate(const hlock_segment *segment, uint32_t slot)
 {
     uint32_t ancestors = slot_ancestor_count(segment, slot);
     if (ancestors)
-        atomic_store(&segment->owners[slot].ancestor_count, 0);
+        atomic_store(&segment->owners[slot].ancestor_count, ANCESTORS_FORGOTTEN);
     for (uint32_t i = 0; i < ancestors; i++)
         slot_count_descendant(segment, peek(&segment->slots[slot].ancestors[i]), -1);
     atomic_store(&segment->owners[slot].occupant, occupant_word(0, SLOT_FREE));

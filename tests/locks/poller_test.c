@@ -200,6 +200,31 @@ TEST(closing_the_owner_or_the_poller_ends_the_request)
     assert_ok(hlock_lock(cat, "log", HLOCK_W, HLOCK_NO_WAIT));
 }
 
+TEST(a_permit_that_nobody_collects_is_not_used_up)
+{
+    assert_ok(hlock_sem_create(ann, "jobs", 0));
+    assert_result(hlock_sem_wait_start(bob, "jobs", 1, HLOCK_FOREVER, poller, bob), -EINPROGRESS);
+    assert_ok(hlock_sem_post(ann, "jobs", 1));
+    assert_true(is_readable(RIG_HANG_NS));
+    assert_result(hlock_sem_wait_start(cat, "jobs", 1, HLOCK_FOREVER, poller, cat), -EINPROGRESS);
+    fixture_close(&bob);
+    assert_true(is_readable(RIG_HANG_NS));
+    hlock_poller_close(poller);
+    poller = NULL;
+    assert_ok(hlock_sem_wait(ann, "jobs", 1, HLOCK_NO_WAIT));
+    assert_result(hlock_sem_wait(ann, "jobs", 1, HLOCK_NO_WAIT), -EBUSY);
+}
+
+TEST(a_lock_that_nobody_collects_goes_with_its_owner)
+{
+    assert_ok(hlock_lock(ann, "db/a", HLOCK_W, HLOCK_NO_WAIT));
+    start_lock(bob, "db/a", HLOCK_W);
+    assert_ok(hlock_unlock(ann, "db/a"));
+    assert_true(is_readable(RIG_HANG_NS));
+    fixture_close(&bob);
+    assert_result(hlock_lock(ann, "db", HLOCK_W, HLOCK_NO_WAIT), HLOCK_OK);
+}
+
 TEST(a_forked_child_neither_collects_nor_ends_its_parents_request)
 {
     assert_ok(hlock_lock(ann, "db", HLOCK_W, HLOCK_NO_WAIT));
@@ -266,6 +291,8 @@ int main(void)
         POLLED(a_death_leaves_a_mark_only_once_the_grant_has_been_collected),
         POLLED(a_conversion_and_both_waits_for_permits),
         POLLED(closing_the_owner_or_the_poller_ends_the_request),
+        POLLED(a_permit_that_nobody_collects_is_not_used_up),
+        POLLED(a_lock_that_nobody_collects_goes_with_its_owner),
         POLLED(a_forked_child_neither_collects_nor_ends_its_parents_request),
         POLLED(the_waiting_thread_takes_no_signal),
         POLLED(two_thousand_wait_at_once_within_the_usual_limit_on_descriptors),

@@ -53,7 +53,10 @@ catches() {
 }
 
 @test "the guard hears every answer and death, and always has a successor" {
-    verify guard
+    check_model guard safety pass -DDEATHS=0
+    # With three sleepers, a death makes too many states for a quick test.
+    check_model guard safety pass -DDEATHS=1 -DN=2
+    check_model guard progress pass -DDEATHS=1 -DN=2
 }
 
 @test "the guard's model catches planted bugs" {

@@ -53,12 +53,24 @@ inline wake(p)
 #endif
 }
 
+inline step_down()
+{
+    sleep[me] = UNGUARDED;
+    guard = (guard == me -> NOBODY : guard);
+    d_step { watching[me] = false; event[me] = false; closed[me] = false; patrol_is_due = false }
+}
+
+/* The last sleeper waits for what the first holds, and so deposes it. */
 inline renew()
 {
+    if
+    :: sleep[me] == ON_GUARD && guard != me -> step_down()
+    :: else
+    fi;
     sleep[me] = (sleep[me] == UNGUARDED -> GUARDED : sleep[me]);
     seen = guard;
     if
-    :: sleep[me] == GUARDED && !ON_DUTY(seen) ->
+    :: sleep[me] == GUARDED && (!ON_DUTY(seen) || me == N - 1 && seen == 0) ->
         if
         :: atomic { guard == seen -> guard = me }
             watching[me] = true;
@@ -118,17 +130,12 @@ inline find_successor()
 
 inline leave()
 {
-    sleep[me] = UNGUARDED;
     if
-    :: watching[me] ->
-        guard = (guard == me -> NOBODY : guard);
-        d_step { watching[me] = false; event[me] = false; closed[me] = false }
-        find_successor()
+    :: sleep[me] == ON_GUARD -> step_down(); find_successor()
     :: else ->
+        sleep[me] = UNGUARDED;
 #ifndef BUG_ONLY_GUARDS_HAND_OVER
         find_successor()
-#else
-        skip
 #endif
     fi
 }

@@ -54,3 +54,15 @@ set_a_guard() {
     kill_shell bob
     expect_reply cat abandoned
 }
+
+@test "a waiter does not rely on a guard that holds what it waits for" {
+    open_shells ann bob cat
+    ask ann 'lock W a' ok
+    ask bob 'lock W b' ok
+    enqueue bob 'lock W a'
+    wait_until stands_guard bob
+    enqueue cat 'lock W b'
+    wait_until stands_guard cat
+    kill_shell bob
+    expect_reply cat abandoned
+}

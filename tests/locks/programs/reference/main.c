@@ -264,7 +264,8 @@ static void play(const struct command *command)
     if (command->verb != KILL && dice_one_in(&dice, 20))
         RIG_MUST(hlock_check(segment));
 
-    tally(&outcomes.items[0], command);
+    if (outcomes.count)
+        tally(&outcomes.items[0], command);
     worlds_free(&candidates);
     candidates = outcomes;
 }
