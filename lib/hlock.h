@@ -29,7 +29,7 @@
 extern "C" {
 #endif
 
-#define HLOCK_VERSION "1.0.0"
+#define HLOCK_VERSION "1.1.0"
 
 /* Results that mean "the lock is held". */
 #define HLOCK_OK 0
@@ -304,10 +304,15 @@ int hlock_sem_slots(hlock_owner *owner, const char *name, uint32_t *slots, size_
 
 /* ---- Waits that an event loop can poll ---- */
 
-/* One descriptor for any number of pending requests, of any segments. A poller is for one thread at a time. */
+/*
+ * One descriptor for any number of pending requests, of any segments. A poller is for one thread at a time, and
+ * withdrawing a request, or closing its owner, counts as a call on its poller.
+ */
 int hlock_poller_open(hlock_poller **poller);
 int hlock_poller_fd(const hlock_poller *poller); /* readable while a result is there to be collected */
-void hlock_poller_close(hlock_poller *poller);   /* ends the requests still pending, as hlock_withdraw() does */
+
+/* Withdraws what is pending. A lock or loan that came first stays with its owner; used-up permits go back. */
+void hlock_poller_close(hlock_poller *poller);
 
 /*
  * Each gives what its blocking form would, if that needs no waiting. Otherwise it gives -EINPROGRESS, and the
