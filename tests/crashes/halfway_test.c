@@ -75,6 +75,8 @@ TEST(a_cell_that_is_set_as_soon_as_it_has_been_removed_keeps_its_value)
         step(process);
     while (hlock_cell_set(cell, bob, "newer", 5, HLOCK_NO_WAIT) == -EBUSY)
         step(process);
+    hlock_cell_close(cell); /* it remembers where the cell was, and a newcomer must find it too */
+    assert_ok(hlock_cell_open(segment, "state", &cell));
     assert_ok(hlock_cell_get(cell, &value));
     assert_int_equal(value.size, 5);
     rig_kill(process);
