@@ -5,6 +5,11 @@
 load ../helpers
 load ../helpers/runs
 
+teardown() {
+    common_teardown
+    [[ -z ${SERVER:-} ]] || "$ROOT/scripts/throwaway-postgresql.sh" remove "$SERVER"
+}
+
 # recipe HEADING FILE...: saves the blocks under the heading that begins so, one to each file, and fails on any more.
 recipe() {
     awk -v heading="## $1" -v names="${*:2}" '
@@ -138,4 +143,25 @@ program() {
     hlock create
     run -66 setpriv --reuid 12345 --regid 12345 --clear-groups sh -c 'hlock() { /proc/self/fd/7 "$@"; }'"; $SCRIPT" 7<"$HLOCK"
     assert_output --partial 'Permission denied'
+}
+
+@test "a table refuses a stale writer, path by path" {
+    recipe "Refusing a stale writer" schema save
+    SERVER=$("$ROOT/scripts/throwaway-postgresql.sh" create fsync=off)
+    DATABASE=$("$ROOT/scripts/throwaway-postgresql.sh" uri "$SERVER")
+    export DATABASE
+    sh schema
+    write_gate
+    start_held slow run docs/b sh -c '"$@" && sh save docs/b slow' sh
+    hlock run docs/a sh -c 'sh save docs/a first; (./gate stale sh save docs/a stale; echo $? >status) 2>refusal 3>&- &'
+    wait_for_gate stale
+    hlock run docs/a sh -c 'sh save docs/a second && hlock run docs/a sh save docs/a inner && sh save docs/a "it'\''s new"'
+    let_go stale
+    wait_until test -s status
+    assert_equal "$(<status)" 3
+    assert_regex "$(<refusal)" 'stale writer of docs/a'
+    let_go slow
+    wait_for_exit "$WRAPPER" 0
+    run -0 psql -XAt "$DATABASE" -c 'SELECT path, body FROM documents ORDER BY path'
+    assert_output $'docs/a|it\'s new\ndocs/b|slow'
 }

@@ -115,3 +115,11 @@ void descendants_signal(const struct descendants *descendants, int number, pid_t
     if (!signal_those(descendants, false, number, except))
         signal_those(descendants, true, number, except);
 }
+
+void descendants_continue(const struct descendants *descendants, pid_t except_group)
+{
+    for (uint32_t i = 0; i < descendants->roll.count && i < DESCENDANTS_MAX; i++) {
+        if (getpgid(descendants->items[i].pid) != except_group)
+            kill(descendants->items[i].pid, SIGCONT);
+    }
+}

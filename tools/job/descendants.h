@@ -44,4 +44,7 @@ const struct descendants *descendants_find(const struct search *search);
  */
 void descendants_signal(const struct descendants *descendants, int number, pid_t except);
 
+/* Continues them all, but for any in that process group. */
+void descendants_continue(const struct descendants *descendants, pid_t except_group);
+
 #endif

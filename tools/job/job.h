@@ -53,6 +53,8 @@ struct claim {
     void (*close_files)(const void *context);
 
     void *context;
+    const hlock_request *requests; /* with normal paths; none for permits */
+    size_t request_count;
     const char *noun;       /* "lock" or "permits" */
     const char *if_missing; /* advice for when take() gives -ENOENT */
     bool writes;            /* so a command that is killed may have left the data half-written */

@@ -59,13 +59,13 @@ static int report_no_start(const struct launch *launch)
 
 /*
  * The tripwire is a pipe that only the holders of the lock have. When the last of them dies, whichever end closes
- * first signals the owner of the other end: that is this process, and the signal is SIGKILL.
+ * first sends the signal to the owner of the other end.
  */
-static bool arm_tripwire(const int tripwire[2])
+static bool arm_tripwire(const int tripwire[2], int number)
 {
     pid_t self = getpid();
     for (int end = 0; end < 2; end++) {
-        if (fcntl(tripwire[end], F_SETOWN, self) < 0 || fcntl(tripwire[end], F_SETSIG, SIGKILL) < 0 ||
+        if (fcntl(tripwire[end], F_SETOWN, self) < 0 || fcntl(tripwire[end], F_SETSIG, number) < 0 ||
             fcntl(tripwire[end], F_SETFL, O_ASYNC) < 0)
             return false;
     }
@@ -92,7 +92,7 @@ static void await_keeper_and_witness(struct launch *launch)
 static int execute(struct launch *launch)
 {
     const char *program = launch->words[0];
-    if (!arm_tripwire(launch->tripwire))
+    if (!arm_tripwire(launch->tripwire, SIGKILL))
         return report_no_start(launch);
     await_keeper_and_witness(launch);
     signals_restore();
@@ -153,8 +153,9 @@ static void adopt_orphans(struct supervisor *supervisor)
 static void warn_of_limits(const struct supervisor *supervisor)
 {
     const struct job *job = supervisor->job;
-    bool depends = !job->quiet && (job->descendants || job->max_hold_ns);
-    if (depends && !proc_self() && (job->max_hold_ns || supervisor->search.token))
+    bool has_limit = job->max_hold_ns || supervisor->doubt.grace_ns;
+    bool depends = !job->quiet && (job->descendants || has_limit);
+    if (depends && !proc_self() && (has_limit || supervisor->search.token))
         cli_error("warning: there is no /proc here, so what the command starts cannot be found");
     else if (supervisor->search.token && (depends || job_is_watched(job)))
         cli_error("warning: this system has no subreapers, so what the command starts is known only by HLOCK_OWNER "
@@ -166,7 +167,9 @@ static void supervise_new_command(struct launch *launch)
     struct supervisor *supervisor = &launch->supervisor;
     adopt_orphans(supervisor);
     warn_of_limits(supervisor);
-    if (start_command(launch)) {
+    if (!supervisor_may_start(supervisor)) {
+        supervisor->command = 0;
+    } else if (start_command(launch)) {
         supervisor_begin(supervisor);
         if (launch->is_lone)
             setsid();
@@ -286,11 +289,13 @@ void launch_alone(struct launch *launch, const struct taker *taker, const struct
     line_send(launch->line[LINE_SUPERVISOR], &note);
     entrust(launch, taker, claim);
     settle_keeper(launch);
-    if (job_is_watched(taker->job))
+    struct doubt *doubt = &launch->supervisor.doubt;
+    *doubt = (struct doubt){.owner = taker->owner, .grace_ns = hlock_segment_grace(taker->segment)};
+    if (job_is_watched(taker->job) && !doubt->grace_ns)
         cli_error(
             "warning: processes cannot share memory here, so killing the keeper (pid %d) would kill the command",
             (int)getpid());
-    if (pipe2(launch->tripwire, O_CLOEXEC) == 0) {
+    if (pipe2(launch->tripwire, O_CLOEXEC) == 0 && doubt_begin(doubt)) {
         supervise_new_command(launch);
     } else {
         fail_to_start(launch);
@@ -359,10 +364,15 @@ enum launch_result launch_start(struct launch *launch, const struct taker *taker
 
 pid_t launch_fork_keeper(struct launch *launch)
 {
+    /* A stopped wrapper must wake to kill the job if the keeper dies. The keeper alone keeps this tripwire. */
+    int waker[2] = {-1, -1};
     launch->is_lone = true;
-    launch->keeper = prepare_wrapper(launch) ? fork() : -1;
+    bool is_ready = prepare_wrapper(launch) && pipe2(waker, O_CLOEXEC) == 0 && arm_tripwire(waker, SIGCONT);
+    launch->keeper = is_ready ? fork() : -1;
     if (launch->keeper < 0)
         report_no_start(launch);
+    for (int end = 0; end < 2 && launch->keeper != 0; end++)
+        close(waker[end]);
     if (launch->keeper != 0)
         return launch->keeper;
 

@@ -24,6 +24,7 @@
  *
  * Where processes cannot share memory, as under qemu-user, there is a lone keeper and no witness. It is forked,
  * takes the lock itself, and supervises. If it is killed the tripwire kills the command, and the wrapper the rest.
+ * So it is on PostgreSQL too, where the library has threads.
  */
 #ifndef TOOLS_JOB_LAUNCH_H
 #define TOOLS_JOB_LAUNCH_H

@@ -4,6 +4,7 @@
 #define TOOLS_JOB_LINE_H
 
 #include "tools/job/descendants.h"
+#include "tools/job/doubt.h"
 
 /* A signal that came to one of hlock's processes. */
 struct arrival {
@@ -35,6 +36,8 @@ enum note_kind {
     NOTE_STOPPED, /* stop_signal, continuations */
     NOTE_CONTINUED,
     NOTE_EXPIRED,
+    NOTE_UNSAFE,    /* verdict */
+    NOTE_CUT_OFF,   /* ending: the job has gone, and the server cannot be told */
     NOTE_KILLING,   /* remaining: they cannot outlive a wrapper that is PID 1 */
     NOTE_LINGERING, /* ending, remaining: the claim is kept for them */
     NOTE_ENDED      /* ending, text: an error or "". The claim has been given back */
@@ -47,6 +50,7 @@ struct note {
     int stop_signal;        /* that was sent to the command's parent, or 0 */
     uint32_t continuations; /* the wrapper's SIGCONTs that had been passed on by then */
     struct roll remaining;
+    enum verdict verdict;
     char text[256];
 };
 

@@ -92,6 +92,8 @@ struct claim locks_claim(struct locks *locks)
                           .granted = tell_of_marks,
                           .after_success = locks->repair ? clear_marks : NULL,
                           .context = locks,
+                          .requests = locks->requests,
+                          .request_count = locks->count,
                           .noun = "lock",
                           .writes = locks_write(locks),
                           .marking = locks->marking};

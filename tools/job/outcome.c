@@ -22,6 +22,8 @@ bool outcome_is_crash(const struct outcome *outcome, const struct job *job)
 struct ending outcome_ending(const struct outcome *outcome)
 {
     int number = outcome->signal;
+    if (outcome->unsafe)
+        return (struct ending){.code = EXIT_LOST};
     if (outcome->expired)
         return (struct ending){.code = EXIT_EXPIRED};
     /* A shell leaves its loop at Ctrl-C only if its child dies of the signal. */

@@ -9,6 +9,7 @@ struct outcome {
     int code, signal;    /* the command exited with the one, unless it died of the other */
     bool never_ran;      /* so it touched nothing */
     bool expired;        /* it was running when --max-hold ran out */
+    bool unsafe;         /* the claim was lost, or in doubt for too long */
     bool cut_short;      /* hlock ended processes that may have been writing */
     bool wrapper_killed; /* before it could return */
 };

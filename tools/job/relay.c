@@ -143,6 +143,22 @@ static struct pid_list list_pids(const struct roll *remaining)
     return list;
 }
 
+/* An error, so -q does not hide it. */
+static void report_unsafe(const struct relay *relay, enum verdict verdict)
+{
+    const char *noun = relay->claim->noun;
+    if (verdict == VERDICT_WIND_UP)
+        cli_error("the server has not answered for half the grace; ending the command before it loses the %s",
+                  noun);
+    else if (verdict == VERDICT_KILL)
+        cli_error("the server has not answered in time; killing what is left of the job, which may lose the %s",
+                  noun);
+    else
+        cli_error("lost the %s, since %s; killing what is left of the job", noun,
+                  verdict == VERDICT_DESTROYED ? "the segment has been destroyed"
+                                               : "the server had no connection from here for a whole grace");
+}
+
 static _Noreturn void leave(const struct relay *relay, const struct note *note)
 {
     if (job_is_watched(relay->job))
@@ -155,7 +171,7 @@ static void kill_orphans(struct relay *relay)
 {
     const struct launch *launch = relay->launch;
     const struct supervisor *supervisor = &launch->supervisor;
-    bool is_wide = relay->job->descendants || supervisor->search.scope == SCOPE_ALL;
+    bool is_wide = relay->job->descendants || supervisor->search.scope == SCOPE_ALL || cli_segment_is_remote();
     pid_t command = launch->is_lone ? 0 : fcntl(launch->tripwire[0], F_GETOWN);
     const struct search search = {.scope = is_wide ? SCOPE_ALL : SCOPE_SESSION,
                                   .sessions = {getsid(0), getsid(command)},
@@ -228,6 +244,11 @@ static void take_note(struct relay *relay, const struct note *note)
             cli_error("ending the command, which has had the %s for the %s that --max-hold allows",
                       relay->claim->noun, format_age(job->max_hold_ns).text);
         break;
+    case NOTE_UNSAFE:
+        report_unsafe(relay, note->verdict);
+        break;
+    case NOTE_CUT_OFF:
+        _exit(note->ending.code);
     case NOTE_KILLING:
         if (!job->quiet)
             cli_error("the command has ended; killing %s, since nothing outlives PID 1",

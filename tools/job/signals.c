@@ -88,7 +88,7 @@ bool signals_read(int descriptor, struct arrival *arrival)
     int number = (int)info.ssi_signo;
     *arrival = (struct arrival){.number = number,
                                 .sender = (pid_t)info.ssi_pid,
-                                .from_kernel = info.ssi_code > SI_USER,
+                                .from_kernel = info.ssi_code > SI_USER || info.ssi_code == SI_TIMER,
                                 .from_terminal = info.ssi_code == SI_KERNEL && is_terminals(number)};
     return true;
 }

@@ -40,7 +40,7 @@ static bool is_due(int64_t moment)
     return moment != NEVER && moment <= clock_now();
 }
 
-static void publish(const struct supervisor *supervisor)
+static void publish(struct supervisor *supervisor)
 {
     hlock_job job = {.size = sizeof job,
                      .command_pid = supervisor->ended ? 0 : supervisor->shown_command,
@@ -48,7 +48,10 @@ static void publish(const struct supervisor *supervisor)
                      .remaining_count = supervisor->remaining.count};
     for (size_t i = 0; i < job.remaining_count && i < NAMED_MAX && i < HLOCK_REMAINING_MAX; i++)
         job.remaining[i] = supervisor->remaining.pids[i];
-    hlock_owner_set_job(supervisor->owner, &job);
+    if (supervisor->doubt.grace_ns)
+        doubt_publish(&supervisor->doubt, &job);
+    else
+        hlock_owner_set_job(supervisor->owner, &job);
 }
 
 static bool tell(const struct supervisor *supervisor, struct note note)
@@ -112,6 +115,8 @@ static void take_wrappers_signal(struct supervisor *supervisor, struct arrival a
     read_signals(supervisor);
     forward_take(&supervisor->forwarder, arrival, BY_WRAPPER);
     supervisor->continuations += arrival.number == SIGCONT;
+    if (supervisor->paused && arrival.number == SIGCONT)
+        supervisor->stopped = false;
     /* A descendant that hlock may not signal must not make the wrapper impossible to end. */
     if (supervisor->ended && (arrival.number == SIGINT || arrival.number == SIGTERM))
         supervisor->return_at = earlier(supervisor->return_at, from_now(SETTLE_NS));
@@ -173,7 +178,7 @@ static void collect_children(struct supervisor *supervisor)
         if (info.si_pid == supervisor->command && !supervisor->ended) {
             if (change == WEXITED)
                 note_end(supervisor, &info);
-            else
+            else if (!supervisor->paused)
                 note_stop(supervisor, change == WSTOPPED);
         }
         waitid(P_PID, (id_t)info.si_pid, &info, change | WNOHANG);
@@ -236,10 +241,89 @@ static bool is_last_holder(const struct supervisor *supervisor)
 
 static void enforce_limits(struct supervisor *supervisor)
 {
-    if (is_due(supervisor->term_at))
+    if (is_due(supervisor->term_at) && !supervisor->paused)
         expire(supervisor);
     if (supervisor->killing || is_due(supervisor->kill_at) || is_last_holder(supervisor))
         kill_job(supervisor);
+}
+
+/* ---- Doubt and loss ---- */
+
+/* It is done again at each look, for a process that was being forked or that someone has continued. */
+static void pause_job(struct supervisor *supervisor)
+{
+    if (!supervisor->paused)
+        supervisor->changed_at = clock_now();
+    supervisor->paused = true;
+    enum scope scope = supervisor->search.scope;
+    supervisor->search.scope = SCOPE_ALL;
+    signal_job(supervisor, SIGSTOP, 0);
+    supervisor->search.scope = scope;
+}
+
+/* What Ctrl-Z had stopped stays so. */
+static void resume_job(struct supervisor *supervisor)
+{
+    pid_t command = supervisor->forwarder.command;
+    struct search everyone = supervisor->search;
+    everyone.scope = SCOPE_ALL;
+    supervisor->paused = false;
+    descendants_continue(descendants_find(&everyone), command && supervisor->stopped ? getpgid(command) : 0);
+    if (command && !supervisor->stopped)
+        kill(command, SIGCONT);
+}
+
+static void note_unsafe(struct supervisor *supervisor, enum verdict verdict)
+{
+    if (!supervisor->outcome.unsafe)
+        supervisor->return_at = NEVER;
+    supervisor->outcome.unsafe = true;
+    widen_scope(supervisor, SCOPE_ALL);
+    if (verdict > supervisor->told && supervisor->told < VERDICT_KILL)
+        tell(supervisor, (struct note){.kind = NOTE_UNSAFE, .verdict = supervisor->told = verdict});
+}
+
+/* If the server answers after the TERM, the job is left to end in its own time. */
+static void enforce_grace(struct supervisor *supervisor)
+{
+    enum verdict verdict = supervisor->killing ? VERDICT_WORK : doubt_judge(&supervisor->doubt);
+    if (verdict == VERDICT_PAUSE) {
+        pause_job(supervisor);
+    } else if (verdict >= VERDICT_KILL) {
+        note_unsafe(supervisor, verdict);
+        kill_job(supervisor);
+    } else if (supervisor->paused && !supervisor->killing) {
+        resume_job(supervisor);
+    } else if (verdict == VERDICT_WIND_UP && !supervisor->outcome.unsafe) {
+        note_unsafe(supervisor, verdict);
+        supervisor->outcome.cut_short |= supervisor->ended;
+        supervisor->changed_at = clock_now();
+        signal_job(supervisor, SIGTERM, SIGCONT);
+    }
+}
+
+bool supervisor_may_start(struct supervisor *supervisor)
+{
+    enum verdict verdict = doubt_resolve(&supervisor->doubt);
+    if (verdict != VERDICT_WORK) {
+        supervisor->outcome.never_ran = true;
+        note_unsafe(supervisor, verdict);
+    }
+    return verdict == VERDICT_WORK;
+}
+
+static void end_doubt(struct supervisor *supervisor)
+{
+    struct doubt *doubt = &supervisor->doubt;
+    /* Closing the owner waits for the server. The caller need not, unless this process would end with the wrapper.
+     */
+    if (supervisor->outcome.unsafe && !doubt_is_sure(doubt) && supervisor->told <= VERDICT_KILL &&
+        !supervisor->wrapper_is_init) {
+        tidy(supervisor);
+        tell(supervisor, (struct note){.kind = NOTE_CUT_OFF, .ending = outcome_ending(&supervisor->outcome)});
+        continue_wrapper(supervisor);
+    }
+    doubt_end(doubt);
 }
 
 /* ---- After the command ---- */
@@ -252,7 +336,7 @@ static void begin_lingering(struct supervisor *supervisor)
     bool interrupted = supervisor->forwarder.terminated || outcome_is_crash(&supervisor->outcome, supervisor->job);
     if (interrupted)
         widen_scope(supervisor, SCOPE_SESSION);
-    if (!supervisor->outcome.expired && supervisor->line >= 0)
+    if (!supervisor->outcome.expired && !supervisor->outcome.unsafe && supervisor->line >= 0)
         supervisor->return_at = from_now(interrupted ? SETTLE_NS : 0);
     supervisor->changed_at = clock_now();
     supervisor->lingering = true;
@@ -269,6 +353,9 @@ static bool find_remaining(struct supervisor *supervisor)
 
 static bool is_over(struct supervisor *supervisor)
 {
+    /* A command that ended while the supervisor stood still may have worked without the claim. */
+    if (supervisor->paused && !supervisor->killing)
+        return false;
     bool has_orphans = !supervisor->search.token;
     if (!supervisor->ended || (supervisor->childless && has_orphans))
         return supervisor->ended;
@@ -329,17 +416,17 @@ static void conclude(struct supervisor *supervisor)
 
 static int64_t next_look(const struct supervisor *supervisor)
 {
-    if (!supervisor->lingering && !supervisor->killing)
+    if (!supervisor->lingering && !supervisor->killing && !supervisor->paused)
         return NEVER;
     int64_t latest = supervisor->search.token ? LOOK_LATEST_WITHOUT_REAPING_NS : LOOK_LATEST_NS;
     return from_now(earlier(LOOK_SOONEST_NS + (clock_now() - supervisor->changed_at) / LOOK_BACKOFF, latest));
 }
 
-static int timeout_ms(const struct supervisor *supervisor)
+static int timeout_ms(const struct supervisor *supervisor, int64_t judge_at)
 {
-    int64_t next = earlier(earlier(supervisor->term_at, supervisor->kill_at),
+    int64_t next = earlier(earlier(supervisor->paused ? NEVER : supervisor->term_at, supervisor->kill_at),
                            earlier(supervisor->return_at, next_look(supervisor)));
-    next = earlier(next, supervisor->tidy_at);
+    next = earlier(next, earlier(supervisor->tidy_at, judge_at));
     if (next == NEVER)
         return -1;
     int64_t left = next - clock_now();
@@ -353,7 +440,7 @@ static void await_event(struct supervisor *supervisor)
         forward_flushed(&supervisor->forwarder);
     struct pollfd sources[] = {{.fd = supervisor->line, .events = POLLIN},
                                {.fd = supervisor->signals, .events = POLLIN}};
-    if (poll(sources, 2, timeout_ms(supervisor)) < 1)
+    if (poll(sources, 2, timeout_ms(supervisor, from_now(doubt_set_alarm(&supervisor->doubt)))) < 1)
         return;
     if (sources[0].revents)
         read_line(supervisor);
@@ -382,6 +469,7 @@ void supervisor_run(struct supervisor *supervisor)
 {
     while (supervisor->command) {
         collect_children(supervisor);
+        enforce_grace(supervisor);
         if (is_over(supervisor))
             break;
         pass_on_continuation(supervisor);
@@ -392,5 +480,6 @@ void supervisor_run(struct supervisor *supervisor)
             let_wrapper_return(supervisor);
         await_event(supervisor);
     }
+    end_doubt(supervisor);
     conclude(supervisor);
 }

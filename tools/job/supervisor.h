@@ -1,6 +1,7 @@
 /*
- * The supervisor is the command's parent, and a subreaper. It passes signals on, enforces --max-hold, waits for the
- * descendants for which the claim must be kept, and then gives the claim back. launch.h says which process it is.
+ * The supervisor is the command's parent, and a subreaper. It passes signals on, enforces --max-hold and the grace,
+ * waits for the descendants for which the claim must be kept, and then gives the claim back. launch.h says which
+ * process it is.
  */
 #ifndef TOOLS_JOB_SUPERVISOR_H
 #define TOOLS_JOB_SUPERVISOR_H
@@ -8,6 +9,7 @@
 #include <stdatomic.h>
 
 #include "tools/job/descendants.h"
+#include "tools/job/doubt.h"
 #include "tools/job/forward.h"
 #include "tools/job/outcome.h"
 
@@ -29,6 +31,8 @@ struct supervisor {
     struct search search;
     struct forwarder forwarder;
     struct outcome outcome;
+    struct doubt doubt;
+    enum verdict told;   /* the gravest that the wrapper has been told of */
     pid_t shown_command; /* as the wrapper's namespace knows it */
     struct roll remaining;
     uint32_t continuations;
@@ -37,12 +41,16 @@ struct supervisor {
     int64_t tidy_at;          /* when the caller's descriptors are closed, likewise */
     int64_t changed_at;       /* looks at the descendants grow rarer from here on */
     bool stopped, ended;      /* the command */
+    bool paused;              /* the whole job, by the supervisor */
     bool asked_to_continue;
     bool childless;
     bool wrapper_returned;
     bool begun, lingering, killing, concluding;
     atomic_bool concluded;
 };
+
+/* Whether the claim is safe enough for a command to be started. If not, the outcome says so. */
+bool supervisor_may_start(struct supervisor *supervisor);
 
 /* For the process that has just made the command. */
 void supervisor_begin(struct supervisor *supervisor);

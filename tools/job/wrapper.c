@@ -4,6 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "tools/job/fence.h"
 #include "tools/job/relay.h"
 #include "tools/job/signals.h"
 #include "tools/job/take.h"
@@ -50,6 +51,8 @@ static bool export_segment(const hlock_segment *segment)
 static int prepare_command(const struct claim *claim, const struct taker *taker, int result)
 {
     int code = claim->granted ? claim->granted(claim->context, taker, result) : EXIT_OK;
+    if (!code)
+        code = fence_export(claim, taker);
     if (code || (export_segment(taker->segment) && family_export(taker->owner)))
         return code;
     cli_error("out of memory");

@@ -127,7 +127,7 @@ const struct command sem_run_command = {
             "when it ends, however it ends. Jobs start in the order in which they asked.\n"
             "The command gets HLOCK_SLOT: the lowest number from 0 that no running job has,\n"
             "or with --permits a comma list of them.\n"
-            "Options end at NAME. Signals and exit codes are those of 'hlock run'.\n"
+            "Options end at NAME. Signals, exit codes, HLOCK_FENCE and the grace are as for 'hlock run'.\n"
             "\n"
             "Options:\n"
             "  -j, --jobs N                make it with N permits if it is absent; warn if it has another size\n"

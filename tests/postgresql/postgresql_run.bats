@@ -1,0 +1,163 @@
+#!/usr/bin/env bats
+# `hlock run` ends its job before the lock can pass to anyone else.
+# shellcheck disable=SC2016 # the commands expand their own variables
+
+load ../helpers
+load ../helpers/runs
+load ../helpers/server
+
+# start_job GRACE HLOCK_ARGUMENT...: runs a command with a child and a daemon, through a cable that can be cut. All
+# three note a TERM, and work on. They are $JOB.
+start_job() {
+    hlock create --grace "$1"
+    cat >work <<'SCRIPT'
+#!/bin/sh
+trap 'echo "$1" >>terms; test ! -e obey || exit 0' TERM
+mkfifo "$1.fifo"
+exec 5<>"$1.fifo"
+echo $$ >"$1.pid"
+until read -r _ <&5; do :; done
+SCRIPT
+    chmod +x work
+    lay_cable
+    spawn hlock -S "postgresql://app@${HELPER_FILES//\//%2F}/shop#${HLOCK_SEGMENT##*#}" "${@:2}" \
+        sh -c './work child & setsid ./work daemon & exec ./work command' 2>errors
+    WRAPPER=$SPAWNED
+    JOB=()
+    local name
+    for name in child daemon command; do
+        wait_for_gate "$name"
+        JOB+=("$COMMAND")
+    done
+    KEEPER=$(keeper_of "$WRAPPER")
+    track "$KEEPER"
+}
+
+lay_cable() {
+    spawn socat "UNIX-LISTEN:$HELPER_FILES/.s.PGSQL.5432,fork,unlink-early" "UNIX-CONNECT:$SERVER/.s.PGSQL.5432"
+    CABLE=$SPAWNED
+    wait_until test -S "$HELPER_FILES/.s.PGSQL.5432"
+}
+
+cut_cable() {
+    kill -KILL -- "-$CABLE"
+    wait "$CABLE" 2>/dev/null || true
+}
+
+# whole_job PREDICATE
+whole_job() {
+    local pid
+    for pid in "${JOB[@]}"; do
+        "$1" "$pid" || return
+    done
+}
+
+# The next holder finds, as its first act, that none of the job is left.
+assert_no_overlap() {
+    hlock run db sh -c 'for pid; do ! grep -s "^State:.[^ZX]" "/proc/$pid/status" || exit; done' sh "${JOB[@]}"
+}
+
+# No signal keeps the keeper stopped, but a tracer that is stopped itself does.
+stall_keeper() {
+    spawn strace --follow-forks --output=/dev/null --attach "$KEEPER" 2>tracer
+    TRACER=$SPAWNED
+    wait_until test -s tracer
+    grep -q attached tracer || skip "needs leave to trace"
+    kill -STOP "$TRACER"
+}
+
+@test "cut off, the whole job gets TERM and then KILL before the next holder starts, and run exits 76" {
+    start_job 2s run -q db
+    cut_cable
+    assert_no_overlap
+    wait_for_exit "$WRAPPER" 76
+    assert_equal "$(sort terms | xargs)" "child command daemon"
+    assert_regex "$(<errors)" 'not answered for half the grace; ending the command.*killing what is left'
+    assert_marks db
+}
+
+@test "that holds with run and its keeper both stopped" {
+    start_job 1s run db
+    kill -STOP "$WRAPPER"
+    wait_until is_stopped "$WRAPPER"
+    kill -STOP "$KEEPER"
+    cut_cable
+    assert_no_overlap
+    wait_for_exit "$WRAPPER" 76
+}
+
+@test "that holds with run killed" {
+    start_job 1s run db
+    kill_and_reap "$WRAPPER"
+    cut_cable
+    assert_no_overlap
+}
+
+@test "if the keeper is killed, a stopped run wakes and kills the whole job" {
+    start_job 1m run db
+    kill -STOP "$WRAPPER"
+    wait_until is_stopped "$WRAPPER"
+    kill -KILL "$KEEPER"
+    wait_for_exit "$WRAPPER" 137
+    whole_job has_ended
+}
+
+@test "sem run exits 76 when the server is silent, although its command obeys TERM and exits 0" {
+    touch obey
+    start_job 1s sem run -j 1 gpu
+    freeze_server
+    wait_for_exit "$WRAPPER" 76
+    whole_job has_ended
+    assert_regex "$(<errors)" 'has not answered.*the permits'
+}
+
+@test "a lock that is lost ends the job at once, with no TERM" {
+    start_job 4s run db
+    hlock destroy --force
+    wait_for_exit "$WRAPPER" 76
+    whole_job has_ended
+    assert [ ! -e terms ]
+    assert_regex "$(<errors)" 'lost the lock, since the segment has been destroyed'
+}
+
+@test "a job under Ctrl-Z keeps its lock for longer than the grace, and through a new connection" {
+    start_job 2s run --verbose db
+    kill -TSTP -- "-$WRAPPER"
+    wait_until is_stopped "$WRAPPER"
+    sql "SELECT pg_terminate_backend(backend) FROM hlock.owners WHERE pid = $WRAPPER"
+    run -1 hlock run -w 2100ms db true
+    kill -CONT -- "-$WRAPPER"
+    let_go command
+    wait_for_exit "$WRAPPER" 0
+    refute_regex "$(<errors)" 'warning|answered'
+}
+
+@test "a keeper that has stood still pauses the job, asks the server, and lets it go on" {
+    need_strace
+    start_job 1s run db
+    stall_keeper
+    run -1 hlock run -w 1100ms db true
+    kill -STOP -- "-$CABLE"
+    kill_and_reap "$TRACER"
+    wait_until whole_job is_stopped
+    kill -CONT -- "-$CABLE"
+    let_go daemon
+    wait_until has_ended "${JOB[1]}"
+    let_go command
+    wait_for_exit "$WRAPPER" 0
+    assert [ ! -e terms ]
+}
+
+@test "a command that ended while its keeper stood still and lost the lock does not count as a success" {
+    need_strace
+    start_job 1s run db
+    stall_keeper
+    sql "SELECT pg_terminate_backend(backend) FROM hlock.owners WHERE pid = $WRAPPER"
+    hlock run db true
+    let_go command
+    wait_until has_ended "$COMMAND"
+    kill_and_reap "$TRACER"
+    wait_for_exit "$WRAPPER" 76
+    whole_job has_ended
+    assert_regex "$(<errors)" 'lost the lock, since the server had no connection'
+}
