@@ -20,9 +20,11 @@ static const char IDENTIFY[] =
 /*
  * Commits do not wait unless they ask to, and those that do wait for any synchronous standby. The tables are too
  * small and too changeable for their statistics to mean anything, so every plan is made once, and uses an index.
+ * A pooler may hand over a backend as a dead client left it, with the key that shows that client as present.
  */
 static const char CONFIGURE[] =
     "SET statement_timeout = 0; SET search_path = hlock, pg_temp;"
+    "DEALLOCATE ALL; UNLISTEN *; RESET synchronous_commit; SELECT pg_advisory_unlock_all();"
     "SELECT set_config('hlock.durable_commit', CASE current_setting('synchronous_commit')"
     " WHEN 'remote_apply' THEN 'remote_apply' ELSE 'on' END, false);"
     "SELECT set_config(name, value, false) FROM (VALUES"

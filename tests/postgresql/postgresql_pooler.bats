@@ -1,0 +1,138 @@
+#!/usr/bin/env bats
+# PgBouncer between the clients and the server.
+
+load ../helpers
+load ../helpers/server
+
+# start_pooler MODE [SETTING...]: POOLED is then the test's segment, by way of the pooler's Unix socket.
+start_pooler() {
+    local folder=$SERVER/pooler.$SRANDOM
+    server as-owner mkdir "$folder"
+    echo '"app" ""' >"$folder/users"
+    printf '%s\n' '[databases]' "shop = host=$SERVER port=5432" '[pgbouncer]' "unix_socket_dir = $folder" \
+        'listen_addr =' 'listen_port = 6432' 'auth_type = trust' "auth_file = $folder/users" "pool_mode = $1" "${@:2}" >"$folder/ini"
+    chmod a+r "$folder/users" "$folder/ini"
+    POOLER_FOLDER=$folder
+    POOLER_URI=postgresql://app@${folder//\//%2F}:6432/shop
+    POOLED="$POOLER_URI#${TEST_SEGMENT##*#}"
+    run_pooler
+}
+
+run_pooler() {
+    PATH=$PATH:/usr/sbin spawn server as-owner pgbouncer --quiet "$POOLER_FOLDER/ini"
+    POOLER=$SPAWNED
+    wait_until ask_pooler 'SELECT 1' &>/dev/null
+}
+
+ask_pooler() {
+    psql --no-psqlrc --quiet --no-align --tuples-only "$POOLER_URI" --command "$1"
+}
+
+# open_pooled_shells NAME...
+open_pooled_shells() {
+    HLOCK_SEGMENT=$POOLED open_shells "$@"
+}
+
+assert_refused() {
+    run -66 hlock -S "$POOLED" run db touch ran
+    assert_output --partial 'behind a transaction pooler'
+    assert [ ! -e ran ]
+}
+
+@test "in session mode, pooled and direct clients exclude and wake each other" {
+    start_pooler session
+    open_pooled_shells ann cat
+    open_shells bob
+    ask ann 'lock W db/orders' ok
+    enqueue bob 'lock W db'
+    enqueue cat 'lock R db/orders/17'
+    ask ann 'unlock db/orders' ok
+    expect_reply bob ok
+    assert_waiting cat
+    ask bob 'unlock db' ok
+    expect_reply cat ok
+    hlock -S "$POOLED" run other true
+}
+
+@test "in session mode, a killed holder leaves a mark, though the pooler keeps its backend" {
+    start_pooler session
+    hlock create --grace 100ms
+    open_pooled_shells ann
+    ask ann 'lock W db' ok
+    kill_and_reap "$(pid_of ann)"
+    open_pooled_shells bob
+    ask bob 'lock W db' abandoned
+}
+
+@test "in session mode, so it does if the pooler hands the backend on without resetting it" {
+    start_pooler session 'server_reset_query ='
+    hlock create --grace 100ms
+    open_pooled_shells ann
+    ask ann 'lock W db' ok
+    kill_and_reap "$(pid_of ann)"
+    open_pooled_shells bob
+    ask bob 'lock W db' abandoned
+}
+
+@test "in session mode, a restart of the pooler costs no lock and no place in a queue" {
+    start_pooler session
+    hlock create --grace 1m
+    open_pooled_shells ann bob
+    ask ann 'lock W db' ok
+    enqueue bob 'lock W db'
+    kill -KILL -- "-$POOLER"
+    wait_for_state '[.locks[] | .holders[], .waiters[] | .disconnected] == [true, true]'
+    run_pooler
+    ask ann 'convert R db' ok
+    assert_waiting bob
+    ask ann 'unlock db' ok
+    expect_reply bob ok
+}
+
+@test "in session mode, a pool with one backend is enough for one client" {
+    start_pooler session 'default_pool_size = 1'
+    hlock -S "$POOLED" run db true
+}
+
+@test "a pooler that is out of connections gives 71" {
+    start_pooler session 'max_client_conn = 1'
+    wait_until hlock -S "$POOLED" create --force
+    open_pooled_shells ann
+    run -71 hlock -S "$POOLED" run db true
+}
+
+@test "transaction mode gives 66 and the reason, and changes nothing for the pool's other users" {
+    start_pooler transaction 'default_pool_size = 1'
+    local settings="SELECT current_setting('synchronous_commit'), current_setting('search_path')" before
+    before=$(ask_pooler "$settings")
+    assert_refused
+    assert_equal "$(ask_pooler "$settings")" "$before"
+}
+
+@test "so it does when the pool has many backends, and takes them in any order" {
+    local round_robin
+    for round_robin in 0 1; do
+        start_pooler transaction "server_round_robin = $round_robin"
+        open_pool 4
+        assert_refused
+    done
+}
+
+@test "and so does statement mode" {
+    start_pooler statement
+    assert_refused
+}
+
+# open_pool COUNT: each of that many clients keeps a backend until all have one.
+open_pool() {
+    local client clients=()
+    sql "DROP SEQUENCE IF EXISTS arrivals" 'CREATE SEQUENCE arrivals' 'GRANT ALL ON arrivals TO app' 2>/dev/null
+    for ((client = 0; client < $1; client++)); do
+        spawn ask_pooler "DO 'BEGIN PERFORM nextval(''arrivals'');
+            WHILE (SELECT last_value FROM arrivals) < $1 LOOP PERFORM pg_sleep(0.01); END LOOP; END'"
+        clients+=("$SPAWNED")
+    done
+    for client in "${clients[@]}"; do
+        wait_for_exit "$client" 0
+    done
+}
