@@ -7,15 +7,16 @@ CPP_LIBS = -L$(BUILD) -lhlock -Wl,-rpath,$(abspath $(BUILD))
 # With the sanitizers of the library's build. Not optimised, which would treble the time that they take to compile.
 TEST_CXX = $(if $(findstring clang,$(CC)),$(subst clang,clang++,$(CC)),$(CXX)) $(CPP_FLAGS) $(filter -f% -m%,$(CFLAGS))
 
-test-programs: $(addprefix $(BUILD)/tests/bin/,cpp_cases counter epoll_server)
+test-programs: $(addprefix $(BUILD)/tests/bin/,cpp_cases cpp_shell counter epoll_server)
 
-$(CPP_CASES) $(BUILD)/examples/counter.o: $(BUILD)/%.o: %.cpp
+$(CPP_CASES) $(BUILD)/tests/postgresql/cpp_shell.o $(BUILD)/examples/counter.o: $(BUILD)/%.o: %.cpp
 	@mkdir -p $(@D)
 	$(TEST_CXX) $(WARNINGS) $(CPPFLAGS) -MMD -MP -c $< -o $@
 
 $(BUILD)/tests/bin/cpp_cases: $(CPP_CASES) $(BUILD)/tests/support/rig.o
 $(BUILD)/tests/bin/counter: $(BUILD)/examples/counter.o
-$(BUILD)/tests/bin/cpp_cases $(BUILD)/tests/bin/counter: $(BUILD)/libhlock.so
+$(BUILD)/tests/bin/cpp_shell: $(BUILD)/tests/postgresql/cpp_shell.o
+$(addprefix $(BUILD)/tests/bin/,cpp_cases cpp_shell counter): $(BUILD)/libhlock.so
 	@mkdir -p $(@D)
 	$(TEST_CXX) $(LDFLAGS) $(filter %.o,$^) $(CPP_LIBS) -o $@
 

@@ -30,6 +30,7 @@ using cell_handle = std::unique_ptr<hlock_cell, closer>;
 struct connection {
     segment_handle segment;
     owner_handle owner;
+    bool is_remote = false;
     std::unordered_map<std::string, cell_handle> cells; /* those used lately */
 };
 
@@ -59,6 +60,15 @@ class client
     bool needs_link() const noexcept
     {
         return !link || (broken_ && holds_nothing());
+    }
+
+    /* A write that ends in a loss may have been made, so it cannot be repeated, and is not begun on such a link. */
+    bool may_be_lost() const noexcept
+    {
+        if (!link->is_remote || !holds_nothing())
+            return false;
+        const std::int64_t safe_for = hlock_owner_safe_for(owner());
+        return safe_for == 0 || safe_for == -ENOLINK;
     }
 
     void relink(std::unique_ptr<connection> fresh) noexcept

@@ -220,10 +220,23 @@ class mutex
             detail::check(-EBUSY);
     }
 
+    /* The loss of an owner that held nothing is no loss to its thread, which asks again with a new one. */
+    bool ask(detail::source &where, level from, level to, std::int64_t timeout)
+    {
+        detail::client &mine = detail::registry::linked_client_of(where);
+        try {
+            return mine.strengthen(path_, from, to, timeout);
+        } catch (const std::system_error &error) {
+            if (error.code() != std::errc::no_link || !mine.holds_nothing())
+                throw;
+        }
+        return detail::registry::linked_client_of(where).strengthen(path_, from, to, timeout);
+    }
+
     bool strengthen(level from, level to, std::int64_t timeout)
     {
         detail::source &where = segment_.source();
-        if (!detail::registry::linked_client_of(where).strengthen(path_, from, to, timeout))
+        if (!ask(where, from, to, timeout))
             return false;
         detail::announce_acquire(&where); /* the whole segment, since paths overlap */
         return true;

@@ -108,6 +108,14 @@ class __attribute__((visibility("default"))) registry
         return mine;
     }
 
+    static client &sure_client_of(source &from)
+    {
+        client &mine = linked_client_of(from);
+        if (mine.may_be_lost())
+            mine.relink(connect(from));
+        return mine;
+    }
+
     /* A new owner, through a new handle if the old one came through a fork or its segment has gone. */
     static std::unique_ptr<connection> connect(source &from)
     {
@@ -124,6 +132,9 @@ class __attribute__((visibility("default"))) registry
         }
         check(result);
         made->owner.reset(owner);
+        made->is_remote = hlock_segment_grace(made->segment.get()) > 0;
+        if (made->is_remote && !leaves_at_exit_.exchange(true))
+            leaves_at_exit_ = std::atexit(leave_servers) == 0;
         return made;
     }
 
@@ -254,6 +265,19 @@ class __attribute__((visibility("default"))) registry
         }
     }
 
+    /* A server keeps an owner that ends with its process for a grace. A later lock opens another. */
+    static void leave_servers() noexcept
+    {
+        for (thread_client *mine = clients_; mine; mine = mine->next)
+            take_idle_remote_link(mine->state);
+    }
+
+    static std::unique_ptr<connection> take_idle_remote_link(client &mine) noexcept
+    {
+        const guard locked;
+        return mine.link && mine.link->is_remote && mine.holds_nothing() ? std::move(mine.link) : nullptr;
+    }
+
     /* The other threads have vanished, perhaps in the middle of a call, so their clients are never touched again.
      */
     static void start_child() noexcept
@@ -276,6 +300,7 @@ class __attribute__((visibility("default"))) registry
 #pragma GCC diagnostic pop
     static inline source *sources_ = nullptr;
     static inline std::atomic<source *> default_{nullptr};
+    static inline std::atomic<bool> leaves_at_exit_{false};
     static inline thread_local thread_client *clients_ = nullptr;
 };
 

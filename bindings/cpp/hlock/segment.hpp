@@ -73,7 +73,7 @@ class segment
 
     detail::client &linked_client() const
     {
-        return detail::registry::linked_client_of(source());
+        return detail::registry::sure_client_of(source());
     }
 
     /* Makes a C call with the thread's owner. */

@@ -81,6 +81,7 @@ static bool wait_polling(struct request *request, int64_t timeout_ns)
         Py_XDECREF((PyObject *)reactor);
         if (!waited)
             return false;
+        request_renew(request, true);
     } while (request->stage != STAGE_ANSWERED || tenure_is_inherited(request->tenure));
     return true;
 }

@@ -23,13 +23,24 @@ struct access {
     struct contents expected, wanted;
     hlock_value value;
     int result;
+    bool begun; /* a write that was, and that ended in a loss, may have been made */
 };
+
+/* An idle owner may have been lost without knowing it yet. */
+static int confirm_if_unsure(const struct attachment *attachment, const struct owner *owner)
+{
+    bool is_unsure = owner && attachment->remote && hlock_owner_safe_for(owner->handle) <= 0;
+    return is_unsure ? hlock_owner_confirm(owner->handle, HLOCK_FOREVER) : 0;
+}
 
 static void operate(struct access *access, const struct attachment *attachment, const struct owner *owner)
 {
     hlock_cell *cell;
     PyThreadState *state = release_gil_if(attachment->remote || access->writes);
-    access->result = hlock_cell_open(attachment->handle, access->name, &cell);
+    access->result = confirm_if_unsure(attachment, owner);
+    access->begun = access->result == 0;
+    if (access->begun)
+        access->result = hlock_cell_open(attachment->handle, access->name, &cell);
     if (access->result == 0) {
         /* A server may need longer than any slice. */
         int64_t timeout_ns = attachment->remote ? HLOCK_FOREVER : WAIT_SLICE_NS;
@@ -58,7 +69,7 @@ static bool attempt(struct access *access, struct segment *segment)
     return succeeded;
 }
 
-/* Leaves a result that is a success or -ENOENT. A segment that has been replaced is opened afresh, once. */
+/* Leaves a result that is a success or -ENOENT. A replaced segment or a lost owner is opened afresh, once. */
 static bool perform(struct access *access)
 {
     struct segment *segment = segment_find(access->segment);
@@ -69,7 +80,7 @@ static bool perform(struct access *access)
                 return true;
             if (PyErr_CheckSignals() < 0)
                 return false;
-        } else if (access->result == -EIDRM && !renewed) {
+        } else if (!renewed && (access->result == -EIDRM || (access->result == -ENOLINK && !access->begun))) {
             renewed = true;
             PyErr_Clear();
         } else {

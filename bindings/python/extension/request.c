@@ -374,6 +374,14 @@ static bool deserves_new_owner(const struct request *request, bool waited)
            (request->result == -ENOLINK || (request->result == -EIDRM && !waited));
 }
 
+void request_renew(struct request *request, bool waited)
+{
+    if (request->stage != STAGE_ANSWERED || !deserves_new_owner(request, waited))
+        return;
+    request->renewed = true;
+    leave_tenure(request);
+}
+
 bool request_make(struct request *request, int64_t timeout_ns, hlock_poller *poller)
 {
     for (;;) {
@@ -387,10 +395,8 @@ bool request_make(struct request *request, int64_t timeout_ns, hlock_poller *pol
             return true;
         }
         request_answer(request, result);
-        if (result < 0 && deserves_new_owner(request, timeout_ns && !poller)) {
-            request->renewed = true;
-            leave_tenure(request);
-        }
+        if (result < 0)
+            request_renew(request, timeout_ns && !poller);
         if (request->stage == STAGE_ANSWERED)
             return true;
     }

@@ -68,6 +68,9 @@ bool request_make(struct request *request, int64_t timeout_ns, hlock_poller *pol
 /* Records the result of one that was queued. */
 void request_answer(struct request *request, int result);
 
+/* Makes it ready again, once, if it failed for the loss of an owner that had nothing to lose. */
+void request_renew(struct request *request, bool waited);
+
 /* Ends a call that another thread is making, or is about to. */
 void request_cancel(struct request *request);
 

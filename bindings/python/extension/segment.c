@@ -2,9 +2,12 @@
 
 #include <pthread.h>
 #include <signal.h>
+#include <stdatomic.h>
 
 #include "errors.h"
 #include "tools/support/family.h"
+
+enum { DISPOSAL_LOOK_NS = 500000 };
 
 unsigned fork_count;
 
@@ -71,42 +74,65 @@ struct owner *owner_take(struct attachment *attachment, const char *parent)
     return owner_open(attachment, parent, &has_parent);
 }
 
-static void *close_owner(void *handle)
+/* ---- Closing, which on a server is left to a thread ---- */
+
+struct disposal {
+    void (*close)(void *handle);
+    void *handle;
+};
+
+static atomic_uint disposals_under_way;
+
+static void close_owner(void *handle)
 {
     hlock_owner_close(handle);
-    return NULL;
 }
 
-static void *abandon_owner(void *handle)
+static void abandon_owner(void *handle)
 {
     hlock_owner_abandon(handle);
-    return NULL;
 }
 
-static void *close_segment(void *handle)
+static void close_segment(void *handle)
 {
     hlock_close(handle);
+}
+
+static void *carry_out(void *argument)
+{
+    struct disposal *disposal = argument;
+    disposal->close(disposal->handle);
+    free(disposal);
+    disposals_under_way--;
     return NULL;
 }
 
 /* Says whether it could. */
-static bool start_detached(void *(*work)(void *), void *handle)
+static bool start_detached(struct disposal *disposal)
 {
     sigset_t all, before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
     pthread_t thread;
-    bool started = pthread_create(&thread, NULL, work, handle) == 0;
+    bool started = pthread_create(&thread, NULL, carry_out, disposal) == 0;
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (started)
         pthread_detach(thread);
     return started;
 }
 
-static void dispose(const struct attachment *attachment, void *(*work)(void *), void *handle)
+static void dispose(const struct attachment *attachment, void (*work)(void *), void *handle)
 {
-    if (!attachment->remote || attachment->fork_count != fork_count || !start_detached(work, handle))
+    bool is_slow = attachment->remote && attachment->fork_count == fork_count;
+    struct disposal *disposal = is_slow ? malloc(sizeof *disposal) : NULL;
+    if (!disposal) {
         work(handle);
+        return;
+    }
+    *disposal = (struct disposal){work, handle};
+    disposals_under_way++;
+    if (!start_detached(disposal))
+        carry_out(disposal);
 }
 
 void owner_return(struct attachment *attachment, struct owner *owner, enum farewell farewell)
@@ -251,15 +277,33 @@ static PyObject *segment_name(PyObject *Py_UNUSED(module), PyObject *name)
     return full_name(name);
 }
 
+/* A server takes an owner that ends with its process for dead, and keeps it for a grace. */
+static PyObject *leave_servers(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothing))
+{
+    PyObject *value;
+    for (Py_ssize_t at = 0; PyDict_Next(segments, &at, NULL, &value);) {
+        if (((struct segment *)value)->remote)
+            detach((struct segment *)value);
+    }
+    while (disposals_under_way && PyErr_CheckSignals() == 0) {
+        PyThreadState *state = PyEval_SaveThread();
+        nanosleep(&(struct timespec){.tv_nsec = DISPOSAL_LOOK_NS}, NULL);
+        PyEval_RestoreThread(state);
+    }
+    return none_if(!PyErr_Occurred());
+}
+
 static void count_fork(void)
 {
     fork_count++;
+    disposals_under_way = 0;
 }
 
 bool segment_add(PyObject *module)
 {
     static PyMethodDef functions[] = {
         METHOD("join", join, METH_O, NULL),
+        METHOD("leave_servers", leave_servers, METH_NOARGS, NULL),
         METHOD("segment_name", segment_name, METH_O, NULL),
         METHOD("treat_as_remote", treat_as_remote, METH_O, "For tests of the ways taken with a server."),
         {0},

@@ -1,0 +1,176 @@
+#!/usr/bin/env bats
+# The Python package, from a thread and from a task, and <hlock.hpp>.
+#
+# Each has a small shell. `lock PATH` takes W, and replies ok or abandoned; the others are `unlock PATH`, `fence PATH`,
+# `set CELL`, `borrow SEMAPHORE` and `quit`. The reply is `lost` for Python's LockLost, and for ENOLINK in C++.
+
+load ../helpers
+load ../helpers/server
+
+BINDINGS=(thread task cpp)
+
+setup() {
+    common_setup
+    skip_unless 'needs a build with no sanitizer' test -d "$BUILD/python/hlock"
+    hlock create --grace 100ms
+}
+
+# open_binding BINDING: a shell of that name.
+open_binding() {
+    if [[ $1 == cpp ]]; then
+        open_shell cpp cpp_shell
+    else
+        PYTHONPATH=$BUILD/python open_shell "$1" "${PYTHON:-/usr/bin/python3}" -B "$BATS_TEST_DIRNAME/python_shell.py" "$1"
+    fi
+}
+
+open_bindings() {
+    local name
+    for name in "${BINDINGS[@]}"; do
+        open_binding "$name"
+    done
+}
+
+# The check counts its absence, if no other client is there to.
+is_given_up() {
+    hlock check >/dev/null
+    sql_is 0 "SELECT count(*) FROM hlock.owners WHERE pid = $(pid_of "$1")"
+}
+
+# outlast_grace NAME...: each is without a connection until the server has given it up.
+outlast_grace() {
+    local name
+    for name; do
+        cut_off "$name"
+    done
+    for name; do
+        wait_until is_given_up "$name"
+        continue_shell "$name"
+    done
+}
+
+@test "they exclude each other and the command, and their tokens rise" {
+    local name holder=command token=0
+    open_shells command
+    open_bindings
+    ask command 'lock W db' ok
+    for name in "${BINDINGS[@]}"; do
+        enqueue "$name" 'lock db'
+    done
+    spawn hlock run db/orders/17 true
+    wait_for_state '.locks[0].waiters | length == 4'
+    for name in "${BINDINGS[@]}"; do
+        assert_waiting "$name"
+        ask "$holder" 'unlock db' ok
+        expect_reply "$name" ok
+        ask "$name" 'fence db' ok
+        assert [ "${REPLY#ok }" -gt "$token" ]
+        holder=$name token=${REPLY#ok }
+    done
+    refute has_ended "$SPAWNED"
+    ask "$holder" 'unlock db' ok
+    wait_for_exit "$SPAWNED" 0
+}
+
+@test "each recovers from another's kill -9, and is told of the mark" {
+    local name holder=command
+    open_shells command
+    open_bindings
+    ask command 'lock W db/command' ok
+    for name in "${BINDINGS[@]}"; do
+        ask "$name" "lock db/$name" ok
+        enqueue "$name" "lock db/$holder"
+        kill_and_reap "$(pid_of "$holder")"
+        expect_reply "$name" abandoned
+        holder=$name
+    done
+    kill_and_reap "$(pid_of cpp)"
+    run -0 hlock run db/cpp printenv HLOCK_ABANDONED
+}
+
+@test "a holder that the server has given up is told so, and can lock again once it has let go" {
+    local name
+    open_bindings
+    for name in "${BINDINGS[@]}"; do
+        ask "$name" "lock $name" ok
+    done
+    outlast_grace "${BINDINGS[@]}"
+    for name in "${BINDINGS[@]}"; do
+        ask "$name" "fence $name" lost
+        assert_regex "$REPLY" 'has lost its locks'
+        ask "$name" 'lock other' lost
+        # A destructor must not throw.
+        ask "$name" "unlock $name" "$([[ $name == cpp ]] && echo ok || echo lost)"
+        ask "$name" "lock $name" abandoned
+        ask "$name" "fence $name" ok
+    done
+}
+
+@test "Python raises LockLost at the end of a with block, if nothing has told of it before" {
+    open_binding thread
+    open_binding task
+    ask thread 'lock a' ok
+    ask task 'lock b' ok
+    outlast_grace thread task
+    ask thread 'unlock a' lost
+    ask task 'unlock b' lost
+}
+
+@test "one that held nothing has lost nothing, and its next call succeeds" {
+    local name line
+    open_bindings
+    for line in 'set cell' 'borrow permits' 'lock db'; do
+        for name in "${BINDINGS[@]}"; do
+            ask "$name" "lock $name" ok
+            ask "$name" "unlock $name" ok
+            ask "$name" 'set cell' ok
+        done
+        outlast_grace "${BINDINGS[@]}"
+        for name in "${BINDINGS[@]}"; do
+            ask "$name" "$line-$name" ok
+        done
+    done
+}
+
+@test "one that was only waiting asks again" {
+    local name
+    open_shells command
+    open_bindings
+    ask command 'lock W db' ok
+    for name in "${BINDINGS[@]}"; do
+        enqueue "$name" "lock db/$name"
+    done
+    outlast_grace "${BINDINGS[@]}"
+    ask command 'unlock db' ok
+    for name in "${BINDINGS[@]}"; do
+        expect_reply "$name" ok
+    done
+}
+
+@test "a restart of the server costs them nothing" {
+    local name
+    hlock create --force --grace 1m
+    open_bindings
+    for name in "${BINDINGS[@]}"; do
+        ask "$name" "lock $name" ok
+    done
+    server restart immediate
+    for name in "${BINDINGS[@]}"; do
+        ask "$name" "fence $name" ok
+        ask "$name" "unlock $name" ok
+    done
+    wait_for_state '.locks == []'
+}
+
+@test "a process that ends in order leaves no owner to wait out a grace" {
+    local name
+    hlock create --force --grace 1m
+    open_bindings
+    for name in "${BINDINGS[@]}"; do
+        ask "$name" 'lock db' ok
+        ask "$name" 'unlock db' ok
+        ask "$name" 'set cell' ok
+        close_shell "$name"
+        assert_equal "$name: $(sql "SELECT count(*) FROM hlock.owners WHERE pid = $(pid_of "$name")")" "$name: 0"
+    done
+}

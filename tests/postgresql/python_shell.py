@@ -1,0 +1,54 @@
+"""python_shell.py thread|task: Python's part in postgresql_bindings.bats, which describes the lines that it answers."""
+
+import asyncio
+import contextlib
+import sys
+
+import hlock
+
+
+class Shell:
+    def __init__(self):
+        self.blocks = {}
+
+    async def lock(self, path):
+        block, lock = contextlib.AsyncExitStack(), hlock.Lock(path)
+        if sys.argv[1] == "task":
+            await block.enter_async_context(lock)
+        else:
+            block.enter_context(lock)
+        self.blocks[path] = block
+        return "abandoned" if lock.abandoned else "ok"
+
+    async def unlock(self, path):
+        await self.blocks.pop(path).aclose()
+
+    async def fence(self, path):
+        return f"ok {hlock.Lock(path).fence()}"
+
+    async def set(self, name):
+        hlock.Cell(name).set(b"value")
+
+    async def borrow(self, name):
+        with hlock.Semaphore(name, 1):
+            pass
+
+    async def answer(self, verb, *arguments):
+        try:
+            return arguments and await getattr(self, verb)(*arguments) or "ok"
+        except hlock.LockLost as error:
+            return f"lost {error}"
+
+    async def serve(self):
+        for line in sys.stdin:
+            if line == "quit\n":
+                break
+            print(await self.answer(*line.split()), flush=True)
+
+
+if sys.argv[1] == "task":
+    asyncio.run(Shell().serve())
+else:
+    # With no loop, so that the holder is the thread.
+    with contextlib.suppress(StopIteration):
+        Shell().serve().send(None)
