@@ -3,9 +3,13 @@
 
 PORTS := musl glibc-2.28 arm64 32-bit time64 lto-gcc lto-clang static
 PORTS_DIR := $(abspath $(BUILD))/ports
+OLD_GLIBC := $(PORTS_DIR)/old-glibc
+
+# Debian has no micromamba to install, so a port that needs it is left out without it, unless it is asked for by name.
+LEFT_OUT = $(if $(ONLY)$(shell command -v micromamba),,glibc-2.28)
 
 musl_VARIABLES := CC=musl-gcc
-glibc-2.28_VARIABLES := CC=$(PORTS_DIR)/zig/cc
+glibc-2.28_VARIABLES := CC=$(OLD_GLIBC)/cc
 arm64_VARIABLES := CC=aarch64-linux-gnu-gcc-12
 32-bit_VARIABLES := CFLAGS=-m32
 time64_VARIABLES := CFLAGS='-m32 -O2' CPPFLAGS=-D_TIME_BITS=64
@@ -13,6 +17,7 @@ lto-gcc_VARIABLES := CFLAGS='-O2 -g -flto'
 lto-clang_VARIABLES := CC=clang CFLAGS='-O2 -g -flto'
 static_VARIABLES := LDFLAGS=-static
 
+glibc-2.28_EMULATOR := $(OLD_GLIBC)/run
 arm64_EMULATOR := qemu-aarch64 -L /usr/aarch64-linux-gnu
 32-bit_EMULATOR := qemu-i386
 time64_EMULATOR := qemu-i386
@@ -39,9 +44,10 @@ lto-clang_PROGRAMS := stress
 portability:
 	@scripts/need-packages.sh build test portability
 	@$(MAKE) --no-print-directory --silent all
-	@failed=; for target in $(addprefix port-,$(or $(ONLY),$(PORTS))) $(if $(ONLY),,lintian); do \
+	@failed=; for target in $(addprefix port-,$(filter-out $(LEFT_OUT),$(or $(ONLY),$(PORTS)))) $(if $(ONLY),,lintian); do \
 		$(MAKE) --no-print-directory --silent $$target || failed="$$failed $$target"; \
 	done; [ -z "$$failed" ] || { echo "FAILED:$$failed"; exit 1; }
+	@$(if $(LEFT_OUT),echo "skipped: $(LEFT_OUT): needs micromamba")
 
 $(PORTS:%=port-%): port-%:
 	@echo "=== make $($*_VARIABLES)"
@@ -49,9 +55,9 @@ $(PORTS:%=port-%): port-%:
 	@PORT=$* USUAL_BUILD=$(abspath $(BUILD)) EMULATOR='$($*_EMULATOR)' \
 		tests/portability/run.sh $(PORTS_DIR)/$* $(PORT_SUITES) $($*_SUITES)
 
-port-glibc-2.28: $(PORTS_DIR)/zig/cc
+port-glibc-2.28: $(OLD_GLIBC)/cc
 
-$(PORTS_DIR)/zig/cc: scripts/fetch-zig.sh
+$(OLD_GLIBC)/cc: scripts/old-glibc.sh
 	$< $(@D)
 
 # This link is all that Debian's gcc-multilib adds to gcc-12-multilib, and that package conflicts with cross compilers.

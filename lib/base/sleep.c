@@ -17,7 +17,7 @@ typedef long futex_time;
 typedef int64_t futex_time;
 #endif
 
-/* A step of the wall clock that falls in a slice is all that can stretch a sleep, so slices are short. */
+/* A slice is stretched by as much as the wall clock steps back during it. The next is timed afresh. */
 #define WALL_CLOCK_SLICE SECOND
 
 typedef int clockwait_function(sem_t *semaphore, clockid_t clock, const struct timespec *until);

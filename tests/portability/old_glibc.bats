@@ -1,12 +1,12 @@
 #!/usr/bin/env bats
-# The build for glibc 2.28. It runs here on a newer glibc; fallback.bats and the musl port test life without sem_clockwait.
+# The build for glibc 2.28. $HLOCK runs on that release, and $PORT_BUILD/hlock on this machine's.
 
 load ../helpers
 load ../helpers/waking
 
 @test "the command and the library need no symbol that is newer than glibc 2.28" {
     for file in hlock libhlock.so; do
-        run -0 nm --dynamic --undefined-only "$BUILD/$file"
+        run -0 nm --dynamic --undefined-only "$PORT_BUILD/$file"
         assert_equal "$(grep -o 'GLIBC_[0-9.]*' <<<"$output" | sort -V | tail -n 1)" GLIBC_2.28
         # One with no version was not in that release, and would be missed only there.
         refute_line --regexp ' U [^@]*$'
@@ -14,7 +14,12 @@ load ../helpers/waking
 }
 
 @test "it finds a newer glibc's sem_clockwait, and it and the usual build wake each other" {
-    assert_wakes "$USUAL_BUILD/hlock" "$HLOCK" sem_clockwait
+    assert_wakes "$USUAL_BUILD/hlock" "$PORT_BUILD/hlock" sem_clockwait
+    assert_wakes "$PORT_BUILD/hlock" "$USUAL_BUILD/hlock" sem_clockwait
+}
+
+@test "on glibc 2.28 it does without, and they still wake each other" {
+    assert_wakes "$USUAL_BUILD/hlock" "$HLOCK" sem_timedwait
     assert_wakes "$HLOCK" "$USUAL_BUILD/hlock" sem_clockwait
 }
 
