@@ -25,9 +25,13 @@
 #define FIRST_PATROL_GAP (30 * MICROSECOND)
 #define LAST_PATROL_GAP (100 * MILLISECOND)
 
-/* Every process that leaves raises the event. Resting after each patrol bounds what a stream of them costs. */
+/*
+ * Every process that leaves raises the event. Resting after each patrol bounds what a stream of them costs. Idle
+ * time counts as rest taken in advance, so the patrols after a lone death are not held up.
+ */
 #define REST_PER_PATROL 10
 #define LONGEST_REST (100 * MILLISECOND)
+#define REST_IN_ADVANCE (100 * MILLISECOND)
 
 static owner_ref own_ref(const struct guard *guard)
 {
@@ -156,12 +160,19 @@ static void wake_the_answered(hlock_segment *segment)
 static void patrol(struct guard *guard, int64_t now)
 {
     hlock_segment *segment = guard->owner->segment;
-    bool found_dead = slot_probe_all(segment) || latch_holder_is_dead(segment);
+    struct probe_round round = {0};
+    /* Most deaths come alone, so the waiters of the first do not wait for the rest of the round. */
+    if (slot_next_dead(segment, &round))
+        arbiter_flush(segment, 0);
+    bool found_dead = latch_holder_is_dead(segment);
+    while (slot_next_dead(segment, &round))
+        found_dead = true;
     int64_t done = clock_now();
     if (found_dead || atomic_load(&segment->header->backlog))
         arbiter_flush(segment, 0);
     wake_the_answered(segment);
-    guard->rested_at = done + earlier((done - now) * REST_PER_PATROL, LONGEST_REST);
+    int64_t resting_since = guard->rested_at > now - REST_IN_ADVANCE ? guard->rested_at : now - REST_IN_ADVANCE;
+    guard->rested_at = resting_since + (done - now) + earlier((done - now) * REST_PER_PATROL, LONGEST_REST);
     guard->next_patrol = guard->patrol_gap > LAST_PATROL_GAP ? NEVER : done + guard->patrol_gap;
     guard->patrol_gap *= 4;
 }

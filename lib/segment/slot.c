@@ -80,13 +80,8 @@ bool slot_declare_dead(hlock_segment *segment, owner_ref owner)
     return true;
 }
 
-/* Presences that one round of probes has found alive. */
-struct survivors {
-    uint64_t ids[64];
-};
-
 /* If the slot changes hands meanwhile we ask about a stranger, but then nobody is declared dead. */
-static enum owner_fate probe(hlock_segment *segment, owner_ref owner, struct survivors *known)
+static enum owner_fate probe(hlock_segment *segment, owner_ref owner, struct probe_round *round)
 {
     const struct shm_owner *shared = owner_at(segment, ref_slot(owner));
     uint64_t occupant = atomic_load(&shared->occupant);
@@ -95,7 +90,7 @@ static enum owner_fate probe(hlock_segment *segment, owner_ref owner, struct sur
         return OWNER_GONE;
     if (state == SLOT_OPENING || state == SLOT_LIVE) {
         uint64_t presence = state == SLOT_LIVE ? atomic_load(&shared->presence) : ref_id(owner);
-        uint64_t *remembered = known ? &known->ids[presence % (sizeof known->ids / sizeof *known->ids)] : NULL;
+        uint64_t *remembered = round ? &round->survivors[presence % SURVIVORS_ROOM] : NULL;
         if ((remembered && *remembered == presence) || presence_is_alive(segment, presence)) {
             if (remembered)
                 *remembered = presence;
@@ -110,14 +105,21 @@ enum owner_fate slot_probe(hlock_segment *segment, owner_ref owner)
     return probe(segment, owner, NULL);
 }
 
+bool slot_next_dead(hlock_segment *segment, struct probe_round *round)
+{
+    while (++round->slot < slots_end(segment)) {
+        if (slot_state(segment, round->slot) != SLOT_FREE &&
+            probe(segment, slot_occupant(segment, round->slot), round) == OWNER_DEAD)
+            return true;
+    }
+    return false;
+}
+
 uint32_t slot_probe_all(hlock_segment *segment)
 {
-    struct survivors known = {0};
     uint32_t dead = 0;
-    FOR_EACH_SLOT(slot, segment) {
-        if (slot_state(segment, slot) != SLOT_FREE)
-            dead += probe(segment, slot_occupant(segment, slot), &known) == OWNER_DEAD;
-    }
+    for (struct probe_round round = {0}; slot_next_dead(segment, &round);)
+        dead++;
     return dead;
 }
 

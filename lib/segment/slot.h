@@ -63,6 +63,17 @@ void slot_vacate(const hlock_segment *segment, uint32_t slot);
 /* Asks the kernel. An owner found dead is cleared by the next to take the latch. */
 enum owner_fate slot_probe(hlock_segment *segment, owner_ref owner);
 
+enum { SURVIVORS_ROOM = 64 };
+
+/* One round of probes, which starts as zeroes. */
+struct probe_round {
+    uint32_t slot;                      /* the last that it has probed */
+    uint64_t survivors[SURVIVORS_ROOM]; /* presences that it has found alive */
+};
+
+/* Goes on with the round as far as the next dead owner. False at its end. */
+bool slot_next_dead(hlock_segment *segment, struct probe_round *round);
+
 /* Probes everyone, and counts the dead. */
 uint32_t slot_probe_all(hlock_segment *segment);
 
