@@ -283,6 +283,7 @@ static int check_result(const struct connection *connection, const PGresult *res
 int connection_begin(struct connection *connection, bool sent)
 {
     connection->awaits_answer = sent;
+    connection->commit_cut_short = false;
     connection->sent_at = clock_now();
     return sent ? 0 : fail_broken(connection);
 }
@@ -345,6 +346,17 @@ int connection_await(struct connection *connection, int64_t until, PGresult **ro
     else if (result)
         libpq.clear(result);
     return error;
+}
+
+bool connection_has_recovered(struct connection *connection)
+{
+    struct sentence last_failure = *error_continue();
+    if (connection->awaits_answer)
+        connection_await(connection, 0, NULL);
+    bool is_ready = !connection->awaits_answer && libpq.consumeInput(connection->handle) &&
+                    libpq.status(connection->handle) == CONNECTION_OK;
+    *error_begin() = last_failure;
+    return is_ready;
 }
 
 int connection_finish(struct connection *connection, bool sent, int64_t patience, PGresult **rows)

@@ -46,6 +46,9 @@ int connection_finish(struct connection *connection, bool sent, int64_t patience
 int connection_call(struct connection *connection, const struct query *query, int64_t patience,
                     struct reply *reply);
 
+/* Whether one that was given up can take a call after all. It does not wait, and drops a late answer. */
+bool connection_has_recovered(struct connection *connection);
+
 /* Reads what has come unasked. */
 int connection_listen(struct connection *connection);
 

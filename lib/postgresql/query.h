@@ -8,7 +8,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum { MOST_ARGUMENTS = 10 };
+enum { MOST_ARGUMENTS = 11 };
 
 /* PostgreSQL's numbers for the types of a list's items. */
 enum item_type { ITEM_BYTES = 17, ITEM_INT64 = 20, ITEM_INT32 = 23 };

@@ -75,9 +75,9 @@ void session_free(struct pg_session *session)
 {
     connection_close(session->connection);
     while (session->owners) {
-        struct pg_owner *abandoned = session->owners;
-        session->owners = abandoned->next;
-        free(abandoned);
+        struct pg_owner *closed = session->owners;
+        session->owners = closed->next;
+        free(closed);
     }
     close(session->doorbell);
     pthread_cond_destroy(&session->news);

@@ -27,9 +27,11 @@ struct pg_owner {
     /* Changed under the session's mutex. */
     struct pg_owner *previous, *next;
     struct holdings locks, loans;
-    int64_t in_progress, failed; /* serials, or 0 */
+    int64_t in_progress, succeeded; /* serials, or 0 */
+    bool has_had_grant;             /* of a lock or a loan */
+    bool may_be_owed;               /* a wait that was reported as failed may have consumed signals */
     bool queued;
-    bool abandoned; /* it is closed, and stays in the list until the server has been told to leave its marks */
+    bool abandoned; /* closed, and to leave marks. That, or being owed, keeps it in the list until a settlement */
     hlock_doubt_notifier *notify;
     void *notify_context;
     hlock_standing told;

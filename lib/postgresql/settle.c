@@ -22,9 +22,10 @@ static void add_beliefs(const struct belief_lists *lists, const struct pg_owner 
 void settle_describe(const struct pg_session *session, struct query *query)
 {
     struct argument *abandoned = query_add_list(query, ITEM_INT64);
+    struct argument *closed = query_add_list(query, ITEM_INT64);
     struct argument *ids = query_add_list(query, ITEM_INT64);
     struct argument *in_progress = query_add_list(query, ITEM_INT64);
-    struct argument *failed = query_add_list(query, ITEM_INT64);
+    struct argument *succeeded = query_add_list(query, ITEM_INT64);
     struct belief_lists lists;
     lists.owners = query_add_list(query, ITEM_INT64);
     lists.are_loans = query_add_list(query, ITEM_INT32);
@@ -32,13 +33,13 @@ void settle_describe(const struct pg_session *session, struct query *query)
     lists.held = query_add_list(query, ITEM_INT64);
     lists.most = query_add_list(query, ITEM_INT64);
     for (const struct pg_owner *owner = session->owners; owner; owner = owner->next) {
-        if (owner->abandoned || owner->lost) {
+        if (owner->abandoned || owner->lost)
             list_add_number(abandoned, owner->id);
-            continue;
-        }
+        else if (!owner->handle)
+            list_add_number(closed, owner->id);
         list_add_number(ids, owner->id);
         list_add_number(in_progress, owner->in_progress);
-        list_add_number(failed, owner->failed);
+        list_add_number(succeeded, owner->succeeded);
         add_beliefs(&lists, owner, false);
         add_beliefs(&lists, owner, true);
     }
@@ -50,7 +51,7 @@ static int compare_with_listed(const void *id, const void *listed)
     return (*(const int64_t *)id > other) - (*(const int64_t *)id < other);
 }
 
-/* An owner that was abandoned after the query was made is still listed, and waits for the next. */
+/* An owner that was closed after the query was made is still listed, and waits for the next. */
 void settle_conclude(struct pg_session *session, const struct reply *reply)
 {
     size_t count = reply->report_size / sizeof(int64_t);
@@ -59,7 +60,7 @@ void settle_conclude(struct pg_session *session, const struct reply *reply)
         if (bsearch(&owner->id, reply->report, count, sizeof(int64_t), compare_with_listed))
             continue;
         session_lose_owner(owner);
-        if (owner->abandoned) {
+        if (!owner->handle) {
             session_remove_owner(session, owner);
             free(owner);
         }

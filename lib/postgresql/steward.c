@@ -219,6 +219,17 @@ static int reconnect(struct steward *steward)
     return 0;
 }
 
+/* The old connection may be the very one that leaves the server or its pooler no room for a new one. */
+static int restore_connection(struct steward *steward)
+{
+    struct pg_session *session = steward->session;
+    int error = reconnect(steward);
+    if (!error || !session->connection || !connection_has_recovered(session->connection))
+        return error;
+    session->broken = false;
+    return 0;
+}
+
 /* ---- The loop ---- */
 
 /* Returns whether the socket has something to say. */
@@ -239,7 +250,7 @@ static void tend(struct steward *steward)
     int64_t longest = earlier(session->grace / BEATS_WHILE_WATCHING, LONGEST_RETRY);
     for (int64_t pause = 0; session->connection && !session->closing;
          pause = earlier(2 * pause + FIRST_RETRY, longest)) {
-        int error = session->broken ? reconnect(steward) : 0;
+        int error = session->broken ? restore_connection(steward) : 0;
         if (!error)
             error = put_in_order(steward);
         if (!error)

@@ -65,6 +65,13 @@ freeze_server() {
     kill -STOP "${FROZEN[@]}"
 }
 
+# freeze_backend PID: the same for one connection.
+freeze_backend() {
+    FROZEN=("$1")
+    kill -STOP "$1"
+    wait_until is_stopped "$1"
+}
+
 thaw_server() {
     [[ -z ${FROZEN:-} ]] || kill -CONT "${FROZEN[@]}"
     FROZEN=()

@@ -1,5 +1,6 @@
 /* Lost answers, doubt and loss, for an owner at the far end of a cable that fails. The fixture's owners have none.
  */
+#include "lib/postgresql/session.h"
 #include "tests/support/cable.h"
 #include "tests/support/fixture.h"
 
@@ -57,6 +58,15 @@ static uint32_t value_of(const char *semaphore)
     uint32_t value;
     assert_ok(hlock_sem_value(ann, semaphore, &value));
     return value;
+}
+
+/* For its turn at the far connection. */
+static bool has_caller_waiting(void)
+{
+    session_lock(far_segment->remote);
+    bool has_one = far_segment->remote->turn_queue != NULL;
+    session_unlock(far_segment->remote);
+    return has_one;
 }
 
 static int append_byte(void *context, hlock_value *value)
@@ -136,6 +146,69 @@ TEST(a_request_that_was_reported_as_failed_is_undone)
         cable_set(CABLE_SOUND);
         await(value_of("gpu") == 3);
     }
+}
+
+TEST(a_failed_wait_gives_its_signals_back_though_another_request_fails_first)
+{
+    connect_far(LONG_GRACE);
+    assert_ok(hlock_sem_create(ann, "jobs", 3));
+    cable_set_after("take_permits", CABLE_DEAF);
+    assert_result(hlock_sem_wait(far, "jobs", 2, RIG_MS), -ETIMEDOUT);
+    assert_result(hlock_sem_wait(far, "jobs", 1, RIG_MS), -ETIMEDOUT);
+    await(value_of("jobs") == 1);
+    cable_set(CABLE_SOUND);
+    assert_ok(hlock_owner_confirm(far, HLOCK_FOREVER));
+    assert_int_equal(value_of("jobs"), 3);
+}
+
+static void *close_far(void *unused)
+{
+    hlock_owner_close(far);
+    return unused;
+}
+
+TEST(a_failed_wait_gives_its_signals_back_though_its_owner_is_closed_first)
+{
+    connect_far(LONG_GRACE);
+    assert_ok(hlock_sem_create(ann, "jobs", 3));
+    cable_set_after("take_permits", CABLE_DEAF);
+    assert_result(hlock_sem_wait(far, "jobs", 2, RIG_MS), -ETIMEDOUT);
+    await(value_of("jobs") == 1);
+    pthread_t closer;
+    assert_ok(pthread_create(&closer, NULL, close_far, NULL));
+    await(has_caller_waiting());
+    cable_set(CABLE_SOUND);
+    assert_ok(pthread_join(closer, NULL));
+    far = NULL;
+    assert_int_equal(value_of("jobs"), 3);
+    assert_int_equal(fixture_snapshot()->owner_count, 3);
+}
+
+static void *borrow_two_from_afar(void *unused)
+{
+    RIG_MUST(hlock_sem_acquire(far, "gpu", 2, HLOCK_FOREVER));
+    return unused;
+}
+
+TEST(a_permit_given_back_in_an_outage_gives_up_its_slot)
+{
+    connect_far(LONG_GRACE);
+    uint32_t slot;
+    assert_ok(hlock_sem_create(ann, "gpu", 2));
+    assert_ok(hlock_sem_acquire(far, "gpu", 1, HLOCK_FOREVER));
+    assert_ok(hlock_sem_slots(far, "gpu", &slot, 1));
+    assert_ok(hlock_sem_acquire(ann, "gpu", 1, HLOCK_FOREVER));
+    cable_set(CABLE_CUT);
+    assert_ok(hlock_sem_release(far, "gpu", 1));
+    pthread_t borrower;
+    assert_ok(pthread_create(&borrower, NULL, borrow_two_from_afar, NULL));
+    await(has_caller_waiting());
+    cable_set(CABLE_SOUND);
+    await(value_of("gpu") == 1);
+    assert_ok(hlock_sem_slots(ann, "gpu", &slot, 1));
+    assert_ok(hlock_sem_release(ann, "gpu", 1));
+    assert_ok(pthread_join(borrower, NULL));
+    assert_int_equal(slot, 0);
 }
 
 TEST(a_conversion_that_was_reported_as_failed_never_gave_up_the_old_mode)
@@ -299,6 +372,9 @@ int main(void)
         WITH_CABLE(a_call_whose_answer_is_lost_takes_effect_once),
         WITH_CABLE(a_waiter_keeps_its_grant_when_the_answer_is_lost),
         WITH_CABLE(a_request_that_was_reported_as_failed_is_undone),
+        WITH_CABLE(a_failed_wait_gives_its_signals_back_though_another_request_fails_first),
+        WITH_CABLE(a_failed_wait_gives_its_signals_back_though_its_owner_is_closed_first),
+        WITH_CABLE(a_permit_given_back_in_an_outage_gives_up_its_slot),
         WITH_CABLE(a_conversion_that_was_reported_as_failed_never_gave_up_the_old_mode),
         WITH_CABLE(a_pollable_call_returns_while_the_server_is_out_of_reach),
         WITH_CABLE(doubt_is_not_loss),

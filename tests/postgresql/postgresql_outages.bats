@@ -166,3 +166,42 @@ assert_queue_goes_on() {
     expect_reply bob error
     assert_regex "$REPLY" 'has been destroyed'
 }
+
+@test "an owner of a dropped schema does not close the one that has its number in the next" {
+    sql 'SET client_min_messages = error' 'DROP SCHEMA IF EXISTS hlock CASCADE'
+    hlock create --grace 1h
+    open_shells ann
+    stop_shell ann
+    sql 'SET client_min_messages = error' 'DROP SCHEMA hlock CASCADE'
+    open_shells bob
+    ask bob 'lock W db' ok
+    continue_shell ann
+    close_shell ann
+    assert_holders db 'bob:W'
+}
+
+@test "a client whose answer was late goes on with its connection, if the server has no room for another" {
+    hlock create --grace 4s
+    sql 'CREATE ROLE limited LOGIN IN ROLE app CONNECTION LIMIT 1'
+    HLOCK_SEGMENT=${HLOCK_SEGMENT/app@/limited@} open_shells ann
+    ask ann 'lock W db' ok
+    local backend
+    backend=$(backend_of ann)
+    freeze_backend "$backend"
+    send ann 'lock W other'
+    wait_until grep -q 'too many connections for role' "$SERVER/log"
+    thaw_server
+    expect_reply ann ok
+    assert_equal "$(backend_of ann)" "$backend"
+}
+
+@test "a run that gives up its wait does not stay to tell a silent server" {
+    hlock create --grace 1h
+    open_shells ann
+    ask ann 'lock W db' ok
+    spawn hlock run db true
+    wait_for_state '.locks[0].waiters | length == 1'
+    freeze_server
+    kill -TERM "$SPAWNED"
+    wait_for_exit "$SPAWNED" 143
+}

@@ -54,6 +54,7 @@ static int record_grant(const struct order *order, size_t index, const struct re
     size_t place = route_find(&order->route, holding->name);
     bool reads = rights_of(request->mode) & RIGHT_R;
     holding->held |= server_rights(request->mode);
+    order->owner->has_had_grant = true;
     holding->count += !order->converts;
     if (reads)
         holding->marked = place < reply->report_size && reply->report[place];

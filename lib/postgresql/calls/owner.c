@@ -72,7 +72,7 @@ int pg_owner_open(struct pg_session *session, const hlock_owner_options *options
     return 0;
 }
 
-/* From here on a settlement would do the same as the call that closes it, and would free one that is abandoned. */
+/* From here on a settlement would do the same as the call that closes it, and would free one that stays. */
 static void retire(struct pg_owner *owner, bool abandoned)
 {
     struct pg_session *session = owner->session;
@@ -83,7 +83,7 @@ static void retire(struct pg_owner *owner, bool abandoned)
     sem_destroy(&owner->wakeup);
     owner->handle = NULL;
     owner->abandoned = abandoned;
-    if (abandoned) {
+    if (abandoned || owner->may_be_owed) {
         session_unsettle(session);
     } else {
         session_remove_owner(session, owner);
@@ -92,8 +92,17 @@ static void retire(struct pg_owner *owner, bool abandoned)
     session_unlock(session);
 }
 
-/* A process that ends with this undelivered leaves marks, so it waits for as long as the server might still have
- * the owner. */
+/*
+ * A process that ends with its close undelivered leaves marks, and loses the signals that it is owed. So it waits
+ * for as long as the server might still have the owner. One that was never granted anything must keep its timeout.
+ */
+static int64_t time_to_close(const struct pg_owner *owner, int64_t deadline)
+{
+    const struct pg_session *session = owner->session;
+    int64_t left = deadline - clock_now() - (session->grace - session_safe_for(session));
+    return (owner->has_had_grant || owner->may_be_owed) && left > BRIEF_ALLOWANCE ? left : BRIEF_ALLOWANCE;
+}
+
 void pg_owner_close(struct pg_owner *owner, bool abandoned)
 {
     struct pg_session *session = owner->session;
@@ -104,8 +113,7 @@ void pg_owner_close(struct pg_owner *owner, bool abandoned)
     exchange_begin_for(&exchange, owner, "close_owner");
     exchange.owner = NULL;
     query_add_number(&exchange.query, abandoned);
-    int64_t left = exchange.deadline - clock_now() - (session->grace - session_safe_for(session));
-    exchange_allow(&exchange, left > BRIEF_ALLOWANCE ? left : BRIEF_ALLOWANCE);
+    exchange_allow(&exchange, time_to_close(owner, exchange.deadline));
     retire(owner, abandoned);
     exchange_run(&exchange);
     exchange_end(&exchange);

@@ -43,11 +43,13 @@ void pg_request_conclude(struct pg_request *request, int error)
     struct pg_owner *owner = request->exchange.owner;
     set_queued(owner, false);
     owner->in_progress = 0;
-    if (!error)
-        return;
-    owner->failed = owner->last_serial;
-    if (!request->exchange.reply.rows || request->settlements != owner->session->settlements)
+    if (!error) {
+        owner->succeeded = owner->last_serial;
+        owner->may_be_owed = false;
+    } else if (!request->exchange.reply.rows || request->settlements != owner->session->settlements) {
+        owner->may_be_owed |= request->consumes;
         session_unsettle(owner->session);
+    }
 }
 
 int pg_request_run(struct pg_request *request)

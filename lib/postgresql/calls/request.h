@@ -9,6 +9,7 @@ struct pg_request {
     struct exchange exchange;
     int64_t timeout_ns;
     uint64_t settlements; /* the session's count when it began */
+    bool consumes;        /* signals, which do not come back with the owner's end */
 
     /* For its sentences. */
     enum amount_kind kind;

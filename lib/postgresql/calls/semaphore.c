@@ -74,17 +74,20 @@ int pg_sem_take(struct pg_owner *owner, const char *name, uint32_t permits, int6
         return -EBUSY;
     session_lock(owner->session);
     struct holding *loan = holdings_obtain(&owner->loans, name);
-    if (loan)
-        loan->asked = borrows ? permits : 0;
     session_unlock(owner->session);
     if (!loan)
         return fail_no_memory();
     struct pg_request request = {
-        .timeout_ns = timeout_ns, .kind = AMOUNT_PERMITS, .amount = permits, .subject = name};
+        .timeout_ns = timeout_ns, .consumes = !borrows, .kind = AMOUNT_PERMITS, .amount = permits, .subject = name};
     pg_request_begin(&request, owner, "take_permits");
+    /* Only now, so that the request knows of any settlement that spares these permits. */
+    session_lock(owner->session);
+    loan->asked = borrows ? permits : 0;
+    session_unlock(owner->session);
     int error = await_permits(&request, loan->held, borrows);
     session_lock(owner->session);
     loan->held += error ? 0 : loan->asked;
+    owner->has_had_grant |= loan->held > 0;
     loan->asked = 0;
     holdings_tidy(&owner->loans, loan);
     pg_request_conclude(&request, error);

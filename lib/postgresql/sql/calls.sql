@@ -18,6 +18,10 @@ CREATE FUNCTION node_latch(seg bigint, node bytea) RETURNS bigint IMMUTABLE LANG
     SELECT hashtextextended(encode(node, 'hex') COLLATE "C", seg)
 $$;
 
+CREATE FUNCTION own_session() RETURNS bigint STABLE LANGUAGE sql AS $$
+    SELECT current_setting('hlock.session')::bigint
+$$;
+
 CREATE FUNCTION commit_durably() RETURNS boolean LANGUAGE sql AS $$
     SELECT set_config('synchronous_commit', current_setting('hlock.durable_commit'), true) IS NOT NULL
 $$;
@@ -25,7 +29,7 @@ $$;
 -- The log is written in order, so once this transaction is durable, so is all that the call did and saw.
 CREATE FUNCTION flush(granted integer DEFAULT 0) RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
-    UPDATE tallies SET grants = grants + granted WHERE session = current_setting('hlock.session')::bigint;
+    UPDATE tallies SET grants = grants + granted WHERE session = own_session();
     IF NOT FOUND THEN
         RAISE 'the session has gone' USING ERRCODE = 'HL001';
     END IF;
@@ -37,7 +41,7 @@ CREATE FUNCTION why_not(seg bigint, me bigint) RETURNS text LANGUAGE plpgsql AS 
 BEGIN
     IF NOT EXISTS (SELECT FROM segments WHERE id = seg AND NOT destroyed) THEN
         RETURN 'destroyed';
-    ELSIF me IS NOT NULL AND NOT EXISTS (SELECT FROM owners WHERE id = me) THEN
+    ELSIF me IS NOT NULL AND NOT EXISTS (SELECT FROM owners WHERE id = me AND session = own_session()) THEN
         RETURN 'lost';
     END IF;
     RAISE 'the call came to another backend than its session''s, as it does behind a transaction pooler'
@@ -61,7 +65,7 @@ CREATE FUNCTION enter(seg bigint) RETURNS text LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM latch(seg);
     PERFORM FROM sessions s, segments g
-    WHERE s.id = current_setting('hlock.session')::bigint AND s.backend = pg_backend_pid() AND g.id = seg AND NOT g.destroyed;
+    WHERE s.id = own_session() AND s.backend = pg_backend_pid() AND g.id = seg AND NOT g.destroyed;
     IF FOUND THEN
         RETURN NULL;
     END IF;

@@ -57,7 +57,7 @@ CREATE PROCEDURE beat(seg bigint, machine bigint, machine_ns bigint, has_owners 
 BEGIN
     SELECT CASE WHEN g.destroyed THEN 'destroyed' WHEN has_owners THEN 'granted' ELSE 'done' END INTO outcome
     FROM sessions s, segments g
-    WHERE s.id = current_setting('hlock.session')::bigint AND s.backend = pg_backend_pid() AND g.id = seg;
+    WHERE s.id = own_session() AND s.backend = pg_backend_pid() AND g.id = seg;
     IF NOT FOUND THEN
         outcome := why_not(seg, NULL);
         RETURN;

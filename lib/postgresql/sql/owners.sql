@@ -37,7 +37,7 @@ BEGIN
     END IF;
     IF outcome IS NULL THEN
         INSERT INTO owners (id, segment, session, backend, ancestors, pid, label, card)
-        VALUES (nextval('owner_ids'), seg, current_setting('hlock.session')::bigint, pg_backend_pid(), kin, shown_pid,
+        VALUES (nextval('owner_ids'), seg, own_session(), pg_backend_pid(), kin, shown_pid,
                 shown_label, shown_card)
         RETURNING id, 'granted' INTO number, outcome;
     END IF;
@@ -47,12 +47,13 @@ BEGIN
     END IF;
 END $$;
 
--- Durable, because the process may be gone before it could settle what a crash brought back.
+-- Durable, because the process may be gone before it could settle what a crash brought back. The id alone is not
+-- enough: a schema that was made afresh, or restored, may have given it to somebody else.
 CREATE PROCEDURE close_owner(seg bigint, me bigint, dead boolean,
                              INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM latch(seg);
-    PERFORM remove_owners(seg, ARRAY(SELECT id FROM owners WHERE id = me), dead);
+    PERFORM remove_owners(seg, ARRAY(SELECT id FROM owners WHERE id = me AND session = own_session()), dead);
     COMMIT;
     outcome := 'done';
     IF EXISTS (SELECT FROM segments WHERE id = seg) THEN

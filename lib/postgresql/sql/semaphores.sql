@@ -53,7 +53,8 @@ BEGIN
         INSERT INTO loans AS l (segment, name, owner, wanted, borrows, ticket, asked_at)
         VALUES (seg, sem, me, asked, borrowing, nextval('tickets'), clock_timestamp())
         ON CONFLICT (segment, name, owner) DO UPDATE
-        SET permits = least(l.permits, had), wanted = asked, borrows = borrowing, ticket = excluded.ticket, asked_at = excluded.asked_at;
+        SET permits = least(l.permits, had), slots = l.slots[:had], wanted = asked, borrows = borrowing,
+            ticket = excluded.ticket, asked_at = excluded.asked_at;
         PERFORM set_config('hlock.caller', me::text, true), serve_semaphore(seg, sem);
         SELECT * INTO loan FROM loans WHERE segment = seg AND name = sem AND owner = me;
     END IF;

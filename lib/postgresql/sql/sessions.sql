@@ -44,7 +44,7 @@ END $$;
 CREATE PROCEDURE detach(seg bigint, INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM latch(seg);
-    PERFORM remove_session(seg, current_setting('hlock.session')::bigint);
+    PERFORM remove_session(seg, own_session());
     DELETE FROM contention WHERE segment = seg AND last_at < clock_timestamp() - interval '1 hour';
     outcome := 'done';
     COMMIT;
@@ -53,8 +53,16 @@ END $$;
 -- What the client believes that an owner has, and the most that its request in progress may have made of that.
 CREATE TYPE belief AS (owner bigint, is_loan boolean, name bytea, held bigint, most bigint);
 
--- Undoes the owner's last request, unless it is still in progress. `failed` is the last that was reported as failed.
-CREATE FUNCTION settle_request(me owners, in_progress bigint, failed bigint) RETURNS void LANGUAGE plpgsql AS $$
+-- Gives back the signals that the owner's last request consumed.
+CREATE FUNCTION refund(me owners) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    UPDATE semaphores SET total = least(total + me.spent_permits, 2147483647) WHERE segment = me.segment AND name = me.spent_name;
+    UPDATE owners SET spent_name = NULL WHERE id = me.id;
+    PERFORM serve_semaphore(me.segment, me.spent_name);
+END $$;
+
+-- Undoes the owner's last request, unless it is still in progress.
+CREATE FUNCTION settle_request(me owners, in_progress bigint) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     sem bytea;
 BEGIN
@@ -65,11 +73,6 @@ BEGIN
     FOR sem IN UPDATE loans SET wanted = 0, taken = 0 WHERE owner = me.id AND wanted + taken > 0 RETURNING name LOOP
         PERFORM serve_semaphore(me.segment, sem);
     END LOOP;
-    IF me.request = failed AND me.spent_name IS NOT NULL THEN
-        UPDATE semaphores SET total = least(total + me.spent_permits, 2147483647) WHERE segment = me.segment AND name = me.spent_name;
-        UPDATE owners SET spent_name = NULL WHERE id = me.id;
-        PERFORM serve_semaphore(me.segment, me.spent_name);
-    END IF;
 END $$;
 
 -- A server that lacks what it once granted has lost commits, as a standby that was not synchronous may have.
@@ -111,24 +114,27 @@ BEGIN
 END $$;
 
 -- Brings the session down to what its client believes, after a lost answer or a new connection. It never adds anything.
+-- A request after the last that `succeeded` has been reported as failed, unless it is in progress.
 -- The report lists the owners that the session still has, in eight bytes each.
-CREATE PROCEDURE settle(seg bigint, abandoned bigint[], ids bigint[], in_progress bigint[], failed bigint[],
+CREATE PROCEDURE settle(seg bigint, abandoned bigint[], closed bigint[], ids bigint[], in_progress bigint[], succeeded bigint[],
                         holders bigint[], are_loans integer[], names bytea[], held bigint[], most bigint[],
                         INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 DECLARE
-    me bigint := current_setting('hlock.session')::bigint;
+    me bigint := own_session();
     beliefs belief[] := ARRAY(SELECT b::belief FROM unnest(holders, are_loans::boolean[], names, held, most) b);
     policy text;
     ours bigint[];
 BEGIN
     outcome := enter(seg);
+    PERFORM refund(o) FROM unnest(ids, in_progress, succeeded) r (id, in_progress, succeeded) JOIN owners o USING (id)
+    WHERE outcome IS NULL AND o.session = me AND o.spent_name IS NOT NULL AND o.request > r.succeeded AND o.request <> r.in_progress;
     PERFORM remove_owners(seg, ARRAY(SELECT id FROM owners WHERE session = me AND id = ANY (abandoned)), true);
-    PERFORM remove_owners(seg, ARRAY(SELECT id FROM owners WHERE session = me EXCEPT SELECT unnest(ids)), false);
+    PERFORM remove_owners(seg, ARRAY(SELECT id FROM owners WHERE session = me AND (id <> ALL (ids) OR id = ANY (closed))), false);
     IF outcome IS NULL THEN
         PERFORM remove_owners(seg, ARRAY(SELECT id FROM owners WHERE session = me INTERSECT SELECT unnest(owners_short_of(beliefs))), true);
         ours := ARRAY(SELECT id FROM owners WHERE session = me ORDER BY id);
-        PERFORM settle_request(o, r.in_progress, r.failed)
-        FROM unnest(ids, in_progress, failed) r (id, in_progress, failed) JOIN owners o USING (id)
+        PERFORM settle_request(o, r.in_progress)
+        FROM unnest(ids, in_progress) r (id, in_progress) JOIN owners o USING (id)
         WHERE o.session = me AND o.request <> 0;
         PERFORM settle_holdings(seg, ours, beliefs);
         SELECT g.policy INTO policy FROM segments g WHERE g.id = seg AND EXISTS (SELECT FROM waiters WHERE segment = seg);
