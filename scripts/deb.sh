@@ -68,7 +68,7 @@ Depends: $depends
 Suggests: bash-completion, gnuplot-nox
 Section: utils
 Priority: optional
-Description: crash-safe hierarchical locks for the processes of one machine
+Description: crash-safe hierarchical locks for independent processes
  Processes lock paths such as db/orders/17 for reading, upgrading or writing,
  through shared memory and with no daemon, and carry on when one is killed.
  This package has the command, the C library, its C and C++ headers and the

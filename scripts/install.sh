@@ -54,7 +54,7 @@ includedir=$(pkg_config_path "$includedir")
 libdir=$(pkg_config_path "$libdir")
 
 Name: hlock
-Description: Crash-safe hierarchical locks, semaphores and cells for the processes of one machine
+Description: Crash-safe hierarchical locks, semaphores and cells for independent processes
 Version: $version
 Cflags: -I\${includedir}
 Libs: -L\${libdir} -lhlock

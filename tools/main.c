@@ -14,7 +14,7 @@ static void print_overview(FILE *stream)
 {
     fputs("Usage: hlock [-S SEGMENT] COMMAND [ARGUMENT...]\n"
           "\n"
-          "Crash-safe locks on paths such as db/orders/17, for the processes of one machine.\n"
+          "Crash-safe locks on paths such as db/orders/17, for independent processes.\n"
           "\n"
           "Commands:\n",
           stream);
@@ -29,7 +29,8 @@ static void print_overview(FILE *stream)
           "Durations are written 250us, 100ms, 1.5s, 2m or 1h; a bare number is seconds.\n"
           "\n"
           "Exit codes: 0 done; 1 no (busy, timed out, already there, not there); 64 usage;\n"
-          "66 segment missing or unusable; 71 table or system full; 74 I/O error; 75 deadlock.\n"
+          "66 segment missing or unusable; 71 table or system full; 74 I/O error; 75 deadlock;\n"
+          "76 locks lost, on PostgreSQL.\n"
           "\n"
           "Example:\n"
           "  hlock run db/orders/17 -- sleep 5 &\n"

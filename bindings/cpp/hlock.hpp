@@ -1,5 +1,5 @@
 /*
- * hlock for C++17: mutexes, semaphores and cells that the threads and processes of one machine share.
+ * hlock for C++17: mutexes, semaphores and cells that threads and processes share.
  *
  *     hlock::mutex row("db/orders/17");
  *     std::scoped_lock guard(row);

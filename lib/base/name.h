@@ -23,7 +23,7 @@ static inline uint32_t name_hash(const struct name *name)
 {
     uint64_t hash = name->length;
     for (size_t i = 0; i < words_for(name->length); i++)
-        hash = hash_mix(hash, name->words[i]);
+        hash = hash_mix(hash, name->words[i]); /* NOLINT(clang-analyzer-core.CallAndMessage): all those are set */
     return (uint32_t)hash_mix(hash, 0);
 }
 

@@ -253,6 +253,8 @@ static void play(const struct command *command)
     struct worlds outcomes = {0};
     for (int i = 0; i < candidates.count; i++)
         outcomes_add(&outcomes, &candidates.items[i], command);
+    if (!outcomes.count)
+        rig_fail("the model has no outcome for step %d", steps_played);
     pid_t pid = actor_pid(command->owner);
     actors_order(command);
     if (command->verb == KILL)
@@ -264,8 +266,7 @@ static void play(const struct command *command)
     if (command->verb != KILL && dice_one_in(&dice, 20))
         RIG_MUST(hlock_check(segment));
 
-    if (outcomes.count)
-        tally(&outcomes.items[0], command);
+    tally(&outcomes.items[0], command);
     worlds_free(&candidates);
     candidates = outcomes;
 }

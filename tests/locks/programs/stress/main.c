@@ -127,8 +127,9 @@ static bool have_played_on_average(const int goals[WORKERS])
 }
 
 /*
- * Returns once every worker has played so many more rounds. Conversions may pass one another for thousands of grants,
- * which on a server takes too long, so there an average will do. A worker that is stuck then hangs at the end.
+ * Returns once every worker has played so many more rounds. Conversions may pass one another for thousands of
+ * grants, which on a server takes too long, so there an average will do. A worker that is stuck then hangs at the
+ * end.
  */
 static void await_rounds(int rounds, bool checking)
 {
@@ -172,7 +173,7 @@ static void storm(void)
         /* A server's workers are slower, and kills fewer, so its storm goes on until one has left a mark. */
         settings.kills +=
             is_remote && kill == settings.kills && !PEEK(board->tallies[ABANDONED]) && kill < MOST_KILLS;
-        rig_nap(dice_below(&dice, (is_remote ? 100 : 3) * RIG_MS));
+        rig_nap(dice_below(&dice, (is_remote ? 100 : 3) * (int)RIG_MS));
         int victim = choose_victim(&dice);
         oracle_condemn(victim);
         rig_kill(crew[victim].pid);

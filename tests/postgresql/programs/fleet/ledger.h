@@ -1,8 +1,9 @@
 /*
  * The oracle of the fault test: a file that every host maps, with no network in between.
  *
- * A client asks hlock_owner_safe_for() and touches the data in one turn at the ledger, so the turns are a true order
- * of events however long anyone is delayed. The test takes a turn too, with flock(1), to kill or stop a client.
+ * A client asks hlock_owner_safe_for() and touches the data in one turn at the ledger, so the turns are a true
+ * order of events however long anyone is delayed. The test takes a turn too, with flock(1), to kill or stop a
+ * client.
  */
 #ifndef FLEET_LEDGER_H
 #define FLEET_LEDGER_H
