@@ -23,25 +23,8 @@ clean_up() {
 trap clean_up EXIT
 trap 'exit 130' HUP INT TERM PIPE
 
-bold='' plain=''
-if [ -t 1 ] && [ -z "${NO_COLOR:-}" ] && [ "${TERM:-}" != dumb ]; then
-    bold=$(printf '\033[1m')
-    plain=$(printf '\033[0m')
-fi
-
-heading() {
-    printf '\n%s== %s%s\n' "$bold" "$1" "$plain"
-}
-
-fail() {
-    echo "demo: $1" >&2
-    exit 1
-}
-
-show() {
-    printf '\n$ %s\n' "$*"
-    "$@"
-}
+# shellcheck source=scripts/demo-style.sh
+. "$(dirname "$0")/demo-style.sh"
 
 # start OUTPUT COMMAND...: shows it and runs it in the background.
 start() {
