@@ -93,6 +93,24 @@ stall_keeper() {
     assert_no_overlap
 }
 
+@test "a keeper that is stopped just as it has started the command is continued too" {
+    skip_unless 'needs leave to trace' strace --output=/dev/null true
+    hlock create --grace 1s
+    open_shells ann
+    ask ann 'lock W db' ok
+    ASAN_OPTIONS=detect_leaks=0 spawn strace --follow-forks --output=calls --trace=setsid --inject=setsid:signal=STOP \
+        hlock run db touch ran
+    wait_for_state '.locks[0].waiters | length == 1'
+    # Or it would continue the keeper itself.
+    WRAPPER=$(pgrep --parent "$SPAWNED")
+    kill -STOP "$WRAPPER"
+    wait_until grep -q 'stopped by SIGSTOP' calls
+    ask ann 'unlock db' ok
+    ask ann 'lock W db' ok
+    assert [ -e ran ]
+    assert_regex "$(<calls)" 'setsid'
+}
+
 @test "if the keeper is killed, a stopped run wakes and kills the whole job" {
     start_job 1m run db
     kill -STOP "$WRAPPER"

@@ -302,8 +302,10 @@ static void enforce_grace(struct supervisor *supervisor)
     }
 }
 
+/* The alarm comes first, or a stop between the verdict and the loop would leave the command unwatched. */
 bool supervisor_may_start(struct supervisor *supervisor)
 {
+    doubt_set_alarm(&supervisor->doubt);
     enum verdict verdict = doubt_resolve(&supervisor->doubt);
     if (verdict != VERDICT_WORK) {
         supervisor->outcome.never_ran = true;
