@@ -158,12 +158,12 @@ static PGconn *connect_above_standard_streams(const char *uri, int64_t patience)
 static int classify_refusal(PGconn *handle, bool was_prompt)
 {
     const char *message = libpq.errorMessage(handle);
-    if (strstr(message, "read-only") || strstr(message, "hot standby"))
-        return -EPROTO;
+    /* Of several hosts, one that refuses is likely to be the primary, and says more than a standby before it. */
+    int otherwise = strstr(message, "read-only") || strstr(message, "hot standby") ? -EPROTO : -ENOTCONN;
     if (strstr(message, "password") || strstr(message, "pg_hba.conf"))
         return -EACCES;
     if (!was_prompt || !strstr(message, ":  "))
-        return -ENOTCONN;
+        return otherwise;
     libpq.setErrorVerbosity(handle, PQERRORS_VERBOSE);
     libpq.reset(handle);
     message = libpq.errorMessage(handle);
@@ -171,7 +171,7 @@ static int classify_refusal(PGconn *handle, bool was_prompt)
         return -EAGAIN;
     if (strstr(message, ":  53300") || strstr(message, "max_client_conn"))
         return -EUSERS;
-    return strstr(message, ":  28") || strstr(message, ":  42501") ? -EACCES : -ENOTCONN;
+    return strstr(message, ":  28") || strstr(message, ":  42501") ? -EACCES : otherwise;
 }
 
 static int fail_to_connect(const struct address *address, PGconn *handle, bool was_prompt)

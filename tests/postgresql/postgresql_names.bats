@@ -64,6 +64,8 @@ need_guarded_role() {
     open_shells ann
     run -71 hlock run db true
     assert_output --partial 'out of connections'
+    SECOND_SERVER=$(server standby)
+    run -71 hlock -S "${HLOCK_SEGMENT/@/@${SECOND_SERVER//\//%2F},}" run db true
     ask ann 'lock W db' ok
 }
 
