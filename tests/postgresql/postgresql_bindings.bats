@@ -147,6 +147,12 @@ outlast_grace() {
     done
 }
 
+@test "Python's snapshot gives each holder's host" {
+    PYTHONPATH=$BUILD/python run -0 hlock run db "${PYTHON:-/usr/bin/python3}" -B -c \
+        'import hlock; print(hlock.snapshot().locks["db"].holders[0].owner.host)'
+    assert_output "$HOSTNAME"
+}
+
 @test "a restart of the server costs them nothing" {
     local name
     hlock create --force --grace 1m

@@ -24,8 +24,9 @@ static PyObject *tuple_of(size_t count, PyObject *(*make)(const void *context, s
 static PyObject *make_owner(const void *snapshot, size_t index)
 {
     const hlock_owner_info *owner = ((const hlock_snapshot *)snapshot)->owners[index];
-    return Py_BuildValue("KiNN", (unsigned long long)owner->id, owner->pid, PyBool_FromLong(owner->pid_is_local),
-                         PyUnicode_DecodeFSDefault(owner->label));
+    return Py_BuildValue("KiNNN", (unsigned long long)owner->id, owner->pid, PyBool_FromLong(owner->pid_is_local),
+                         PyUnicode_DecodeFSDefault(owner->label),
+                         owner->host ? PyUnicode_DecodeFSDefault(owner->host) : Py_NewRef(Py_None));
 }
 
 static PyObject *make_owner_index(const void *parties, size_t index)

@@ -18,6 +18,7 @@ class Owner:
     pid: int
     pid_is_local: bool  # the PID is of this process's namespace
     label: str
+    host: str | None = None  # on PostgreSQL
 
 
 @dataclass(frozen=True)
