@@ -101,9 +101,8 @@ stall_keeper() {
     ASAN_OPTIONS=detect_leaks=0 spawn strace --follow-forks --output=calls --trace=setsid --inject=setsid:signal=STOP \
         hlock run db touch ran
     wait_for_state '.locks[0].waiters | length == 1'
-    # Or it would continue the keeper itself.
-    WRAPPER=$(pgrep --parent "$SPAWNED")
-    kill -STOP "$WRAPPER"
+    # The wrapper would continue the keeper itself.
+    kill -STOP "$(pgrep --parent "$SPAWNED")"
     wait_until grep -q 'stopped by SIGSTOP' calls
     ask ann 'unlock db' ok
     ask ann 'lock W db' ok
