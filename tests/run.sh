@@ -3,7 +3,7 @@
 # Runs the named suites (NAME.bats, NAME.c, NAME.py, or all in the folder NAME/), or all there are, and ends with "N passed, N failed".
 # A file with the line `Also on PostgreSQL.` in a comment is run a second time, as NAME@postgresql, on a server of its own.
 # postgresql_NAME_test.c is run only there.
-# As many run at once as there are cores, unless JOBS says otherwise.
+# Suites spend part of their time waiting, so three run at once for every two cores, unless JOBS says otherwise.
 # A test that was planned and did not report counts as failed, and so does a suite that reports nothing.
 set -uo pipefail
 shopt -s nullglob
@@ -126,7 +126,7 @@ for name in "${@:-/}"; do
 done
 
 # By xargs and not by `&`, which would have every test ignore INT and QUIT.
-printf '%s\n' "${suites[@]}" | xargs -r -d '\n' -n 1 -P "${JOBS:-$(nproc)}" "$0" --record "$LOGS"
+printf '%s\n' "${suites[@]}" | xargs -r -d '\n' -n 1 -P "${JOBS:-$(($(nproc) * 3 / 2))}" "$0" --record "$LOGS"
 
 for suite in "${suites[@]}"; do
     log=$LOGS/${suite//\//_}

@@ -107,8 +107,10 @@ need_guarded_role() {
         run -64 hlock -S "postgresql://$name" dump
         refute_output --partial sesame
     done
-    run -64 hlock -S "mysql://app:sesame@$here/shop" dump
-    refute_output --partial sesame
+    for name in "mysql://app:sesame@$here/shop" "host=db password=sesame" app:sesame@db/shop postgresql:/app:sesame@db; do
+        run -64 hlock -S "$name" dump
+        refute_output --partial sesame
+    done
 }
 
 @test "TLS works, and a certificate that is not trusted is refused" {

@@ -17,6 +17,9 @@ stick_the_latch() {
 @test "the library can neither read the wall clock nor sleep by it, other than by naming it" {
     run -0 nm --dynamic --undefined-only "$BUILD/libhlock.so"
     assert_line --regexp ' sem_clockwait'
+    # A condition variable has its clock named when it is made.
+    assert_line --regexp ' pthread_condattr_setclock'
+    run -0 grep -v ' pthread_cond_timedwait' <<<"$output"
     refute_line --regexp ' (time|gettimeofday|timespec_get|ftime|[a-z_]*_timed[a-z]*)(@|$)'
 }
 
