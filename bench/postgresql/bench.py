@@ -114,13 +114,15 @@ def print_times(rows):
 
 
 def study_command(options, uri, folder):
-    with servers.etcd(beside=folder) as etcdctl:
-        commands = [options.build / "hlock", "run", "x", "true"], [*etcdctl, "lock", "x", "true"]
+    with servers.etcd(beside=folder) as etcdctl, servers.pooler(uri, folder) as pooled:
+        commands = [[options.build / "hlock", "--segment", name, "run", "x", "true"] for name in (uri, pooled)]
+        commands.append([*etcdctl, "lock", "x", "true"])
         runs = [[milliseconds_to_run(command) for command in commands] for _ in range(8 * options.rounds + 1)]
-    ours, theirs = zip(*runs)
-    print_times({"`hlock run x true`": ours, "`etcdctl lock x true`": theirs})
-    ratio = statistics.median(ours) / statistics.median(theirs)
-    yield verdict(ratio <= 1, f"`hlock run` takes {ratio:.2f}x the time of `etcdctl lock` (at most 1)")
+    direct, by_pooler, theirs = zip(*runs)
+    print_times({"`hlock run x true`": direct, "through PgBouncer": by_pooler, "`etcdctl lock x true`": theirs})
+    for how, ours in ("directly", direct), ("through PgBouncer", by_pooler):
+        ratio = statistics.median(ours) / statistics.median(theirs)
+        yield verdict(ratio <= 1, f"`hlock run`, {how}, takes {ratio:.2f}x the time of `etcdctl lock` (at most 1)")
 
 
 def study_hand_over(options, uri, folder):

@@ -1,11 +1,15 @@
 """Throwaway servers on loopback, each removed at the end of its `with`."""
 
 import contextlib
+import os
 import pathlib
+import shutil
+import signal
 import socket
 import subprocess
 import tempfile
 import time
+import urllib.parse
 
 THROWAWAY = pathlib.Path(__file__).resolve().parents[2] / "scripts/throwaway-postgresql.sh"
 LOOPBACK = "127.0.0.1"
@@ -49,12 +53,46 @@ def postgresql(connections):
         output_of(THROWAWAY, "remove", folder)
 
 
-def await_etcd(server, etcdctl, log):
-    deadline = time.monotonic() + HANG_SECONDS
-    while subprocess.run([*etcdctl, "endpoint", "health"], capture_output=True).returncode:
-        if server.poll() is not None or time.monotonic() > deadline:
-            raise Fault(f"etcd did not start:\n{log.read_text()}")
-        time.sleep(0.05)
+@contextlib.contextmanager
+def serving(command, check, log):
+    """Runs a server, and goes on once the command `check` succeeds."""
+    with log.open("w") as output:
+        server = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output,
+                                  start_new_session=True)
+    try:
+        deadline = time.monotonic() + HANG_SECONDS
+        while subprocess.run(check, capture_output=True).returncode:
+            if server.poll() is not None or time.monotonic() > deadline:
+                raise Fault(f"a server did not start:\n{log.read_text()}")
+            time.sleep(0.05)
+        yield
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(server.pid, signal.SIGKILL)
+        server.wait()
+
+
+@contextlib.contextmanager
+def pooler(uri, folder):
+    """Gives the URI of a PgBouncer in front of that server, set up as docs/postgresql.md advises."""
+    port, = free_ports(1)
+    settings = pathlib.Path(folder, "pooler.ini")
+    settings.write_text(f"""[databases]
+shop = host={LOOPBACK} port={urllib.parse.urlsplit(uri).port} user=app
+[pgbouncer]
+listen_addr = {LOOPBACK}
+listen_port = {port}
+unix_socket_dir =
+auth_type = any
+pool_mode = session
+server_reset_query = UNLISTEN *; SELECT pg_advisory_unlock_all()
+""")
+    settings.chmod(0o644)
+    pooled = f"postgresql://app@{LOOPBACK}:{port}/shop"
+    program = shutil.which("pgbouncer") or "/usr/sbin/pgbouncer"
+    with serving([THROWAWAY, "as-owner", folder, program, "--quiet", settings],
+                 check=["psql", "--no-psqlrc", "--command=SELECT", pooled], log=settings.with_suffix(".log")):
+        yield pooled
 
 
 @contextlib.contextmanager
@@ -63,16 +101,8 @@ def etcd(beside):
     clients, peers = (f"http://{LOOPBACK}:{port}" for port in free_ports(2))
     etcdctl = ["etcdctl", "--endpoints", clients]
     with tempfile.TemporaryDirectory(prefix="hlock-etcd.", dir=pathlib.Path(beside).parent) as folder:
-        log = pathlib.Path(folder, "log")
-        with log.open("w") as output:
-            server = subprocess.Popen(
-                ["etcd", "--name", "bench", "--data-dir", f"{folder}/data", "--initial-cluster", f"bench={peers}",
-                 "--listen-client-urls", clients, "--advertise-client-urls", clients,
-                 "--listen-peer-urls", peers, "--initial-advertise-peer-urls", peers],
-                stdin=subprocess.DEVNULL, stdout=output, stderr=output)
-        try:
-            await_etcd(server, etcdctl, log)
+        command = ["etcd", "--name", "bench", "--data-dir", f"{folder}/data", "--initial-cluster", f"bench={peers}",
+                   "--listen-client-urls", clients, "--advertise-client-urls", clients,
+                   "--listen-peer-urls", peers, "--initial-advertise-peer-urls", peers]
+        with serving(command, check=[*etcdctl, "endpoint", "health"], log=pathlib.Path(folder, "log")):
             yield etcdctl
-        finally:
-            server.kill()
-            server.wait()

@@ -64,7 +64,18 @@ assert_refused() {
     ask bob 'lock W db' abandoned
 }
 
-@test "in session mode, so it does if the pooler hands the backend on without resetting it" {
+@test "in session mode, the reset that the manual advises is enough to show the death to a direct client" {
+    start_pooler session "$(grep '^server_reset_query' "$ROOT/docs/postgresql.md")"
+    hlock create --grace 100ms
+    open_pooled_shells ann
+    ask ann 'lock W db' ok
+    assert grep -q pg_advisory_unlock_all "$POOLER_FOLDER/ini"
+    kill_and_reap "$(pid_of ann)"
+    open_shells bob
+    ask bob 'lock W db' abandoned
+}
+
+@test "in session mode, a mark is left even if the pooler hands the backend on without resetting it" {
     start_pooler session 'server_reset_query ='
     hlock create --grace 100ms
     open_pooled_shells ann
