@@ -66,6 +66,29 @@ play() {
     assert_equal "$(without_numbers queue.svg)" "$(without_numbers "$ROOT/docs/images/queue.svg")"
 }
 
+anchors_of() {
+    sed -En '/^#+ /{s/^#+ //; s/[^[:alnum:] _-]//g; s/ /-/g; s/.*/\L&/p}' "$1"
+}
+
+# broken_links PAGE
+broken_links() {
+    local link file
+    grep -Eo '\]\([^):]+\)' "$1" | while read -r link; do
+        link=${link:2:-1}
+        file=${1%/*}/${link%#*}
+        [[ $link != \#* ]] || file=$1
+        [[ -e $file && ($link != *\#* || $'\n'$(anchors_of "$file")$'\n' == *$'\n'${link#*#}$'\n'*) ]] || echo "$1: $link"
+    done
+}
+
+@test "every link in the manual leads to a file, and to a heading in it" {
+    local page
+    for page in "$ROOT"/*.md "$ROOT"/docs/*.md; do
+        broken_links "$page"
+    done >broken
+    assert_equal "$(<broken)" ''
+}
+
 @test "the README lists every page" {
     local page
     for page in "$ROOT"/docs/*.md; do
