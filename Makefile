@@ -62,4 +62,4 @@ $(BUILD)/hlock: $(TOOL_OBJECTS) $(BUILD)/libhlock.a
 clean:
 	rm -rf $(BUILD)
 
--include $(shell find $(BUILD) -name '*.d' 2>/dev/null)
+-include $(shell find $(BUILD) -path $(BUILD)/ports -prune -o -type f -name '*.d' -print 2>/dev/null)

@@ -2,7 +2,8 @@
 
 # assert_wakes WAKER SLEEPER CALL: two builds of the command; the second must sleep in CALL.
 assert_wakes() {
-    [[ -e endless.so ]] || cc -shared -fPIC -pthread "$ROOT/tests/segment/preload/sleep_until_posted.c" -o endless.so
+    [[ -e endless.so ]] ||
+        "${PRELOAD_CC:-cc}" -shared -fPIC -pthread "$ROOT/tests/segment/preload/sleep_until_posted.c" -o endless.so
     local endless=(env LD_PRELOAD="$PWD/endless.so" SLEEPS="$PWD/sleeps" "$2")
     rm -f sleeps
     open_shell waker "$1" shell --label waker
