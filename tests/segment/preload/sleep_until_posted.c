@@ -6,7 +6,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-int endless_clockwait(sem_t *semaphore) __asm__("sem_clockwait");
 int endless_timedwait(sem_t *semaphore) __asm__("sem_timedwait");
 
 static int sleep_until_posted(sem_t *semaphore, const char *call)
@@ -18,10 +17,15 @@ static int sleep_until_posted(sem_t *semaphore, const char *call)
     return sem_wait(semaphore);
 }
 
+/* It must not supply a call that the C library lacks. */
+#if __GLIBC_PREREQ(2, 30)
+int endless_clockwait(sem_t *semaphore) __asm__("sem_clockwait");
+
 int endless_clockwait(sem_t *semaphore)
 {
     return sleep_until_posted(semaphore, "sem_clockwait");
 }
+#endif
 
 int endless_timedwait(sem_t *semaphore)
 {
