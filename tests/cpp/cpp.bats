@@ -89,6 +89,7 @@ load ../helpers
 }
 
 @test "a child can lock whatever other threads were doing at the fork" {
+    [[ ! ${SANITIZED:-} ]] || skip "a sanitizer's malloc may be left locked in the child"
     cpp_cases fork_among_threads
 }
 

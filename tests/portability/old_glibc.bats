@@ -20,6 +20,7 @@ load ../helpers/waking
 
 @test "on glibc 2.28 it does without, and they still wake each other" {
     PRELOAD_CC=$PORT_BUILD/../old-glibc/cc assert_wakes "$USUAL_BUILD/hlock" "$HLOCK" sem_timedwait
+    rm endless.so
     assert_wakes "$HLOCK" "$USUAL_BUILD/hlock" sem_clockwait
 }
 
