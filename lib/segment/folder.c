@@ -42,10 +42,11 @@ int folder_choose_name(const char *given, char name[SEGMENT_NAME_ROOM])
         return 0;
     }
     if (strpbrk(chosen, ":@="))
-        return fail(-EINVAL,
-                    "bad segment name%s, not shown in case it holds a password; use 1 to 63 of A-Z a-z 0-9 . _ -, or "
-                    "a URI that begins with postgresql://",
-                    source);
+        return fail(
+            -EINVAL,
+            "bad segment name%s, not shown in case it holds a password; use 1 to 63 of A-Z a-z 0-9 . _ -, or "
+            "a URI that begins with postgresql://",
+            source);
     if (!segment_name_is_valid(chosen))
         return fail(-EINVAL, "bad segment name " QUOTED "%s; use 1 to 63 of A-Z a-z 0-9 . _ -", chosen, source);
     memcpy(name, chosen, strlen(chosen) + 1);

@@ -23,7 +23,7 @@ start_primary() {
         wal_retrieve_retry_interval=100ms "$@")
     printf 'host %s all samenet trust\n' all replication >>"${SERVERS[db0]}/data/pg_hba.conf"
     sql_on db0 'SELECT pg_reload_conf()' >/dev/null
-    HLOCK_SEGMENT="postgresql://app@${ADDRESSES[db0]},${ADDRESSES[db1]},${ADDRESSES[db2]}/shop?connect_timeout=2#faults"
+    export HLOCK_SEGMENT="postgresql://app@${ADDRESSES[db0]},${ADDRESSES[db1]},${ADDRESSES[db2]}/shop?connect_timeout=2#faults"
 }
 
 has_standby() {
