@@ -8,8 +8,9 @@ open_terminal() {
 }
 
 # open_terminal_shell: an interactive bash, with job control, whose prompt is "ready>".
+# tmux would take SHELL from the user's account, where it may be nologin.
 open_terminal_shell() {
-    open_terminal env 'PS1=ready> ' HISTFILE= INPUTRC=/dev/null bash --noprofile --norc
+    open_terminal env 'PS1=ready> ' SHELL="$BASH" HISTFILE= INPUTRC=/dev/null bash --noprofile --norc
     wait_for_screen 'ready>'
 }
 
