@@ -33,6 +33,14 @@ open_pooled_shells() {
     HLOCK_SEGMENT=$POOLED open_shells "$@"
 }
 
+# kill_pooled_writer PATH
+kill_pooled_writer() {
+    hlock create --grace 100ms
+    open_pooled_shells ann
+    ask ann "lock W $1" ok
+    kill_and_reap "$(pid_of ann)"
+}
+
 assert_refused() {
     run -66 hlock -S "$POOLED" run db touch ran
     assert_output --partial 'behind a transaction pooler'
@@ -56,31 +64,22 @@ assert_refused() {
 
 @test "in session mode, a killed holder leaves a mark, though the pooler keeps its backend" {
     start_pooler session
-    hlock create --grace 100ms
-    open_pooled_shells ann
-    ask ann 'lock W db' ok
-    kill_and_reap "$(pid_of ann)"
+    kill_pooled_writer db
     open_pooled_shells bob
     ask bob 'lock W db' abandoned
 }
 
 @test "in session mode, the reset that the manual advises is enough to show the death to a direct client" {
     start_pooler session "$(grep '^server_reset_query' "$ROOT/docs/postgresql.md")"
-    hlock create --grace 100ms
-    open_pooled_shells ann
-    ask ann 'lock W db' ok
     assert grep -q pg_advisory_unlock_all "$POOLER_FOLDER/ini"
-    kill_and_reap "$(pid_of ann)"
+    kill_pooled_writer db
     open_shells bob
     ask bob 'lock W db' abandoned
 }
 
 @test "in session mode, a mark is left even if the pooler hands the backend on without resetting it" {
     start_pooler session 'server_reset_query ='
-    hlock create --grace 100ms
-    open_pooled_shells ann
-    ask ann 'lock W db' ok
-    kill_and_reap "$(pid_of ann)"
+    kill_pooled_writer db
     open_pooled_shells bob
     ask bob 'lock W db' abandoned
 }

@@ -13,14 +13,6 @@ enum { LOOKS_IN_A_GRACE = 16, STALLS_IN_A_GRACE = 4, ALARM_DELAYS_IN_A_GRACE = 5
 /* Enough to connect again. Nothing works meanwhile, so this may be longer than the grace. */
 #define LEAST_PATIENCE_NS (2 * NS_PER_S)
 
-/* The grace runs on while the machine is suspended. */
-static int64_t since_boot(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_BOOTTIME, &now);
-    return now.tv_sec * NS_PER_S + now.tv_nsec;
-}
-
 static int64_t patience(const struct doubt *doubt)
 {
     return doubt->grace_ns > LEAST_PATIENCE_NS ? doubt->grace_ns : LEAST_PATIENCE_NS;
@@ -126,7 +118,7 @@ enum verdict doubt_resolve(struct doubt *doubt)
         return VERDICT_WORK;
     if (!doubt_is_sure(doubt))
         hlock_owner_confirm(doubt->owner, patience(doubt));
-    doubt->looked_at = since_boot();
+    doubt->looked_at = clock_since_boot();
     int64_t left = hlock_owner_safe_for(doubt->owner);
     return left < 0 ? verdict_of_loss(left) : left > doubt->grace_ns / 10 ? VERDICT_WORK : VERDICT_KILL;
 }
@@ -150,7 +142,7 @@ enum verdict doubt_judge(struct doubt *doubt)
     if (!doubt->grace_ns)
         return VERDICT_WORK;
     int64_t left = hlock_owner_safe_for(doubt->owner);
-    int64_t now = since_boot();
+    int64_t now = clock_since_boot();
     if (left < 0)
         return verdict_of_loss(left);
     note_stall(doubt, now, left);

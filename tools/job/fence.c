@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "tools/support/cli.h"
+#include "tools/support/names/digest.h"
 
 enum { FENCED_MAX = 256, ENTRY_SIZE = HLOCK_TOKEN_MAX + 48 };
 
@@ -22,14 +23,6 @@ struct fenced_list {
     size_t count;
     struct fenced items[FENCED_MAX];
 };
-
-static uint64_t digest_of(const char *path, size_t length)
-{
-    uint64_t digest = UINT64_C(14695981039346656037);
-    while (length--)
-        digest = (digest ^ (unsigned char)*path++) * UINT64_C(1099511628211);
-    return digest;
-}
 
 static bool read_number(const char **text, uint64_t *number)
 {

@@ -279,8 +279,10 @@ static void note_unsafe(struct supervisor *supervisor, enum verdict verdict)
         supervisor->return_at = NEVER;
     supervisor->outcome.unsafe = true;
     widen_scope(supervisor, SCOPE_ALL);
-    if (verdict > supervisor->told && supervisor->told < VERDICT_KILL)
-        tell(supervisor, (struct note){.kind = NOTE_UNSAFE, .verdict = supervisor->told = verdict});
+    if (verdict > supervisor->told && supervisor->told < VERDICT_KILL) {
+        supervisor->told = verdict;
+        tell(supervisor, (struct note){.kind = NOTE_UNSAFE, .verdict = verdict});
+    }
 }
 
 /* If the server answers after the TERM, the job is left to end in its own time. */

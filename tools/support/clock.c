@@ -1,10 +1,20 @@
 #include "tools/support/clock.h"
 
-int64_t clock_now(void)
+static int64_t read_clock(clockid_t clock)
 {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(clock, &now);
     return now.tv_sec * NS_PER_S + now.tv_nsec;
+}
+
+int64_t clock_now(void)
+{
+    return read_clock(CLOCK_MONOTONIC);
+}
+
+int64_t clock_since_boot(void)
+{
+    return read_clock(CLOCK_BOOTTIME);
 }
 
 struct timespec clock_span(int64_t ns)

@@ -11,6 +11,9 @@
 
 int64_t clock_now(void); /* in nanoseconds */
 
+/* It runs on while the machine is suspended, as a grace does. */
+int64_t clock_since_boot(void);
+
 /* A duration as the system takes it. None overflows a 32-bit time_t. */
 struct timespec clock_span(int64_t ns);
 

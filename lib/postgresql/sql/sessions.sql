@@ -129,7 +129,8 @@ BEGIN
     PERFORM refund(o) FROM unnest(ids, in_progress, succeeded) r (id, in_progress, succeeded) JOIN owners o USING (id)
     WHERE outcome IS NULL AND o.session = me AND o.spent_name IS NOT NULL AND o.request > r.succeeded AND o.request <> r.in_progress;
     PERFORM remove_owners(seg, ARRAY(SELECT id FROM owners WHERE session = me AND id = ANY (abandoned)), true);
-    PERFORM remove_owners(seg, ARRAY(SELECT id FROM owners WHERE session = me AND (id <> ALL (ids) OR id = ANY (closed))), false);
+    PERFORM remove_owners(seg, ARRAY(SELECT id FROM owners WHERE session = me
+                                     EXCEPT (SELECT unnest(ids) EXCEPT SELECT unnest(closed))), false);
     IF outcome IS NULL THEN
         PERFORM remove_owners(seg, ARRAY(SELECT id FROM owners WHERE session = me INTERSECT SELECT unnest(owners_short_of(beliefs))), true);
         ours := ARRAY(SELECT id FROM owners WHERE session = me ORDER BY id);

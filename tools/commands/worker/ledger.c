@@ -7,6 +7,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "tools/support/names/digest.h"
+
 /* In a cell it is text, which dump can show: "count=7 copy=7 pid=41 owner=TOKEN". */
 struct record {
     uint64_t count, copy, pid;
@@ -49,21 +51,12 @@ static bool same_bytes(const hlock_value *a, const hlock_value *b)
     return a->size == b->size && memcmp(a->bytes, b->bytes, a->size) == 0;
 }
 
-/* FNV-1a */
-static uint64_t hash_of(const char *bytes, size_t size)
-{
-    uint64_t hash = UINT64_C(0xcbf29ce484222325);
-    for (size_t i = 0; i < size; i++)
-        hash = (hash ^ (unsigned char)bytes[i]) * UINT64_C(0x100000001b3);
-    return hash;
-}
-
 /* The cell is named after the first `length` bytes of the path, or after their hash if they do not fit. */
 static int entry_open(const struct ledger *ledger, struct entry *entry, const char *prefix, size_t length)
 {
     char name[HLOCK_NAME_MAX + 1];
     if (snprintf(name, sizeof name, "%s:%.*s", prefix, (int)length, ledger->path) > HLOCK_NAME_MAX)
-        snprintf(name, sizeof name, "%s#%016" PRIx64, prefix, hash_of(ledger->path, length));
+        snprintf(name, sizeof name, "%s#%016" PRIx64, prefix, digest_of(ledger->path, length));
     return hlock_cell_open(ledger->segment, name, &entry->cell);
 }
 
