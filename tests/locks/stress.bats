@@ -6,15 +6,13 @@ load ../helpers
 
 # under_each_policy "TALLY ..." OPTION...
 under_each_policy() {
-    local policy tallies outputs=
-    read -ra tallies <<<"$1"
+    local policy tallies
+    read -ra tallies <<<"grants waits checks $1"
     for policy in batch fifo readers writers; do
-        echo "stress --policy $policy --seed $TEST_SEED ${*:2}"
-        run -0 stress --policy "$policy" --seed "$TEST_SEED" "${@:2}"
-        on_postgresql || assert_some grants waits checks "${tallies[@]}"
-        outputs+=" $output"
+        echo "stress --policy $policy --seed $TEST_SEED ${*:2} ${tallies[*]}"
+        run -0 stress --policy "$policy" --seed "$TEST_SEED" "${@:2}" "${tallies[@]}"
+        assert_some "${tallies[@]}"
     done
-    output=$outputs assert_some grants waits checks "${tallies[@]}"
 }
 
 @test "workers that cannot deadlock are never told that they have" {

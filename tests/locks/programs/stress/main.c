@@ -11,9 +11,9 @@
 
 #define USAGE                                                                                                  \
     "usage: stress [--policy P] [--seed N] [--rounds N | --kills N] [--wild] [--tiny] [--threads] [--family] " \
-    "[--rogue]"
+    "[--rogue] [TALLY...]"
 
-enum { KILLS_BETWEEN_CALMS = 20, MOST_KILLS = 1000 };
+enum { KILLS_BETWEEN_CHECKS = 5, KILLS_BETWEEN_CALMS = 20, MOST_STINTS = 100 };
 
 struct settings settings = {.seed = 1, .rounds = 500};
 struct board *board;
@@ -26,7 +26,7 @@ static struct member {
 
 static hlock_segment *segment;
 static bool family;
-static int checks;
+static int kills;
 
 static void read_arguments(int argc, char **argv)
 {
@@ -70,8 +70,10 @@ static void read_arguments(int argc, char **argv)
             rig_fail(USAGE);
         }
     }
-    if (optind < argc || (settings.threads && settings.kills))
+    if (settings.threads && settings.kills)
         rig_fail(USAGE);
+    for (; optind < argc; optind++)
+        tallies_require(argv[optind]);
 }
 
 /* There are only as many owner slots as can be in use at once, so a leaked one is soon missed. */
@@ -114,8 +116,8 @@ static void check_meanwhile(void)
 {
     /* On a busy machine the latch's holder may be kept off its core for longer than a check waits. */
     int result = hlock_check(segment);
-    if (result != -EBUSY)
-        checks += RIG_MUST(result) == 0;
+    if (result != -EBUSY && RIG_MUST(result) == 0)
+        BUMP(board->tallies[CHECKS]);
 }
 
 static bool have_played_on_average(const int goals[WORKERS])
@@ -164,26 +166,41 @@ static int choose_victim(struct dice *dice)
     return dice_one_in(dice, 2) ? PEEK(board->latest_caller) : PEEK(board->latest_writer);
 }
 
+static void replace_worker(int victim)
+{
+    oracle_condemn(victim);
+    rig_kill(crew[victim].pid);
+    oracle_bury(victim);
+    crew[victim].deaths++;
+    kills++;
+    start_worker(victim);
+}
+
 /* A kill or a check could free a worker that was stuck for good, so now and then all must get on without either. */
-static void storm(void)
+static void storm(struct dice *dice)
+{
+    int longest_lull = (hlock_segment_grace(segment) ? 100 : 3) * (int)RIG_MS;
+    for (int kill = 1; kill <= settings.kills; kill++) {
+        rig_nap(dice_below(dice, longest_lull));
+        replace_worker(choose_victim(dice));
+        if (kill % KILLS_BETWEEN_CALMS == 0 || kill == settings.kills)
+            await_rounds(2, false);
+        else if (kill % KILLS_BETWEEN_CHECKS == 1)
+            check_meanwhile();
+    }
+}
+
+/* The scheduler decides which cases a given amount of work meets, so it goes on until those asked for are met. */
+static void work(void)
 {
     struct dice dice = dice_from((uint64_t)settings.seed, UINT32_MAX);
-    bool is_remote = hlock_segment_grace(segment) != 0;
-    for (int kill = 1; kill <= settings.kills; kill++) {
-        /* A server's workers are slower, and kills fewer, so its storm goes on until one has left a mark. */
-        settings.kills +=
-            is_remote && kill == settings.kills && !PEEK(board->tallies[ABANDONED]) && kill < MOST_KILLS;
-        rig_nap(dice_below(&dice, (is_remote ? 100 : 3) * (int)RIG_MS));
-        int victim = choose_victim(&dice);
-        oracle_condemn(victim);
-        rig_kill(crew[victim].pid);
-        oracle_bury(victim);
-        crew[victim].deaths++;
-        start_worker(victim);
-        if (kill % KILLS_BETWEEN_CALMS == 0)
-            await_rounds(2, false);
-        else if (dice_one_in(&dice, 5))
-            check_meanwhile();
+    for (int stints = 0; stints == 0 || (stints < MOST_STINTS && tallies_fall_short(segment)); stints++) {
+        if (settings.kills) {
+            storm(&dice);
+        } else {
+            await_rounds(settings.rounds / 2, true);
+            await_rounds(settings.rounds / 2, false);
+        }
     }
 }
 
@@ -211,7 +228,7 @@ static void audit_counter(void)
     hlock_cell_close(cell);
     /* A worker may be killed between an update and its tally. */
     int64_t untallied = (int64_t)counter_in(&value) - PEEK(board->tallies[UPDATES]);
-    if (untallied < 0 || untallied > settings.kills)
+    if (untallied < 0 || untallied > kills)
         rig_fail("violation: the cell is off by %lld updates", (long long)untallied);
 }
 
@@ -238,18 +255,6 @@ static void audit_tables(const hlock_snapshot *snapshot)
     }
 }
 
-static void report(const hlock_counters *counters)
-{
-    static const char *const names[TALLIES] = {
-        [GRANTS] = "grants", [REFUSALS] = "refusals",   [TIMEOUTS] = "timeouts", [DEADLOCKS] = "deadlocks",
-        [FULL] = "full",     [ABANDONED] = "abandoned", [REPAIRS] = "repairs",   [UPDATES] = "updates",
-    };
-    for (enum tally tally = 0; tally < TALLIES; tally++)
-        printf("%s=%d ", names[tally], PEEK(board->tallies[tally]));
-    printf("checks=%d waits=%llu recoveries=%llu rebuilds=%llu\n", checks, (unsigned long long)counters->waits,
-           (unsigned long long)counters->recoveries, (unsigned long long)counters->rebuilds);
-}
-
 int main(int argc, char **argv)
 {
     read_arguments(argc, argv);
@@ -269,12 +274,7 @@ int main(int argc, char **argv)
     for (int i = 0; i < WORKERS; i++)
         start_worker(i);
     POKE(board->started, true);
-    if (settings.kills) {
-        storm();
-    } else {
-        await_rounds(settings.rounds / 2, true);
-        await_rounds(settings.rounds / 2, false);
-    }
+    work();
     stop_workers();
     rig_await_grace(segment, 0);
 
@@ -285,7 +285,7 @@ int main(int argc, char **argv)
     hlock_snapshot *snapshot;
     RIG_MUST(hlock_snapshot_take(segment, 0, &snapshot));
     audit_tables(snapshot);
-    report(snapshot->counters);
+    tallies_print(snapshot->counters);
     hlock_snapshot_free(snapshot);
     hlock_close(segment);
     return RIG_MUST(hlock_destroy(NULL, 0));

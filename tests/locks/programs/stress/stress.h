@@ -25,7 +25,22 @@ struct settings {
     const char *parent; /* the token of every worker's parent, or NULL */
 };
 
-enum tally { GRANTS, REFUSALS, TIMEOUTS, DEADLOCKS, FULL, ABANDONED, REPAIRS, UPDATES, TALLIES };
+/* The segment keeps those from WAITS on. */
+enum tally {
+    GRANTS,
+    REFUSALS,
+    TIMEOUTS,
+    DEADLOCKS,
+    FULL,
+    ABANDONED,
+    REPAIRS,
+    UPDATES,
+    CHECKS,
+    WAITS,
+    RECOVERIES,
+    REBUILDS,
+    TALLIES
+};
 
 /* Shared by all. Every access is relaxed, so that only the library orders one worker after another. */
 struct board {
@@ -88,6 +103,12 @@ bool locker_lock_all(struct locker *locker, const int *nodes, const hlock_mode *
 void locker_unlock(struct locker *locker, int node);
 void locker_release(struct locker *locker); /* everything, one way or another */
 void locker_borrow(struct locker *locker);
+
+/* ---- tallies.c: how often the run has met each case ---- */
+
+void tallies_require(const char *name);
+bool tallies_fall_short(hlock_segment *segment); /* one that is required is still zero */
+void tallies_print(const hlock_counters *counters);
 
 /* ---- worker.c ---- */
 
