@@ -7,9 +7,10 @@
 #        throwaway-postgresql.sh as-owner FOLDER PROGRAM [ARGUMENT...]   runs one of PostgreSQL's programs, or any other
 # The server listens only on a Unix socket in its folder, unless a setting says otherwise. Its superuser is `admin`, and
 # the ordinary role `app` owns the database `shop`. PostgreSQL will not run as root, so root runs it as nobody.
+# POSTGRESQL_BIN names the folder of the server's programs. By default it is that of the newest Debian package.
 set -euo pipefail
 
-PATH=$(find /usr/lib/postgresql/*/bin -maxdepth 0 2>/dev/null | sort -V | tail -n 1):$PATH
+PATH=${POSTGRESQL_BIN:-$(find /usr/lib/postgresql/*/bin -maxdepth 0 2>/dev/null | sort -V | tail -n 1)}:$PATH
 unset "${!PG@}"
 
 as_owner() {

@@ -49,10 +49,18 @@ backend_of() {
     sql "SELECT backend FROM hlock.owners WHERE pid = $(pid_of "$1")"
 }
 
+# end_backend_of SHELL
+end_backend_of() {
+    local backend
+    backend=$(backend_of "$1")
+    sql_is t "SELECT pg_terminate_backend($backend)"
+    wait_until has_ended "$backend"
+}
+
 # cut_off SHELL: stops it and ends its backend, so that it is alive and stays without a connection.
 cut_off() {
     stop_shell "$1"
-    sql "SELECT pg_terminate_backend($(backend_of "$1"), ${WAIT_TIMEOUT}000)" >/dev/null
+    end_backend_of "$1"
 }
 
 # Stops the server's processes, so that connections stay open and nothing is answered.

@@ -17,7 +17,8 @@ reload() {
 need_guarded_role() {
     GUARDED="$(server uri guarded)#${TEST_SEGMENT##*#}"
     grep -q guarded "$SERVER/data/pg_hba.conf" && return
-    sql "CREATE ROLE guarded LOGIN PASSWORD '$PASSWORD' IN ROLE app" 'ALTER ROLE guarded SET role = app'
+    sql "SET password_encryption = 'scram-sha-256'" "CREATE ROLE guarded LOGIN PASSWORD '$PASSWORD' IN ROLE app" \
+        'ALTER ROLE guarded SET role = app'
     server as-owner sed -i '1i local all guarded scram-sha-256' "$SERVER/data/pg_hba.conf"
     reload
 }
@@ -157,12 +158,13 @@ need_guarded_role() {
 @test "the settings of a role do not change the rules" {
     local setting
     sql 'CREATE ROLE odd LOGIN' 'CREATE DATABASE oddities OWNER odd'
-    for setting in "statement_timeout = '20ms'" "lock_timeout = '1ms'" "idle_session_timeout = '500ms'" \
+    for setting in "statement_timeout = '20ms'" "lock_timeout = '1ms'" \
         "default_transaction_isolation = 'serializable'" 'synchronous_commit = off' "search_path = 'elsewhere'" \
         'enable_indexscan = off' "plpgsql.extra_errors = 'all'" "bytea_output = 'escape'" "IntervalStyle = 'iso_8601'" \
         "client_encoding = 'LATIN1'" "client_min_messages = 'debug1'"; do
         sql "ALTER ROLE odd SET $setting"
     done
+    (($(sql 'SHOW server_version_num') < 140000)) || sql "ALTER ROLE odd SET idle_session_timeout = '500ms'"
     HLOCK_SEGMENT=$(server uri odd oddities)
     run -0 hlock worker mixed café --processes 4 --count 20
     assert_output --partial ' 0 violations'
