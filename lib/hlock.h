@@ -167,6 +167,10 @@ int hlock_owner_open(hlock_segment *segment, const char *label, hlock_owner **ow
 /* -ESRCH if the parent has gone or is of another segment; -EMLINK past HLOCK_ANCESTORS_MAX. */
 int hlock_owner_open_with(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner);
 
+/* The same, for a lock with this timeout: a silent server gives -EBUSY or -ETIMEDOUT when that lock would. */
+int hlock_owner_open_timed(hlock_segment *segment, const hlock_owner_options *options, int64_t timeout_ns,
+                           hlock_owner **owner);
+
 /* Releases all that it holds. Its keys then give -EBADF, and still need closing. */
 void hlock_owner_close(hlock_owner *owner);
 

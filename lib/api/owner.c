@@ -8,18 +8,27 @@
 #include "lib/segment/format.h"
 #include "lib/segment/process.h"
 
-int hlock_owner_open_with(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner)
+int hlock_owner_open_timed(hlock_segment *segment, const hlock_owner_options *options, int64_t timeout_ns,
+                           hlock_owner **owner)
 {
     if (!owner)
         return fail_null("the place for the handle");
     *owner = NULL;
     hlock_owner_options chosen = {.size = sizeof chosen};
     int error = segment_callable(segment);
+    if (!error && !timeout_is_valid(timeout_ns))
+        error = request_fail_timeout_value(timeout_ns);
     if (!error && options)
         error = options_copy(&chosen, sizeof chosen, options);
     if (error)
         return error;
-    return segment->remote ? remote_owner_open(segment, &chosen, owner) : owner_open(segment, &chosen, owner);
+    return segment->remote ? remote_owner_open(segment, &chosen, timeout_ns, owner)
+                           : owner_open(segment, &chosen, owner);
+}
+
+int hlock_owner_open_with(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner)
+{
+    return hlock_owner_open_timed(segment, options, HLOCK_FOREVER, owner);
 }
 
 int hlock_owner_open(hlock_segment *segment, const char *label, hlock_owner **owner)

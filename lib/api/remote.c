@@ -16,13 +16,14 @@ int segment_callable(const hlock_segment *segment)
     return segment && segment->remote ? pg_segment_refusal(segment->remote) : segment_usable(segment);
 }
 
-int remote_owner_open(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner)
+int remote_owner_open(hlock_segment *segment, const hlock_owner_options *options, int64_t timeout_ns,
+                      hlock_owner **owner)
 {
     hlock_owner *opened = calloc(1, sizeof *opened);
     if (!opened)
         return fail_no_memory();
     opened->entrance = opened->segment = segment;
-    int error = pg_owner_open(segment->remote, options, opened);
+    int error = pg_owner_open(segment->remote, options, timeout_ns, opened);
     if (error)
         free(opened);
     else

@@ -14,7 +14,8 @@ const char *remote_name(const char *given);
 /* 0, or the error that a call on a segment of either kind gets. */
 int segment_callable(const hlock_segment *segment);
 
-int remote_owner_open(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner);
+int remote_owner_open(hlock_segment *segment, const hlock_owner_options *options, int64_t timeout_ns,
+                      hlock_owner **owner);
 void remote_owner_close(hlock_owner *owner, bool abandoned);
 
 #endif

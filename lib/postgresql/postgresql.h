@@ -26,7 +26,8 @@ void pg_hide_passwords(char *text);
 /* ---- calls/owner.c ---- */
 
 /* The handle is the caller's to allocate, zeroed, and to free. */
-int pg_owner_open(struct pg_session *session, const hlock_owner_options *options, hlock_owner *handle);
+int pg_owner_open(struct pg_session *session, const hlock_owner_options *options, int64_t timeout_ns,
+                  hlock_owner *handle);
 void pg_owner_close(struct pg_owner *owner, bool abandoned);
 int pg_owner_refusal(const struct pg_owner *owner);
 int pg_owner_set_job(struct pg_owner *owner, const hlock_job *job);

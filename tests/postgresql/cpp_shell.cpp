@@ -1,11 +1,24 @@
 /* C++'s part in postgresql_bindings.bats, which describes the lines that it answers. */
 #include <hlock.hpp>
 
+#include <future>
 #include <iostream>
 #include <sstream>
 
 namespace
 {
+
+bool try_as_newcomer(const std::string &name, std::chrono::milliseconds timeout)
+{
+    auto attempt = [&] {
+        hlock::mutex mutex(name);
+        const bool granted = mutex.try_lock_for(timeout);
+        if (granted)
+            mutex.unlock();
+        return granted;
+    };
+    return std::async(std::launch::async, attempt).get();
+}
 
 std::string answer(const std::string &verb, const std::string &name)
 {
@@ -16,6 +29,12 @@ std::string answer(const std::string &verb, const std::string &name)
     }
     if (verb == "fence")
         return "ok " + std::to_string(hlock::mutex(name).fence());
+    if (verb == "try_lock" || verb == "wait_lock")
+        return try_as_newcomer(name, std::chrono::milliseconds(verb == "try_lock" ? 0 : 100)) ? "ok" : "busy";
+    if (verb == "try_borrow")
+        return hlock::semaphore(name).try_acquire() ? "ok" : "busy";
+    if (verb == "safe")
+        return hlock::mutex(name).safe_for().count() > 0 ? "ok yes" : "ok no";
     if (verb == "unlock")
         hlock::mutex(name).unlock();
     else if (verb == "set")

@@ -2,7 +2,9 @@
 # The Python package, from a thread and from a task, and <hlock.hpp>.
 #
 # Each has a small shell. `lock PATH` takes W, and replies ok or abandoned; the others are `unlock PATH`, `fence PATH`,
-# `set CELL`, `borrow SEMAPHORE` and `quit`. The reply is `lost` for Python's LockLost, and for ENOLINK in C++.
+# `safe PATH`, `set CELL`, `borrow SEMAPHORE` and `quit`. `try_lock PATH`, `wait_lock PATH` (for 100 ms) and
+# `try_borrow SEMAPHORE` use a new owner, and give back what they get.
+# The reply is `lost` for Python's LockLost, and for ENOLINK in C++.
 
 load ../helpers
 load ../helpers/server
@@ -144,6 +146,54 @@ outlast_grace() {
     ask command 'unlock db' ok
     for name in "${BINDINGS[@]}"; do
         expect_reply "$name" ok
+    done
+}
+
+@test "a timeout covers the opening of an owner, which a silent server never finishes" {
+    local name line
+    hlock create --force --grace 1h
+    hlock sem create permits 3
+    open_bindings
+    for name in "${BINDINGS[@]}"; do
+        ask "$name" "lock $name" ok
+    done
+    freeze_server
+    for line in 'try_lock new' 'wait_lock new' 'try_borrow permits'; do
+        for name in "${BINDINGS[@]}"; do
+            send "$name" "$line"
+        done
+        for name in "${BINDINGS[@]}"; do
+            expect_reply "$name" busy
+        done
+    done
+    thaw_server
+    for name in "${BINDINGS[@]}"; do
+        ask "$name" "fence $name" ok
+        assert_equal "$name: $(sql "SELECT count(*) FROM hlock.owners WHERE pid = $(pid_of "$name")")" "$name: 1"
+        ask "$name" 'wait_lock new' ok
+    done
+}
+
+# is_safe NAME yes|no
+is_safe() {
+    ask "$1" "safe $1" ok && [[ $REPLY == "ok $2" ]]
+}
+
+@test "safe_for runs out while the server is silent, and comes back with it" {
+    local name
+    hlock create --force --grace 1s
+    open_bindings
+    for name in "${BINDINGS[@]}"; do
+        ask "$name" "lock $name" ok
+        wait_until is_safe "$name" yes
+    done
+    freeze_server
+    for name in "${BINDINGS[@]}"; do
+        wait_until is_safe "$name" no
+    done
+    thaw_server
+    for name in "${BINDINGS[@]}"; do
+        wait_until is_safe "$name" yes
     done
 }
 

@@ -40,8 +40,9 @@ assert_queue_goes_on() {
 
 @test "nor does pg_terminate_backend" {
     form_queue
-    sql_is 3 "SELECT count(*) FROM hlock.sessions WHERE pg_terminate_backend(backend, ${WAIT_TIMEOUT}000) AND id IN (
-        SELECT session FROM hlock.owners WHERE pid IN ($(pid_of ann), $(pid_of bob), $(pid_of cat)))"
+    for name in ann bob cat; do
+        end_backend_of "$name"
+    done
     assert_queue_goes_on
 }
 
@@ -204,4 +205,13 @@ assert_queue_goes_on() {
     freeze_server
     kill -TERM "$SPAWNED"
     wait_for_exit "$SPAWNED" 143
+}
+
+@test "run's timeout covers connecting" {
+    hlock create --grace 1h
+    freeze_server
+    PGCONNECT_TIMEOUT=3600 spawn hlock run --wait 100ms db touch ran 2>errors
+    wait_for_exit "$SPAWNED" 66
+    assert_equal "$(<errors)" 'hlock: cannot reach the segment: its server has not answered in 2s'
+    assert [ ! -e ran ]
 }

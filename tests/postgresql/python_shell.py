@@ -1,10 +1,34 @@
 """python_shell.py thread|task: Python's part in postgresql_bindings.bats, which describes the lines that it answers."""
 
 import asyncio
+import concurrent.futures
 import contextlib
 import sys
 
 import hlock
+
+
+def take_in_thread(claim):
+    granted = claim.acquire(timeout=claim.timeout)
+    if granted:
+        claim.release()
+    return granted
+
+
+async def take_in_task(claim):
+    with contextlib.suppress(hlock.Timeout):
+        async with claim:
+            return True
+    return False
+
+
+async def take_as_newcomer(claim):
+    if sys.argv[1] == "task":
+        granted = await asyncio.create_task(take_in_task(claim))
+    else:
+        with concurrent.futures.ThreadPoolExecutor() as pool:
+            granted = pool.submit(take_in_thread, claim).result()
+    return "ok" if granted else "busy"
 
 
 class Shell:
@@ -25,6 +49,18 @@ class Shell:
 
     async def fence(self, path):
         return f"ok {hlock.Lock(path).fence()}"
+
+    async def safe(self, path):
+        return "ok yes" if hlock.Lock(path).safe_for() > 0 else "ok no"
+
+    async def try_lock(self, path):
+        return await take_as_newcomer(hlock.Lock(path, timeout=0))
+
+    async def wait_lock(self, path):
+        return await take_as_newcomer(hlock.Lock(path, timeout=0.1))
+
+    async def try_borrow(self, name):
+        return await take_as_newcomer(hlock.Semaphore(name, timeout=0))
 
     async def set(self, name):
         hlock.Cell(name).set(b"value")

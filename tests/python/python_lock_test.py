@@ -224,6 +224,14 @@ def test_fences_rise():
         assert 0 < lock.fence() < lock.fence()
 
 
+@pytest.mark.parametrize("claim", [lambda: hlock.Lock("a"), lambda: hlock.Semaphore("a", 1)], ids=["lock", "permit"])
+def test_what_is_held_in_shared_memory_is_safe_for_ever(claim):
+    with pytest.raises(RuntimeError, match="un-acquired"):
+        claim().safe_for()
+    with claim():
+        assert claim().safe_for() == float("inf")
+
+
 def test_a_child_function_shares_its_parents_lock():
     lock = hlock.Lock("a", timeout=0)
     with lock:

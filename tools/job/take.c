@@ -1,10 +1,92 @@
 #include "tools/job/take.h"
 
 #include <errno.h>
+#include <poll.h>
+#include <pthread.h>
+#include <signal.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
 
 #include "tools/support/cli.h"
 #include "tools/support/clock.h"
+#include "tools/support/family.h"
 #include "tools/support/format.h"
+
+/* However short the timeout, a server that is only far away or busy can be reached. */
+#define LEAST_TIME_TO_CONNECT_NS (2 * NS_PER_S)
+
+/* Nothing interrupts libpq while it connects. But nothing is held yet, so the process may simply end. */
+struct watchdog {
+    int64_t limit_ns;
+    int dismissal; /* an eventfd */
+    pthread_t thread;
+};
+
+static void *exit_when_overdue(void *context)
+{
+    const struct watchdog *watchdog = context;
+    const struct timespec span = clock_span(watchdog->limit_ns);
+    struct pollfd dismissal = {.fd = watchdog->dismissal, .events = POLLIN};
+    if (ppoll(&dismissal, 1, &span, NULL) != 0)
+        return NULL;
+    cli_error("cannot reach the segment: its server has not answered in %s", format_age(watchdog->limit_ns).text);
+    _exit(EXIT_SEGMENT);
+}
+
+/* Without one, the library's own limits still hold. */
+static bool start_watchdog(struct watchdog *watchdog, int64_t timeout_ns)
+{
+    watchdog->limit_ns = timeout_ns > LEAST_TIME_TO_CONNECT_NS ? timeout_ns : LEAST_TIME_TO_CONNECT_NS;
+    watchdog->dismissal = eventfd(0, EFD_CLOEXEC);
+    if (watchdog->dismissal < 0)
+        return false;
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    bool started = pthread_create(&watchdog->thread, NULL, exit_when_overdue, watchdog) == 0;
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (!started)
+        close(watchdog->dismissal);
+    return started;
+}
+
+static void dismiss_watchdog(const struct watchdog *watchdog)
+{
+    eventfd_write(watchdog->dismissal, 1);
+    pthread_join(watchdog->thread, NULL);
+    close(watchdog->dismissal);
+}
+
+static int open_segment_and_owner(struct taker *taker, const char *label)
+{
+    int code = cli_open_segment(HLOCK_CREATE, &taker->segment);
+    if (code)
+        return code;
+    code = family_open_owner_as(taker->segment, label, taker->pid, &taker->owner);
+    if (code)
+        hlock_close(taker->segment);
+    return code;
+}
+
+int take_open(struct taker *taker, struct job *job, const char *label)
+{
+    if (!cli_segment_is_remote() || job->timeout_ns == HLOCK_FOREVER)
+        return open_segment_and_owner(taker, label);
+    int64_t start = clock_now();
+    struct watchdog watchdog;
+    bool is_watched = start_watchdog(&watchdog, job->timeout_ns);
+    int code = open_segment_and_owner(taker, label);
+    if (is_watched)
+        dismiss_watchdog(&watchdog);
+    take_deduct_wait(job, clock_now() - start);
+    return code;
+}
+
+void take_deduct_wait(struct job *job, int64_t waited_ns)
+{
+    if (job->timeout_ns > 0)
+        job->timeout_ns = job->timeout_ns > waited_ns ? job->timeout_ns - waited_ns : 1;
+}
 
 void take_announce_wait(void *job, const char *sentence)
 {

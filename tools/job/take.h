@@ -4,6 +4,15 @@
 
 #include "tools/job/job.h"
 
+/*
+ * Opens the taker's segment and owner, and returns an exit code. On a server the time that this takes comes off the
+ * job's timeout, and the process exits if that runs out.
+ */
+int take_open(struct taker *taker, struct job *job, const char *label);
+
+/* Shortens the job's timeout, if it has one, but never to a try. */
+void take_deduct_wait(struct job *job, int64_t waited_ns);
+
 /* Returns the library's result. */
 int take_claim(const struct claim *claim, const struct taker *taker);
 

@@ -102,12 +102,11 @@ static void give_up(const struct claim *claim, hlock_owner *owner)
 static void take_and_run(struct attempt *attempt, pid_t pid)
 {
     struct taker taker = {.job = &attempt->job, .pid = pid};
-    attempt->ending = (struct ending){.code = cli_open_segment(HLOCK_CREATE, &taker.segment)};
+    struct label label;
+    attempt->ending = (struct ending){.code = take_open(&taker, &attempt->job, choose_label(taker.job, &label))};
     if (attempt->ending.code)
         return;
-    struct label label;
-    attempt->ending.code = family_open_owner_as(taker.segment, choose_label(taker.job, &label), pid, &taker.owner);
-    if (!attempt->ending.code && !(obtain(attempt, &taker) && hand_over(attempt, &taker)))
+    if (!(obtain(attempt, &taker) && hand_over(attempt, &taker)))
         give_up(attempt->claim, taker.owner);
     hlock_close(taker.segment);
 }
@@ -127,12 +126,6 @@ static void run_with_lone_keeper(struct attempt *attempt)
     }
 }
 
-static void deduct_wait(struct job *job, int64_t waited_ns)
-{
-    if (job->timeout_ns > 0)
-        job->timeout_ns = job->timeout_ns > waited_ns ? job->timeout_ns - waited_ns : 1;
-}
-
 int wrapper_run(const struct job *job, const struct claim *claim)
 {
     static char default_shell[] = "/bin/sh";
@@ -147,7 +140,7 @@ int wrapper_run(const struct job *job, const struct claim *claim)
         int64_t start = clock_now();
         take_and_run(&attempt, getpid());
         if (attempt.needs_lone_keeper) {
-            deduct_wait(&attempt.job, clock_now() - start);
+            take_deduct_wait(&attempt.job, clock_now() - start);
             signals_restore();
         }
     }

@@ -64,13 +64,13 @@ class cell
     std::string update(Compute compute, const Duration &timeout = forever::max())
     {
         /* Not through the thread's handles, which `compute` is free to use. */
-        const auto link = segment_.connect();
+        std::int64_t left = detail::timeout_for(timeout);
+        const auto link = segment_.connect(left);
         hlock_cell *opened = nullptr;
         detail::check(hlock_cell_open(link->segment.get(), name_.c_str(), &opened));
         const detail::cell_handle handle(opened);
         updater<Compute> work{compute, {}, {}};
-        const int result = hlock_cell_update(opened, link->owner.get(), updater<Compute>::run, &work,
-                                             detail::timeout_for(timeout));
+        const int result = hlock_cell_update(opened, link->owner.get(), updater<Compute>::run, &work, left);
         if (work.thrown)
             std::rethrow_exception(work.thrown);
         detail::check(result);

@@ -55,6 +55,14 @@ class mutex
         return token;
     }
 
+    /* For a holder: for how much longer nobody else can be granted the lock, whatever the network does. */
+    [[nodiscard]] std::chrono::nanoseconds safe_for() const
+    {
+        detail::client &mine = segment_.client();
+        mine.own_hold(path_);
+        return detail::safe_for(mine.owner());
+    }
+
     /* ---- W ---- */
 
     void lock()
@@ -223,20 +231,21 @@ class mutex
     /* The loss of an owner that held nothing is no loss to its thread, which asks again with a new one. */
     bool ask(detail::source &where, level from, level to, std::int64_t timeout)
     {
-        detail::client &mine = detail::registry::linked_client_of(where);
+        detail::client &mine = detail::registry::linked_client_of(where, timeout);
         try {
             return mine.strengthen(path_, from, to, timeout);
         } catch (const std::system_error &error) {
             if (error.code() != std::errc::no_link || !mine.holds_nothing())
                 throw;
         }
-        return detail::registry::linked_client_of(where).strengthen(path_, from, to, timeout);
+        detail::client &renewed = detail::registry::linked_client_of(where, timeout);
+        return renewed.strengthen(path_, from, to, timeout);
     }
 
     bool strengthen(level from, level to, std::int64_t timeout)
     {
         detail::source &where = segment_.source();
-        if (!ask(where, from, to, timeout))
+        if (!detail::unless_late([&] { return ask(where, from, to, timeout); }))
             return false;
         detail::announce_acquire(&where); /* the whole segment, since paths overlap */
         return true;

@@ -8,6 +8,7 @@
 #define HLOCK_REGISTRY_HPP
 
 #include "client.hpp"
+#include "timeout.hpp"
 
 #include <algorithm>
 #include <atomic>
@@ -100,38 +101,42 @@ class __attribute__((visibility("default"))) registry
         return found ? *found : add_client(from);
     }
 
-    static client &linked_client_of(source &from)
+    /* These three take the time for opening an owner off the timeout, and throw if a server is silent for all of
+     * it. */
+    static client &linked_client_of(source &from, std::int64_t &timeout)
     {
         client &mine = client_of(from);
         if (mine.needs_link())
-            mine.relink(connect(from));
+            mine.relink(connect(from, timeout));
         return mine;
     }
 
-    static client &sure_client_of(source &from)
+    static client &sure_client_of(source &from, std::int64_t &timeout)
     {
-        client &mine = linked_client_of(from);
+        client &mine = linked_client_of(from, timeout);
         if (mine.may_be_lost())
-            mine.relink(connect(from));
+            mine.relink(connect(from, timeout));
         return mine;
     }
 
     /* A new owner, through a new handle if the old one came through a fork or its segment has gone. */
-    static std::unique_ptr<connection> connect(source &from)
+    static std::unique_ptr<connection> connect(source &from, std::int64_t &timeout)
     {
+        const auto start = std::chrono::steady_clock::now();
         auto made = std::make_unique<connection>();
         {
             const guard locked;
             made->segment = from.handle;
         }
         hlock_owner *owner = nullptr;
-        int result = hlock_owner_open(made->segment.get(), nullptr, &owner);
+        int result = hlock_owner_open_timed(made->segment.get(), nullptr, timeout, &owner);
         if (is_fatal(result)) {
             made->segment = reopen(from, made->segment);
-            result = hlock_owner_open(made->segment.get(), nullptr, &owner);
+            result = hlock_owner_open_timed(made->segment.get(), nullptr, timeout, &owner);
         }
         check(result);
         made->owner.reset(owner);
+        deduct(timeout, start);
         made->is_remote = hlock_segment_grace(made->segment.get()) > 0;
         if (made->is_remote && !leaves_at_exit_.exchange(true))
             leaves_at_exit_ = std::atexit(leave_servers) == 0;

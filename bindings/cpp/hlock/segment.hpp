@@ -71,9 +71,15 @@ class segment
         return detail::registry::client_of(source());
     }
 
+    detail::client &linked_client(std::int64_t &timeout) const
+    {
+        return detail::registry::sure_client_of(source(), timeout);
+    }
+
     detail::client &linked_client() const
     {
-        return detail::registry::sure_client_of(source());
+        std::int64_t timeout = HLOCK_FOREVER;
+        return linked_client(timeout);
     }
 
     /* Makes a C call with the thread's owner. */
@@ -84,10 +90,10 @@ class segment
     }
 
     /* An owner that belongs to no thread. It opens with no system call if the thread's own is open. */
-    std::unique_ptr<detail::connection> connect() const
+    std::unique_ptr<detail::connection> connect(std::int64_t &timeout) const
     {
-        linked_client();
-        return detail::registry::connect(source());
+        linked_client(timeout);
+        return detail::registry::connect(source(), timeout);
     }
 
     detail::source *source_ = nullptr;

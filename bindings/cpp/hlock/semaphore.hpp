@@ -39,6 +39,14 @@ class [[nodiscard]] permit
         return all_slots().front();
     }
 
+    /* For how much longer nobody else can be lent them, whatever the network does. */
+    [[nodiscard]] std::chrono::nanoseconds safe_for() const
+    {
+        if (!link_)
+            detail::fail(-EPERM, "an empty hlock::permit has nothing to keep");
+        return detail::safe_for(link_->owner.get());
+    }
+
     void release() noexcept
     {
         link_.reset();
@@ -175,16 +183,19 @@ class semaphore
 
     bool take(std::uint32_t permits, std::int64_t timeout)
     {
-        return detail::granted(call(hlock_sem_wait, permits, timeout));
+        return detail::unless_late([&] {
+            detail::client &mine = segment_.linked_client(timeout);
+            return detail::granted(mine.note(hlock_sem_wait(mine.owner(), name_.c_str(), permits, timeout)));
+        });
     }
 
     permit borrow(std::uint32_t permits, std::int64_t timeout)
     {
         if (permits == 0)
             detail::fail(-EINVAL, "cannot borrow 0 permits");
-        permit borrowed(segment_.connect(), name_, permits);
-        const int result = hlock_sem_acquire(borrowed.link_->owner.get(), name_.c_str(), permits, timeout);
-        if (!detail::granted(result))
+        permit borrowed(detail::unless_late([&] { return segment_.connect(timeout); }), name_, permits);
+        if (borrowed &&
+            !detail::granted(hlock_sem_acquire(borrowed.link_->owner.get(), name_.c_str(), permits, timeout)))
             borrowed.release();
         return borrowed;
     }

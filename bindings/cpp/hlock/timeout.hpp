@@ -7,7 +7,9 @@
 
 #include <hlock.h>
 
+#include <chrono>
 #include <cstdint>
+#include <system_error>
 
 namespace hlock::detail
 {
@@ -55,6 +57,33 @@ template <class TimePoint, class Attempt> auto attempt_until(const TimePoint &de
         if (timeout == HLOCK_NO_WAIT)
             return result;
     }
+}
+
+/* Takes the time since `start` off a timeout, which stays one. */
+inline void deduct(std::int64_t &timeout, std::chrono::steady_clock::time_point start) noexcept
+{
+    const std::int64_t spent = std::chrono::nanoseconds(std::chrono::steady_clock::now() - start).count();
+    if (timeout > 0)
+        timeout = timeout > spent ? timeout - spent : 1;
+}
+
+/* An attempt that could not open its owner in time has been refused like any other. */
+template <class Attempt> auto unless_late(Attempt attempt) -> decltype(attempt())
+{
+    try {
+        return attempt();
+    } catch (const std::system_error &error) {
+        if (error.code() != std::errc::timed_out && error.code() != std::errc::device_or_resource_busy)
+            throw;
+        return {};
+    }
+}
+
+/* Nothing is safe once it is lost. */
+inline std::chrono::nanoseconds safe_for(const hlock_owner *owner) noexcept
+{
+    const std::int64_t left = hlock_owner_safe_for(owner);
+    return std::chrono::nanoseconds(left > 0 ? left : 0);
 }
 
 } // namespace hlock::detail

@@ -1,5 +1,6 @@
 #include "awaiting.h"
 
+#include "blocking.h"
 #include "current.h"
 #include "reactor.h"
 
@@ -151,7 +152,7 @@ static PyObject *awaiting_run(PyObject *self, PyObject *Py_UNUSED(nothing))
 {
     struct awaiting *awaiting = as_awaiting(self);
     struct request *request = &awaiting->request;
-    bool succeeded = request_make(request, awaiting->timeout_ns, NULL) && discard(request_outcome(request));
+    bool succeeded = blocking_ask_server(request, awaiting->timeout_ns) && discard(request_outcome(request));
     if (!succeeded || request->action == ACTION_RELEASE)
         finish(awaiting, false);
     return none_if(succeeded);

@@ -22,8 +22,8 @@ static int64_t now_ns(void)
 /* The first call has the whole timeout, so that the library's sentence names the one that was given. */
 static int64_t time_left(struct deadline *deadline)
 {
-    if (deadline->timeout_ns == HLOCK_FOREVER)
-        return HLOCK_FOREVER;
+    if (deadline->timeout_ns == HLOCK_FOREVER || deadline->timeout_ns == HLOCK_NO_WAIT)
+        return deadline->timeout_ns;
     int64_t now = now_ns();
     if (!deadline->start_ns)
         deadline->start_ns = now;
@@ -99,9 +99,29 @@ static bool wait_in_queue(struct request *request, int64_t timeout_ns)
     return alone ? request_make(request, timeout_ns, NULL) : wait_polling(request, timeout_ns);
 }
 
+/* On a server even the steps before the wait take time, so the clock starts at once. */
+static struct deadline deadline_for(const struct request *request, int64_t timeout_ns)
+{
+    return (struct deadline){request->claim->segment->remote ? now_ns() : 0, timeout_ns};
+}
+
+bool blocking_ask_server(struct request *request, int64_t timeout_ns)
+{
+    struct deadline deadline = deadline_for(request, timeout_ns);
+    return request_reach_server(request, timeout_ns) &&
+           (request->stage == STAGE_ANSWERED || request_make(request, time_left(&deadline), NULL));
+}
+
 bool blocking_wait(struct request *request, int64_t timeout_ns)
 {
     request->blocks = true;
+    if (!claim_segment(request->claim))
+        return false;
+    struct deadline deadline = deadline_for(request, timeout_ns);
+    if (!request_reach_server(request, timeout_ns))
+        return false;
+    if (request->stage == STAGE_ANSWERED)
+        return true;
     if (request->result != -EBUSY && !request_make(request, HLOCK_NO_WAIT, NULL))
         return false;
     if (request->result != -EBUSY)
@@ -111,7 +131,7 @@ bool blocking_wait(struct request *request, int64_t timeout_ns)
         return false;
     if (timeout_ns == HLOCK_NO_WAIT)
         return !buried || request_make(request, HLOCK_NO_WAIT, NULL);
-    return wait_in_queue(request, timeout_ns);
+    return wait_in_queue(request, time_left(&deadline));
 }
 
 PyObject *blocking_finish(struct request *request, int64_t timeout_ns)

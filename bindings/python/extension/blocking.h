@@ -13,4 +13,7 @@ bool blocking_wait(struct request *request, int64_t timeout_ns);
 /* Waits, and closes the request. Returns its outcome. */
 PyObject *blocking_finish(struct request *request, int64_t timeout_ns);
 
+/* For a thread that waits on behalf of a task, and so watches for no signal or stall. */
+bool blocking_ask_server(struct request *request, int64_t timeout_ns);
+
 #endif

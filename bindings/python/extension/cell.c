@@ -55,7 +55,7 @@ static bool attempt(struct access *access, struct segment *segment)
     struct attachment *attachment = segment_attach(segment);
     if (!attachment)
         return false;
-    struct owner *owner = access->writes ? owner_take(attachment, NULL) : NULL;
+    struct owner *owner = access->writes ? owner_take(attachment, NULL, HLOCK_FOREVER) : NULL;
     bool succeeded = owner || !access->writes;
     if (succeeded) {
         operate(access, attachment, owner);

@@ -73,3 +73,11 @@ PyObject *error_raise(int result)
     Py_XDECREF(sentence);
     return NULL;
 }
+
+bool error_clear_timeout(void)
+{
+    bool is_timeout = PyErr_ExceptionMatches(timeout_error);
+    if (is_timeout)
+        PyErr_Clear();
+    return is_timeout;
+}

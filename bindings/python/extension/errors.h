@@ -13,4 +13,7 @@ PyObject *error_sentence(void);
 PyObject *error_raise_saying(int result, PyObject *sentence);
 PyObject *error_raise(int result);
 
+/* Says whether the exception that is set is a Timeout, and if so clears it. */
+bool error_clear_timeout(void);
+
 #endif

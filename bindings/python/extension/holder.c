@@ -74,17 +74,17 @@ struct tenure *holder_tenure(const struct holder *holder, const struct segment *
 }
 
 /* The parent gets a tenure too, even with nothing held, since it may lock something later. */
-static bool take_owner(struct tenure *tenure, struct holder *parent)
+static bool take_owner(struct tenure *tenure, struct holder *parent, int64_t timeout_ns)
 {
     while (parent && parent->ended)
         parent = parent->parent;
-    if (parent && !(tenure->parent = tenure_pin(parent, tenure->segment)))
+    if (parent && !(tenure->parent = tenure_pin(parent, tenure->segment, timeout_ns)))
         return false;
     tenure->attachment = segment_attach(tenure->segment);
     if (!tenure->attachment)
         return false;
     if (!tenure->parent || !tenure->parent->owner) {
-        tenure->owner = owner_take(tenure->attachment, NULL);
+        tenure->owner = owner_take(tenure->attachment, NULL, timeout_ns);
         return tenure->owner;
     }
     /* A copy, since the parent may end while the GIL is released. */
@@ -92,18 +92,18 @@ static bool take_owner(struct tenure *tenure, struct holder *parent)
     snprintf(token, sizeof token, "%s", hlock_owner_token(tenure->parent->owner->handle));
     /* A child that is still being closed would take the owner's next holder for its parent. */
     tenure->parent->spoiled = true;
-    tenure->owner = owner_take(tenure->attachment, token);
+    tenure->owner = owner_take(tenure->attachment, token, timeout_ns);
     return tenure->owner;
 }
 
-static struct tenure *tenure_begin(struct holder *holder, struct segment *segment)
+static struct tenure *tenure_begin(struct holder *holder, struct segment *segment, int64_t timeout_ns)
 {
     struct tenure *tenure = tenure_allocate();
     if (!tenure)
         return NULL;
     memset(tenure, 0, offsetof(struct tenure, holds));
     tenure->segment = segment;
-    bool has_owner = take_owner(tenure, holder->parent);
+    bool has_owner = take_owner(tenure, holder->parent, timeout_ns);
     if (has_owner && holder->ended)
         PyErr_SetString(PyExc_RuntimeError, "the thread or task that asked for the lock has ended");
     if (!has_owner || holder->ended) {
@@ -122,11 +122,11 @@ static struct tenure *tenure_begin(struct holder *holder, struct segment *segmen
     return tenure;
 }
 
-struct tenure *tenure_pin(struct holder *holder, struct segment *segment)
+struct tenure *tenure_pin(struct holder *holder, struct segment *segment, int64_t timeout_ns)
 {
     struct tenure *tenure = holder_tenure(holder, segment);
     if (!tenure)
-        tenure = tenure_begin(holder, segment);
+        tenure = tenure_begin(holder, segment, timeout_ns);
     if (tenure)
         tenure->pins++;
     return tenure;

@@ -54,8 +54,8 @@ static inline bool tenure_is_inherited(const struct tenure *tenure)
     return tenure->attachment->fork_count != fork_count;
 }
 
-/* Finds or begins the tenure. */
-struct tenure *tenure_pin(struct holder *holder, struct segment *segment);
+/* Finds or begins the tenure. Raises Timeout if a server gives it no owner in time. */
+struct tenure *tenure_pin(struct holder *holder, struct segment *segment, int64_t timeout_ns);
 void tenure_unpin(struct tenure *tenure);
 
 #endif

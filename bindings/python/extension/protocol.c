@@ -1,5 +1,7 @@
 #include "protocol.h"
 
+#include <math.h>
+
 #include "awaiting.h"
 #include "blocking.h"
 #include "current.h"
@@ -139,6 +141,18 @@ static PyObject *get_held(PyObject *self, void *Py_UNUSED(closure))
     return protocol_tenure(self, &tenure) ? PyBool_FromLong(claim_is_held(as_claim(self), tenure)) : NULL;
 }
 
+static PyObject *safe_for(PyObject *self, PyObject *Py_UNUSED(nothing))
+{
+    struct tenure *tenure;
+    if (!protocol_tenure(self, &tenure))
+        return NULL;
+    if (!claim_is_held(as_claim(self), tenure))
+        return PyErr_Format(PyExc_RuntimeError, "cannot use un-acquired %s",
+                            as_claim(self)->is_semaphore ? "permit" : "lock");
+    int64_t left_ns = hlock_owner_safe_for(tenure->owner->handle);
+    return PyFloat_FromDouble(left_ns == INT64_MAX ? INFINITY : left_ns > 0 ? (double)left_ns / 1e9 : 0);
+}
+
 static PyObject *get_timeout(PyObject *self, void *Py_UNUSED(closure))
 {
     int64_t timeout_ns = as_claim(self)->timeout_ns;
@@ -159,6 +173,9 @@ bool protocol_add(PyObject *module)
                "Take it, and say whether that was done in time. A timeout of -1 is no limit."),
         METHOD("release", protocol_release, METH_NOARGS,
                "release($self, /)\n--\n\nUndo one acquire by this thread or task."),
+        METHOD("safe_for", safe_for, METH_NOARGS,
+               "safe_for($self, /)\n--\n\n"
+               "For how many more seconds nobody else can be granted it, whatever the network does."),
         METHOD("__enter__", enter, METH_NOARGS, NULL),
         METHOD("__exit__", leave, METH_FASTCALL, NULL),
         METHOD("__aenter__", enter_async, METH_NOARGS, NULL),

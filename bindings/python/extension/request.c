@@ -234,7 +234,7 @@ enum attempt request_acquire_simply(const struct claim *claim, struct holder *ho
     if (!is_simple(claim) || claim->timeout_ns == HLOCK_NO_WAIT)
         return ATTEMPT_UNDECIDED;
     const struct item *item = claim->items;
-    struct tenure *tenure = tenure_pin(holder, claim->segment);
+    struct tenure *tenure = tenure_pin(holder, claim->segment, HLOCK_FOREVER);
     if (!tenure)
         return ATTEMPT_RAISED;
     enum attempt attempt = holds_reserve(&tenure->holds, 1) ? ATTEMPT_UNDECIDED : ATTEMPT_RAISED;
@@ -356,7 +356,7 @@ bool request_prepare(struct request *request)
         leave_tenure(request);
     if (!request->tenure && request->action != ACTION_ACQUIRE && !holder_tenure(request->holder, segment))
         return fail_not_held(request);
-    if (!request->tenure && !(request->tenure = tenure_pin(request->holder, segment)))
+    if (!request->tenure && !(request->tenure = tenure_pin(request->holder, segment, HLOCK_FOREVER)))
         return false;
     if (!occupy(request))
         return false;
@@ -364,6 +364,20 @@ bool request_prepare(struct request *request)
         return fail_not_held(request);
     return request->action > ACTION_CONVERT ||
            (list_paths(request) && holds_reserve(&request->tenure->holds, request->claim->count));
+}
+
+bool request_reach_server(struct request *request, int64_t timeout_ns)
+{
+    struct segment *segment = claim_segment(request->claim);
+    if (!segment || !segment->remote || request->tenure || request->action != ACTION_ACQUIRE)
+        return segment;
+    request->tenure = tenure_pin(request->holder, segment, timeout_ns);
+    if (request->tenure || !error_clear_timeout())
+        return request->tenure;
+    request->stage = STAGE_ANSWERED;
+    request->result = timeout_ns == HLOCK_NO_WAIT ? -EBUSY : -ETIMEDOUT;
+    request->sentence = error_sentence();
+    return request->sentence;
 }
 
 /* An idle owner may have been lost, or its segment replaced, which is no loss to a holder that has nothing yet. */

@@ -62,6 +62,9 @@ void request_close(struct request *request, bool kept);
 /* Gives it the holder's owner. Any but an acquire needs the claim to be held. */
 bool request_prepare(struct request *request);
 
+/* Has a server open the owner within the timeout. If it is silent, that is the request's answer. */
+bool request_reach_server(struct request *request, int64_t timeout_ns);
+
 /* Prepares it and asks the library: it is then answered or, only with a poller, queued. */
 bool request_make(struct request *request, int64_t timeout_ns, hlock_poller *poller);
 

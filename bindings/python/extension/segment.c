@@ -34,6 +34,7 @@ static void write_label(char label[LABEL_ROOM])
 struct opening {
     hlock_segment *segment;
     struct owner *owner;
+    int64_t timeout_ns;
     bool has_parent;
 };
 
@@ -42,12 +43,13 @@ static int open_under(void *context, const char *parent)
     struct opening *opening = context;
     const hlock_owner_options options = {.size = sizeof options, .label = opening->owner->label, .parent = parent};
     opening->has_parent = parent != NULL;
-    return hlock_owner_open_with(opening->segment, &options, &opening->owner->handle);
+    return hlock_owner_open_timed(opening->segment, &options, opening->timeout_ns, &opening->owner->handle);
 }
 
-static struct owner *owner_open(const struct attachment *attachment, const char *parent, bool *has_parent)
+static struct owner *owner_open(const struct attachment *attachment, const char *parent, int64_t timeout_ns,
+                                bool *has_parent)
 {
-    struct opening opening = {attachment->handle, malloc(sizeof *opening.owner), false};
+    struct opening opening = {attachment->handle, malloc(sizeof *opening.owner), timeout_ns, false};
     if (!opening.owner) {
         PyErr_NoMemory();
         return NULL;
@@ -66,12 +68,12 @@ static struct owner *owner_open(const struct attachment *attachment, const char 
     return NULL;
 }
 
-struct owner *owner_take(struct attachment *attachment, const char *parent)
+struct owner *owner_take(struct attachment *attachment, const char *parent, int64_t timeout_ns)
 {
     bool has_parent;
     if (!parent && attachment->idle_count)
         return attachment->idle[--attachment->idle_count];
-    return owner_open(attachment, parent, &has_parent);
+    return owner_open(attachment, parent, timeout_ns, &has_parent);
 }
 
 /* ---- Closing, which on a server is left to a thread ---- */
@@ -255,7 +257,7 @@ static PyObject *join(PyObject *Py_UNUSED(module), PyObject *name)
     if (!attachment)
         return NULL;
     bool has_parent = false;
-    struct owner *owner = owner_open(attachment, NULL, &has_parent);
+    struct owner *owner = owner_open(attachment, NULL, HLOCK_FOREVER, &has_parent);
     if (owner)
         owner_return(attachment, owner, OWNER_REUSE);
     attachment_release(attachment);

@@ -49,7 +49,7 @@ void attachment_release(struct attachment *attachment);
 bool segment_heed(struct segment *segment, struct attachment *attachment, int result);
 
 /* An owner that holds nothing. With a parent's token it is always a new one. */
-struct owner *owner_take(struct attachment *attachment, const char *parent);
+struct owner *owner_take(struct attachment *attachment, const char *parent, int64_t timeout_ns);
 
 enum farewell { OWNER_REUSE, OWNER_CLOSE, OWNER_ABANDON };
 

@@ -27,7 +27,21 @@ static void enlist(struct exchange *exchange)
     session_unlock(owner->session);
 }
 
-static int register_owner(struct pg_owner *owner, const char *parent_token)
+/* Nothing can cancel this wait, so a timeout may shorten it and never lengthens it. */
+static int run_within(struct exchange *exchange, int64_t timeout_ns)
+{
+    int64_t deadline = pg_request_deadline(timeout_ns);
+    if (deadline >= exchange->deadline)
+        return exchange_run(exchange);
+    pg_request_limit(exchange, timeout_ns, deadline);
+    exchange->interruptible = false;
+    int error = exchange_run(exchange);
+    if (error != -ENOTCONN)
+        return error;
+    return timeout_ns == HLOCK_NO_WAIT ? -EBUSY : -ETIMEDOUT;
+}
+
+static int register_owner(struct pg_owner *owner, const char *parent_token, int64_t timeout_ns)
 {
     struct pg_session *session = owner->session;
     int64_t parent;
@@ -42,7 +56,7 @@ static int register_owner(struct pg_owner *owner, const char *parent_token)
     query_add_number(&exchange.query, owner->pid);
     query_add_name(&exchange.query, owner->label);
     add_card(&exchange.query, owner, &(hlock_job){0});
-    error = exchange_run(&exchange);
+    error = run_within(&exchange, timeout_ns);
     if (!error && exchange.reply.outcome != OUTCOME_GRANTED)
         error = exchange.reply.outcome == OUTCOME_TOO_MANY ? fail_family_too_deep()
                                                            : fail_no_parent(session->address.shown, parent_token);
@@ -50,7 +64,8 @@ static int register_owner(struct pg_owner *owner, const char *parent_token)
     return error;
 }
 
-int pg_owner_open(struct pg_session *session, const hlock_owner_options *options, hlock_owner *handle)
+int pg_owner_open(struct pg_session *session, const hlock_owner_options *options, int64_t timeout_ns,
+                  hlock_owner *handle)
 {
     struct pg_owner *owner = calloc(1, sizeof *owner);
     if (!owner)
@@ -61,7 +76,7 @@ int pg_owner_open(struct pg_session *session, const hlock_owner_options *options
     if (options->label)
         memcpy(owner->label, options->label, wording_label_length(options->label));
     sem_init(&owner->wakeup, 0, 0);
-    int error = register_owner(owner, options->parent);
+    int error = register_owner(owner, options->parent, timeout_ns);
     if (error) {
         free(owner);
         return error;

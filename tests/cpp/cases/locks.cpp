@@ -141,6 +141,7 @@ CASE(misuse)
     CHECK_THROWS(EPERM, row.unlock());
     CHECK_THROWS(EPERM, row.abandoned());
     CHECK_THROWS(EPERM, row.fence());
+    CHECK_THROWS(EPERM, row.safe_for());
     const std::shared_lock guard(row);
     CHECK_THROWS(EPERM, row.unlock());
     CHECK_THROWS(EPERM, row.unlock_upgrade_and_lock());
@@ -190,6 +191,7 @@ CASE(fence)
     const auto write = [&] {
         const std::scoped_lock guard(row);
         const std::uint64_t token = row.fence();
+        CHECK(row.safe_for() == std::chrono::nanoseconds::max());
         CHECK(token > std::exchange(*last, token));
     };
     write();
