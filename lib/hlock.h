@@ -167,7 +167,7 @@ int hlock_owner_open(hlock_segment *segment, const char *label, hlock_owner **ow
 /* -ESRCH if the parent has gone or is of another segment; -EMLINK past HLOCK_ANCESTORS_MAX. */
 int hlock_owner_open_with(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner);
 
-/* The same, for a lock with this timeout: a silent server gives -EBUSY or -ETIMEDOUT when that lock would. */
+/* The same, but a timeout may cut short the wait for a silent server, as a lock's does: -EBUSY or -ETIMEDOUT. */
 int hlock_owner_open_timed(hlock_segment *segment, const hlock_owner_options *options, int64_t timeout_ns,
                            hlock_owner **owner);
 

@@ -20,6 +20,20 @@ bool try_as_newcomer(const std::string &name, std::chrono::milliseconds timeout)
     return std::async(std::launch::async, attempt).get();
 }
 
+bool set_as_newcomer(const std::string &name)
+{
+    try {
+        std::async(std::launch::async, [&] {
+            hlock::cell(name).set("value", std::chrono::milliseconds(100));
+        }).get();
+        return true;
+    } catch (const std::system_error &error) {
+        if (error.code() != std::errc::timed_out)
+            throw;
+        return false;
+    }
+}
+
 std::string answer(const std::string &verb, const std::string &name)
 {
     if (verb == "lock") {
@@ -31,6 +45,8 @@ std::string answer(const std::string &verb, const std::string &name)
         return "ok " + std::to_string(hlock::mutex(name).fence());
     if (verb == "try_lock" || verb == "wait_lock")
         return try_as_newcomer(name, std::chrono::milliseconds(verb == "try_lock" ? 0 : 100)) ? "ok" : "busy";
+    if (verb == "wait_set")
+        return set_as_newcomer(name) ? "ok" : "busy";
     if (verb == "try_borrow")
         return hlock::semaphore(name).try_acquire() ? "ok" : "busy";
     if (verb == "safe")

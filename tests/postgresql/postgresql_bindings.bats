@@ -3,7 +3,7 @@
 #
 # Each has a small shell. `lock PATH` takes W, and replies ok or abandoned; the others are `unlock PATH`, `fence PATH`,
 # `safe PATH`, `set CELL`, `borrow SEMAPHORE` and `quit`. `try_lock PATH`, `wait_lock PATH` (for 100 ms) and
-# `try_borrow SEMAPHORE` use a new owner, and give back what they get.
+# `try_borrow SEMAPHORE` use a new owner, and give back what they get. C++ also has `wait_set CELL`.
 # The reply is `lost` for Python's LockLost, and for ENOLINK in C++.
 
 load ../helpers
@@ -166,6 +166,7 @@ outlast_grace() {
             expect_reply "$name" busy
         done
     done
+    ask cpp 'wait_set cell' busy
     thaw_server
     for name in "${BINDINGS[@]}"; do
         ask "$name" "fence $name" ok

@@ -215,3 +215,9 @@ assert_queue_goes_on() {
     assert_equal "$(<errors)" 'hlock: cannot reach the segment: its server has not answered in 2s'
     assert [ ! -e ran ]
 }
+
+@test "run's timeout does not keep it from the second of two hosts" {
+    SECOND_SERVER=$("$THROWAWAY" create fsync=off)
+    freeze_server
+    PGCONNECT_TIMEOUT=4 hlock -S "postgresql://app@${SERVER//\//%2F},${SECOND_SERVER//\//%2F}/shop" run --wait 100ms db true
+}

@@ -4,6 +4,8 @@
 #include <poll.h>
 #include <pthread.h>
 #include <signal.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
@@ -12,7 +14,7 @@
 #include "tools/support/family.h"
 #include "tools/support/format.h"
 
-/* However short the timeout, a server that is only far away or busy can be reached. */
+/* A short timeout is for the lock, and should not put a distant server out of reach. */
 #define LEAST_TIME_TO_CONNECT_NS (2 * NS_PER_S)
 
 /* Nothing interrupts libpq while it connects. But nothing is held yet, so the process may simply end. */
@@ -57,6 +59,18 @@ static void dismiss_watchdog(const struct watchdog *watchdog)
     close(watchdog->dismissal);
 }
 
+static bool is_list(const char *text)
+{
+    return text && strchr(text, ',');
+}
+
+/* libpq tries them in turn. If the first is silent, a short timeout would never let it come to the next. */
+static bool may_have_several_hosts(void)
+{
+    const char *name = cli_segment_name() ? cli_segment_name() : getenv("HLOCK_SEGMENT");
+    return is_list(name) || is_list(getenv("PGHOST")) || is_list(getenv("PGHOSTADDR"));
+}
+
 static int open_segment_and_owner(struct taker *taker, const char *label)
 {
     int code = cli_open_segment(HLOCK_CREATE, &taker->segment);
@@ -74,7 +88,7 @@ int take_open(struct taker *taker, struct job *job, const char *label)
         return open_segment_and_owner(taker, label);
     int64_t start = clock_now();
     struct watchdog watchdog;
-    bool is_watched = start_watchdog(&watchdog, job->timeout_ns);
+    bool is_watched = !may_have_several_hosts() && start_watchdog(&watchdog, job->timeout_ns);
     int code = open_segment_and_owner(taker, label);
     if (is_watched)
         dismiss_watchdog(&watchdog);

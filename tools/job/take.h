@@ -6,7 +6,7 @@
 
 /*
  * Opens the taker's segment and owner, and returns an exit code. On a server the time that this takes comes off the
- * job's timeout, and the process exits if that runs out.
+ * job's timeout, and with a single host the process exits if that runs out.
  */
 int take_open(struct taker *taker, struct job *job, const char *label);
 

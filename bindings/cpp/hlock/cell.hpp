@@ -51,9 +51,10 @@ class cell
 
     template <class Duration = forever> void set(std::string_view bytes, const Duration &timeout = forever::max())
     {
-        detail::client &mine = segment_.linked_client();
-        detail::check(mine.note(hlock_cell_set(cached_handle(mine), mine.owner(), bytes.data(), bytes.size(),
-                                               detail::timeout_for(timeout))));
+        std::int64_t left = detail::timeout_for(timeout);
+        detail::client &mine = segment_.linked_client(left);
+        detail::check(
+            mine.note(hlock_cell_set(cached_handle(mine), mine.owner(), bytes.data(), bytes.size(), left)));
     }
 
     /*
@@ -80,8 +81,9 @@ class cell
     /* False if it was absent. */
     template <class Duration = forever> bool remove(const Duration &timeout = forever::max())
     {
-        detail::client &mine = segment_.linked_client();
-        const int result = hlock_cell_remove(cached_handle(mine), mine.owner(), detail::timeout_for(timeout));
+        std::int64_t left = detail::timeout_for(timeout);
+        detail::client &mine = segment_.linked_client(left);
+        const int result = hlock_cell_remove(cached_handle(mine), mine.owner(), left);
         return mine.note(result) != -ENOENT && detail::check(result) == 0;
     }
 
