@@ -94,7 +94,7 @@ build_network() {
     configure db ip address add "${addresses[db]}/24" dev switch
     lay_cable east
     lay_cable west
-    server=$(on db "$throwaway" create "listen_addresses=${addresses[db]}")
+    server=$(on db "$throwaway" create fsync=off "listen_addresses=${addresses[db]}")
     echo 'host shop app samenet trust' >>"$server/data/pg_hba.conf"
     "$throwaway" as-owner "$server" pg_ctl reload --silent --pgdata "$server/data"
     export HLOCK_SEGMENT="postgresql://app@${addresses[db]}/shop#orders"
@@ -103,7 +103,7 @@ build_network() {
 imitate_network() {
     echo "Network namespaces cannot be had here. So east and west are only processes of this machine, and a cable"
     echo "is a link to the server's Unix socket. Cutting it removes the link and ends the connection."
-    server=$("$throwaway" create)
+    server=$("$throwaway" create fsync=off)
     ln -s "$server" east
     ln -s "$server" west
     export HLOCK_SEGMENT='postgresql://app@/shop#orders'

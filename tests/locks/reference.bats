@@ -4,15 +4,14 @@
 
 load ../helpers
 
+# agrees_with_the_model strangers|families [TALLY...]
 agrees_with_the_model() {
-    local policy tallies=(waits deadlocks timeouts cancels refusals abandoned) outputs=
+    local policy
     for policy in batch fifo readers writers; do
         echo "reference $policy $TEST_SEED $(effort 2500 250) $1"
         run -0 reference "$policy" "$TEST_SEED" "$(effort 2500 250)" "$1"
-        on_postgresql || assert_some "${tallies[@]}"
-        outputs+=" $output"
+        assert_some waits deadlocks timeouts cancels refusals abandoned "${@:2}"
     done
-    output=$outputs assert_some "${tallies[@]}"
 }
 
 @test "every reply, holder, queue and mark is one that the rules allow" {
@@ -20,8 +19,7 @@ agrees_with_the_model() {
 }
 
 @test "the same holds in families" {
-    agrees_with_the_model families
-    assert_some ambushes
+    agrees_with_the_model families ambushes
 }
 
 @test "the comparison tells one policy from another" {

@@ -87,6 +87,8 @@ outlast_grace() {
         holder=$name
     done
     kill_and_reap "$(pid_of cpp)"
+    wait_until is_given_up cpp
+    sql "UPDATE hlock.segments SET grace = '1h' WHERE name = '${HLOCK_SEGMENT##*#}'"
     run -0 hlock run db/cpp printenv HLOCK_ABANDONED
 }
 

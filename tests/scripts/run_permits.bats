@@ -6,6 +6,16 @@
 load ../helpers
 load ../helpers/runs
 
+# The usual short grace would end a job whenever the machine is busy.
+setup() {
+    common_setup
+    ! on_postgresql || hlock create --grace 1m
+}
+
+leads_session() {
+    [[ $(process_field "$1" 6) == "$1" ]]
+}
+
 # start_numbered NAME OPTION...: leaves its HLOCK_SLOT in NAME.slot.
 start_numbered() {
     start_held "$1" sem run "${@:2}" gpu sh -c 'echo "$HLOCK_SLOT" >"$2.slot"; exec "$@"' sh
@@ -17,6 +27,7 @@ start_numbered() {
     local second=$WRAPPER
     start_numbered c --permits 2
     assert_equal "$(cat a.slot b.slot c.slot | xargs)" "0 1 2,3"
+    wait_until leads_session "$(keeper_of "$second")"
     kill -KILL -- "-$second"
     run -0 hlock sem run --permits 2 gpu printenv HLOCK_SLOT
     assert_output 1,4

@@ -9,7 +9,7 @@
 
 #define USAGE "usage: reference POLICY SEED STEPS strangers|families [POLICY_OF_THE_MODEL]"
 
-enum { COMMANDS_SHOWN = 12, MOST_HOLDS = 3, AMBUSH_PERIOD = 100 };
+enum { COMMANDS_SHOWN = 12, MOST_HOLDS = 3, AMBUSH_PERIOD = 100, MOST_OVERTIME = 100 };
 
 static hlock_segment *segment;
 static struct dice dice;
@@ -271,6 +271,13 @@ static void play(const struct command *command)
     candidates = outcomes;
 }
 
+/* Races steer the script, so no number of steps is sure to meet them all. */
+static bool has_seen_every_case(void)
+{
+    return seen.waits && seen.deadlocks && seen.timeouts && seen.cancels && seen.refusals && seen.abandoned &&
+           (seen.ambushes || !with_families);
+}
+
 int main(int argc, char **argv)
 {
     if (argc < 5 || argc > 6 || (strcmp(argv[4], "strangers") != 0 && strcmp(argv[4], "families") != 0))
@@ -294,7 +301,7 @@ int main(int argc, char **argv)
     RIG_MUST(hlock_open(NULL, &options, &segment));
     actors_start();
     outcomes_add(&candidates, &start, &(struct command){.verb = KILL});
-    while (steps_played < steps) {
+    while (steps_played < steps || (steps_played / MOST_OVERTIME < steps && !has_seen_every_case())) {
         struct command command = next_command(&candidates.items[0]);
         play(&command);
     }
