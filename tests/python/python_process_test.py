@@ -225,6 +225,9 @@ def test_nothing_grows_with_threads_tasks_and_loops():
         async def main():
             await asyncio.gather(use(), use(), hlock.child(use()))
 
+        def open_files():
+            return [os.readlink(entry) for entry in os.scandir("/proc/self/fd")]
+
         def measure():
             for _ in range(100):
                 thread = threading.Thread(target=lambda: asyncio.run(main()))
@@ -232,7 +235,9 @@ def test_nothing_grows_with_threads_tasks_and_loops():
                 thread.join()
             gc.collect()
             sys._clear_type_cache()
-            return sys.getallocatedblocks(), len(os.listdir("/proc/self/fd"))
+            blocks, files = sys.getallocatedblocks(), open_files()
+            # The handle keeps one inotify instance from its first long wait, whenever that comes.
+            return blocks, len(files) - ("anon_inode:inotify" in files)
 
         (blocks, descriptors), (later_blocks, later_descriptors) = measure(), measure()
         print(later_blocks - blocks < 80 or later_blocks - blocks, later_descriptors - descriptors)
