@@ -33,10 +33,24 @@ open_bindings() {
     done
 }
 
+# Each holds the path of its own name.
+open_holders() {
+    local name
+    open_bindings
+    for name in "${BINDINGS[@]}"; do
+        ask "$name" "lock $name" ok
+    done
+}
+
+# owners_of NAME: how many the server has.
+owners_of() {
+    sql "SELECT count(*) FROM hlock.owners WHERE pid = $(pid_of "$1")"
+}
+
 # The check counts its absence, if no other client is there to.
 is_given_up() {
     hlock check >/dev/null
-    sql_is 0 "SELECT count(*) FROM hlock.owners WHERE pid = $(pid_of "$1")"
+    [[ $(owners_of "$1") == 0 ]]
 }
 
 # outlast_grace NAME...: each is without a connection until the server has given it up.
@@ -94,10 +108,7 @@ outlast_grace() {
 
 @test "a holder that the server has given up is told so, and can lock again once it has let go" {
     local name
-    open_bindings
-    for name in "${BINDINGS[@]}"; do
-        ask "$name" "lock $name" ok
-    done
+    open_holders
     outlast_grace "${BINDINGS[@]}"
     for name in "${BINDINGS[@]}"; do
         ask "$name" "fence $name" lost
@@ -155,10 +166,7 @@ outlast_grace() {
     local name line
     hlock create --force --grace 1h
     hlock sem create permits 3
-    open_bindings
-    for name in "${BINDINGS[@]}"; do
-        ask "$name" "lock $name" ok
-    done
+    open_holders
     freeze_server
     for line in 'try_lock new' 'wait_lock new' 'try_borrow permits'; do
         for name in "${BINDINGS[@]}"; do
@@ -172,7 +180,7 @@ outlast_grace() {
     thaw_server
     for name in "${BINDINGS[@]}"; do
         ask "$name" "fence $name" ok
-        assert_equal "$name: $(sql "SELECT count(*) FROM hlock.owners WHERE pid = $(pid_of "$name")")" "$name: 1"
+        assert_equal "$name: $(owners_of "$name")" "$name: 1"
         ask "$name" 'wait_lock new' ok
     done
 }
@@ -185,9 +193,8 @@ is_safe() {
 @test "safe_for runs out while the server is silent, and comes back with it" {
     local name
     hlock create --force --grace 1s
-    open_bindings
+    open_holders
     for name in "${BINDINGS[@]}"; do
-        ask "$name" "lock $name" ok
         wait_until is_safe "$name" yes
     done
     freeze_server
@@ -209,10 +216,7 @@ is_safe() {
 @test "a restart of the server costs them nothing" {
     local name
     hlock create --force --grace 1m
-    open_bindings
-    for name in "${BINDINGS[@]}"; do
-        ask "$name" "lock $name" ok
-    done
+    open_holders
     server restart immediate
     for name in "${BINDINGS[@]}"; do
         ask "$name" "fence $name" ok
@@ -230,6 +234,6 @@ is_safe() {
         ask "$name" 'unlock db' ok
         ask "$name" 'set cell' ok
         close_shell "$name"
-        assert_equal "$name: $(sql "SELECT count(*) FROM hlock.owners WHERE pid = $(pid_of "$name")")" "$name: 0"
+        assert_equal "$name: $(owners_of "$name")" "$name: 0"
     done
 }

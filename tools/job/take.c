@@ -67,8 +67,7 @@ static bool is_list(const char *text)
 /* libpq tries them in turn. If the first is silent, a short timeout would never let it come to the next. */
 static bool may_have_several_hosts(void)
 {
-    const char *name = cli_segment_name() ? cli_segment_name() : getenv("HLOCK_SEGMENT");
-    return is_list(name) || is_list(getenv("PGHOST")) || is_list(getenv("PGHOSTADDR"));
+    return is_list(cli_segment_uri()) || is_list(getenv("PGHOST")) || is_list(getenv("PGHOSTADDR"));
 }
 
 static int open_segment_and_owner(struct taker *taker, const char *label)

@@ -136,10 +136,15 @@ void cli_set_segment_name(const char *name)
     segment_name = name;
 }
 
-bool cli_segment_is_remote(void)
+const char *cli_segment_uri(void)
 {
     const char *name = segment_name ? segment_name : getenv("HLOCK_SEGMENT");
-    return name && strstr(name, "://");
+    return name && strstr(name, "://") ? name : NULL;
+}
+
+bool cli_segment_is_remote(void)
+{
+    return cli_segment_uri() != NULL;
 }
 
 int cli_refuse_remote(const char *reason)

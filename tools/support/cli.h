@@ -54,6 +54,7 @@ void cli_set_segment_name(const char *name);
 
 /* Whether the segment is on a server, as its name tells before it is opened. */
 bool cli_segment_is_remote(void);
+const char *cli_segment_uri(void); /* NULL unless it is; it may hold a password */
 
 /* For a command that works only in shared memory: 0, or an exit code, having given the reason. */
 int cli_refuse_remote(const char *reason);

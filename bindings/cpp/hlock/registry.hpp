@@ -122,7 +122,7 @@ class __attribute__((visibility("default"))) registry
     /* A new owner, through a new handle if the old one came through a fork or its segment has gone. */
     static std::unique_ptr<connection> connect(source &from, std::int64_t &timeout)
     {
-        const auto start = std::chrono::steady_clock::now();
+        const deduction spent(timeout);
         auto made = std::make_unique<connection>();
         {
             const guard locked;
@@ -136,7 +136,6 @@ class __attribute__((visibility("default"))) registry
         }
         check(result);
         made->owner.reset(owner);
-        deduct(timeout, start);
         made->is_remote = hlock_segment_grace(made->segment.get()) > 0;
         if (made->is_remote && !leaves_at_exit_.exchange(true))
             leaves_at_exit_ = std::atexit(leave_servers) == 0;

@@ -7,6 +7,7 @@
 
 #include <hlock.h>
 
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
 #include <system_error>
@@ -59,13 +60,32 @@ template <class TimePoint, class Attempt> auto attempt_until(const TimePoint &de
     }
 }
 
-/* Takes the time since `start` off a timeout, which stays one. */
-inline void deduct(std::int64_t &timeout, std::chrono::steady_clock::time_point start) noexcept
+/* Takes its own lifetime off a timeout, which stays one. A try, or a wait with no limit, reads no clock. */
+class deduction
 {
-    const std::int64_t spent = std::chrono::nanoseconds(std::chrono::steady_clock::now() - start).count();
-    if (timeout > 0)
-        timeout = timeout > spent ? timeout - spent : 1;
-}
+  public:
+    explicit deduction(std::int64_t &timeout) noexcept : timeout_(timeout), start_(timeout > 0 ? now() : 0)
+    {
+    }
+
+    deduction(const deduction &) = delete;
+    deduction &operator=(const deduction &) = delete;
+
+    ~deduction()
+    {
+        if (timeout_ > 0)
+            timeout_ = std::max<std::int64_t>(timeout_ - (now() - start_), 1);
+    }
+
+  private:
+    static std::int64_t now() noexcept
+    {
+        return std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
+    }
+
+    std::int64_t &timeout_;
+    const std::int64_t start_;
+};
 
 /* An attempt that could not open its owner in time has been refused like any other. */
 template <class Attempt> auto unless_late(Attempt attempt) -> decltype(attempt())

@@ -69,3 +69,9 @@ bool claim_is_held(const struct claim *claim, const struct tenure *tenure)
     }
     return tenure;
 }
+
+PyObject *claim_raise_not_held(const struct claim *claim, const char *verb)
+{
+    return PyErr_Format(PyExc_RuntimeError, "cannot %s un-acquired %s", verb,
+                        claim->is_semaphore ? "permit" : "lock");
+}

@@ -37,6 +37,9 @@ static inline struct segment *claim_segment(struct claim *claim)
 /* Whether the tenure, which may be NULL, has all that one acquire takes. */
 bool claim_is_held(const struct claim *claim, const struct tenure *tenure);
 
+/* Raises what threading.RLock would, and returns NULL. */
+PyObject *claim_raise_not_held(const struct claim *claim, const char *verb);
+
 /* Seconds, or -1 for no limit, checked as threading.RLock does. */
 bool timeout_parse(PyObject *seconds, int64_t *timeout_ns);
 

@@ -147,8 +147,7 @@ static PyObject *safe_for(PyObject *self, PyObject *Py_UNUSED(nothing))
     if (!protocol_tenure(self, &tenure))
         return NULL;
     if (!claim_is_held(as_claim(self), tenure))
-        return PyErr_Format(PyExc_RuntimeError, "cannot use un-acquired %s",
-                            as_claim(self)->is_semaphore ? "permit" : "lock");
+        return claim_raise_not_held(as_claim(self), "use");
     int64_t left_ns = hlock_owner_safe_for(tenure->owner->handle);
     return PyFloat_FromDouble(left_ns == INT64_MAX ? INFINITY : left_ns > 0 ? (double)left_ns / 1e9 : 0);
 }

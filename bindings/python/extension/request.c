@@ -326,12 +326,10 @@ static bool list_paths(struct request *request)
 
 static bool fail_not_held(const struct request *request)
 {
-    const char *what = request->claim->is_semaphore ? "permit" : "lock";
-    PyErr_Format(PyExc_RuntimeError, "cannot %s un-acquired %s",
-                 request->action == ACTION_RELEASE   ? "release"
-                 : request->action == ACTION_CONVERT ? "convert"
-                                                     : "use",
-                 what);
+    const char *verb = request->action == ACTION_RELEASE   ? "release"
+                       : request->action == ACTION_CONVERT ? "convert"
+                                                           : "use";
+    claim_raise_not_held(request->claim, verb);
     return false;
 }
 
@@ -368,9 +366,9 @@ bool request_prepare(struct request *request)
 
 bool request_reach_server(struct request *request, int64_t timeout_ns)
 {
-    struct segment *segment = claim_segment(request->claim);
-    if (!segment || !segment->remote || request->tenure || request->action != ACTION_ACQUIRE)
-        return segment;
+    struct segment *segment = request->claim->segment;
+    if (!segment->remote || request->tenure || request->action != ACTION_ACQUIRE)
+        return true;
     request->tenure = tenure_pin(request->holder, segment, timeout_ns);
     if (request->tenure || !error_clear_timeout())
         return request->tenure;

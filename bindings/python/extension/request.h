@@ -62,7 +62,7 @@ void request_close(struct request *request, bool kept);
 /* Gives it the holder's owner. Any but an acquire needs the claim to be held. */
 bool request_prepare(struct request *request);
 
-/* Has a server open the owner within the timeout. If it is silent, that is the request's answer. */
+/* Has a server open the owner within the timeout, or answers the request if it is silent. Needs claim_segment(). */
 bool request_reach_server(struct request *request, int64_t timeout_ns);
 
 /* Prepares it and asks the library: it is then answered or, only with a poller, queued. */

@@ -36,9 +36,7 @@ static int run_within(struct exchange *exchange, int64_t timeout_ns)
     pg_request_limit(exchange, timeout_ns, deadline);
     exchange->interruptible = false;
     int error = exchange_run(exchange);
-    if (error != -ENOTCONN)
-        return error;
-    return timeout_ns == HLOCK_NO_WAIT ? -EBUSY : -ETIMEDOUT;
+    return error == -ENOTCONN ? pg_request_silence(timeout_ns) : error;
 }
 
 static int register_owner(struct pg_owner *owner, const char *parent_token, int64_t timeout_ns)

@@ -83,12 +83,17 @@ static void describe(struct pg_request *request, struct sentence *sentence, int 
     reply_add_report(&request->exchange.reply, sentence);
 }
 
+int pg_request_silence(int64_t timeout_ns)
+{
+    return timeout_ns == HLOCK_NO_WAIT ? -EBUSY : -ETIMEDOUT;
+}
+
 int pg_request_fail(const struct pg_request *request, int error)
 {
     if (error != -ENOTCONN && error != -ECANCELED)
         return error;
     if (error == -ENOTCONN)
-        error = request->timeout_ns == HLOCK_NO_WAIT ? -EBUSY : -ETIMEDOUT;
+        error = pg_request_silence(request->timeout_ns);
     struct sentence reason = *error_continue();
     struct sentence *sentence = error_begin();
     wording_request(sentence, error, request->kind, request->amount, request->subject);

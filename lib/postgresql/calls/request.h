@@ -46,4 +46,7 @@ int pg_request_run(struct pg_request *request);
 /* 0 for none. -EINVAL, or -ESRCH if it is of another segment. */
 int pg_parse_parent(const struct pg_session *session, const char *token, int64_t *parent);
 
+/* What a call with this timeout gives when the server has not answered it. */
+int pg_request_silence(int64_t timeout_ns);
+
 #endif
