@@ -1,6 +1,7 @@
 #include "blocking.h"
 
 #include <poll.h>
+#include <time.h>
 
 #include "current.h"
 #include "reactor.h"
