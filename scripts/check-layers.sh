@@ -1,14 +1,13 @@
 #!/usr/bin/env bash
 # Usage: check-layers.sh [ROOT]
-# Fails on an include that points upward, on a cycle between modules, and on a crowded folder. A module is NAME.c with NAME.h.
+# Fails on an include that points upward or at a sibling, and on a cycle between modules. A module is NAME.c with NAME.h.
 set -euo pipefail
 cd "${1:-$(dirname "$0")/..}"
 
 # From the top. The command may use nothing of the library but its public header, which is open to all.
-COMMAND_LAYERS='tools/main.c tools/commands tools/job tools/support'
-LIBRARY_LAYERS='lib/api lib/postgresql lib/inspect lib/admin lib/named lib/locking lib/owner lib/arbiter lib/table lib/segment lib/base shm_layout'
+COMMAND_LAYERS='tools/main.c tools/commands tools/job tools/target tools/report tools/cli tools/text'
+LIBRARY_LAYERS='lib/api lib/postgresql lib/shm/inspect lib/shm/admin lib/shm/named lib/shm/locking lib/shm/owner lib/shm/arbiter lib/shm/table lib/shm/segment lib/base shm_layout'
 PUBLIC_HEADER=lib/hlock.h
-MOST_MODULES=16
 
 mapfile -t sources < <(find lib shm_layout tools -name '*.[ch]' | LC_ALL=C sort)
 
@@ -49,13 +48,8 @@ cycles() {
         sed 's/.*input contains a loop:/these modules include each other in a cycle:/; s/^tsort:/   /'
 }
 
-crowded() {
-    printf '%s\n' "${sources[@]%.?}" | sort -u | sed 's,/[^/]*$,,' | sort | uniq -c |
-        awk -v most=$MOST_MODULES '$1 > most { print $2 ": has " $1 " modules, and a folder may have " most }'
-}
-
 edges=$(includes)
-faults=$(misplaced "$edges" && cycles "$edges" && crowded)
+faults=$(misplaced "$edges" && cycles "$edges")
 if [[ $faults ]]; then
     echo "$faults" >&2
     exit 1

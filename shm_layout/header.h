@@ -174,7 +174,7 @@ struct shm_header {
     _Atomic uint64_t last_fence; /* truth: the greatest fencing token given out */
     uint64_t spare_counters[10];
 
-    /* Hints, all: see lib/owner/guard.h. */
+    /* Hints, all: see lib/shm/owner/guard.h. */
     alignas(2 * CACHE_LINE) _Atomic uint64_t guard; /* a reference to the owner that stands guard, or 0 */
     _Atomic int64_t guard_seen;                     /* when it last showed that it is not stopped */
     _Atomic uint32_t guarded_sleepers;

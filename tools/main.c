@@ -4,8 +4,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "tools/cli/options.h"
 #include "tools/commands/commands.h"
-#include "tools/support/options.h"
 
 #define COMMAND_ADDRESS(name) &name##_command,
 static const struct command *const commands[] = {FOR_EACH_COMMAND(COMMAND_ADDRESS)};

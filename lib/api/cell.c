@@ -1,10 +1,10 @@
 /* The calls on cells. */
-#include "lib/named/cell.h"
+#include "lib/shm/named/cell.h"
 #include "lib/api/entrance.h"
 #include "lib/api/remote.h"
-#include "lib/named/permits.h"
-#include "lib/segment/attach.h"
-#include "lib/table/cell_value.h"
+#include "lib/shm/named/permits.h"
+#include "lib/shm/segment/attach.h"
+#include "lib/shm/table/cell_value.h"
 
 #include <stdlib.h>
 

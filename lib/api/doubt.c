@@ -3,7 +3,7 @@
 #include "lib/api/entrance.h"
 #include "lib/api/remote.h"
 #include "lib/base/error.h"
-#include "lib/owner/request.h"
+#include "lib/shm/owner/request.h"
 
 int64_t hlock_segment_grace(const hlock_segment *segment)
 {

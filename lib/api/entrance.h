@@ -5,7 +5,7 @@
 #ifndef HLOCK_ENTRANCE_H
 #define HLOCK_ENTRANCE_H
 
-#include "lib/owner/owner.h"
+#include "lib/shm/owner/owner.h"
 
 static ALWAYS_INLINE bool owner_is_ready(const hlock_owner *owner)
 {

@@ -1,12 +1,12 @@
 /* The calls that look at a segment. */
-#include "lib/admin/find.h"
 #include "lib/api/remote.h"
 #include "lib/base/error.h"
-#include "lib/inspect/check.h"
-#include "lib/inspect/snapshot.h"
-#include "lib/inspect/snapshot_owners.h"
-#include "lib/segment/attach.h"
-#include "lib/segment/process.h"
+#include "lib/shm/admin/find.h"
+#include "lib/shm/inspect/check.h"
+#include "lib/shm/inspect/snapshot.h"
+#include "lib/shm/inspect/snapshot_owners.h"
+#include "lib/shm/segment/attach.h"
+#include "lib/shm/segment/process.h"
 
 /* A private copy is of the moment when it was made, so each look takes a new one. Release the result. */
 static int present_state(hlock_segment *segment, hlock_segment **present)

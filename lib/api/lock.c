@@ -1,13 +1,13 @@
 /* The calls on locks, by name and by key. */
-#include "lib/locking/lock.h"
+#include "lib/shm/locking/lock.h"
 #include "lib/api/entrance.h"
 #include "lib/api/pending.h"
 #include "lib/api/remote.h"
-#include "lib/locking/abandoned.h"
-#include "lib/locking/lock_all.h"
-#include "lib/locking/status.h"
-#include "lib/owner/cache.h"
-#include "lib/owner/lifetime.h"
+#include "lib/shm/locking/abandoned.h"
+#include "lib/shm/locking/lock_all.h"
+#include "lib/shm/locking/status.h"
+#include "lib/shm/owner/cache.h"
+#include "lib/shm/owner/lifetime.h"
 
 #include <errno.h>
 #include <stdlib.h>

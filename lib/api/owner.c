@@ -2,11 +2,11 @@
 #include "lib/api/entrance.h"
 #include "lib/api/pending.h"
 #include "lib/api/remote.h"
-#include "lib/locking/lock.h"
-#include "lib/named/permits.h"
-#include "lib/owner/lifetime.h"
-#include "lib/segment/format.h"
-#include "lib/segment/process.h"
+#include "lib/shm/locking/lock.h"
+#include "lib/shm/named/permits.h"
+#include "lib/shm/owner/lifetime.h"
+#include "lib/shm/segment/format.h"
+#include "lib/shm/segment/process.h"
 
 int hlock_owner_open_timed(hlock_segment *segment, const hlock_owner_options *options, int64_t timeout_ns,
                            hlock_owner **owner)

@@ -2,8 +2,8 @@
 
 #include "lib/api/entrance.h"
 #include "lib/base/error.h"
-#include "lib/locking/lock.h"
-#include "lib/segment/process.h"
+#include "lib/shm/locking/lock.h"
+#include "lib/shm/segment/process.h"
 
 #include <pthread.h>
 #include <stdlib.h>
@@ -175,7 +175,7 @@ static void dispose(struct pending *pending)
 {
     hlock_owner *owner = pending->owner;
     owner->pending = NULL;
-    owner->manner = MANNER_BLOCKING;
+    owner->style = CALL_BLOCKING;
     owner_reopen(owner);
     if (pending->owes_permits)
         hlock_sem_post(owner, pending->subject, pending->call.permits);
@@ -217,7 +217,7 @@ int pending_start(hlock_owner *owner, const struct call *call, int64_t timeout_n
     pending->call.subject = memcpy(pending->subject, call->subject, size);
     sem_init(&pending->under_way, 0, 0);
     owner->pending = pending;
-    owner->manner = MANNER_POLLED;
+    owner->style = CALL_POLLED;
     owner->on_blocking = announce_blocking;
     owner_shut(owner);
     int error = thread_start(&pending->thread, perform, pending);

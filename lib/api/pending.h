@@ -7,7 +7,7 @@
 #ifndef HLOCK_PENDING_H
 #define HLOCK_PENDING_H
 
-#include "lib/owner/owner.h"
+#include "lib/shm/owner/owner.h"
 
 /* The arguments of a blocking call, and the function that makes it with a given timeout. */
 struct call {

@@ -2,7 +2,7 @@
 #include "lib/api/entrance.h"
 #include "lib/api/pending.h"
 #include "lib/base/error.h"
-#include "lib/owner/request.h"
+#include "lib/shm/owner/request.h"
 
 int hlock_poller_open(hlock_poller **poller)
 {
@@ -47,9 +47,9 @@ static ALWAYS_INLINE int start(hlock_owner *owner, const struct call *call, int6
         return result;
     if (timeout_ns == HLOCK_NO_WAIT || !timeout_is_valid(timeout_ns))
         return call->make(owner, call, timeout_ns);
-    owner->manner = MANNER_REHEARSAL;
+    owner->style = CALL_FIRST_TRY;
     result = call->make(owner, call, HLOCK_NO_WAIT);
-    owner->manner = MANNER_BLOCKING;
+    owner->style = CALL_BLOCKING;
     return result == -EBUSY ? pending_start(owner, call, timeout_ns, poller, context) : result;
 }
 

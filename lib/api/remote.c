@@ -1,7 +1,7 @@
 #include "lib/api/remote.h"
 
 #include "lib/base/error.h"
-#include "lib/owner/lifetime.h"
+#include "lib/shm/owner/lifetime.h"
 
 #include <stdlib.h>
 

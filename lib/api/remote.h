@@ -5,8 +5,8 @@
 #ifndef HLOCK_REMOTE_H
 #define HLOCK_REMOTE_H
 
-#include "lib/owner/owner.h"
 #include "lib/postgresql/postgresql.h"
+#include "lib/shm/owner/owner.h"
 
 /* The name that was given, or else $HLOCK_SEGMENT, if that is a URI. Otherwise NULL. */
 const char *remote_name(const char *given);

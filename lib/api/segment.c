@@ -1,12 +1,12 @@
 /* The calls on segments. */
-#include "lib/admin/destroy.h"
-#include "lib/admin/open.h"
 #include "lib/api/remote.h"
 #include "lib/base/error.h"
-#include "lib/segment/attach.h"
-#include "lib/segment/folder.h"
-#include "lib/segment/format.h"
-#include "lib/segment/process.h"
+#include "lib/shm/admin/destroy.h"
+#include "lib/shm/admin/open.h"
+#include "lib/shm/segment/attach.h"
+#include "lib/shm/segment/folder.h"
+#include "lib/shm/segment/format.h"
+#include "lib/shm/segment/process.h"
 
 /* Programs that were built for 1.0.0 have options that end before the grace. */
 static int copy_options(hlock_options *chosen, const hlock_options *given)

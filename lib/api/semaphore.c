@@ -1,8 +1,8 @@
 /* The calls on semaphores. */
-#include "lib/named/semaphore.h"
+#include "lib/shm/named/semaphore.h"
 #include "lib/api/entrance.h"
 #include "lib/api/remote.h"
-#include "lib/named/permits.h"
+#include "lib/shm/named/permits.h"
 
 static int prepare(const hlock_owner *owner, const char *text, struct name *name)
 {

@@ -1,7 +1,7 @@
 /* The calls on traces. */
 #include "lib/api/remote.h"
 #include "lib/base/error.h"
-#include "lib/inspect/tracer.h"
+#include "lib/shm/inspect/tracer.h"
 
 int hlock_trace_open(hlock_segment *segment, hlock_trace **trace)
 {

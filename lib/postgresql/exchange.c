@@ -150,7 +150,8 @@ static int check_outcome(const struct exchange *exchange)
     return exchange_fail_lost(exchange->session);
 }
 
-/* The steward is summoned before the turn is passed on, so that no caller meets what a failure has left behind. */
+/* The heartbeat thread is summoned before the turn is passed on, so that no caller meets what a failure has left
+ * behind. */
 static int run_once(struct exchange *exchange, int64_t silence_limit)
 {
     struct pg_session *session = exchange->session;

@@ -32,12 +32,13 @@ void exchange_allow(struct exchange *exchange, int64_t span);
 
 /*
  * 0 and a reply. -ENOLINK, -EIDRM, or the server's error. -ENOTCONN or -ECANCELED if there was no answer: the
- * steward then undoes whatever the server has beyond what the owners believe.
+ * heartbeat thread then undoes whatever the server has beyond what the owners believe.
  */
 int exchange_run(struct exchange *exchange);
 void exchange_end(struct exchange *exchange);
 
-/* Runs and ends one that gives something up. The steward sees to it if the server is silent, so that is no failure.
+/* Runs and ends one that gives something up. The heartbeat thread sees to it if the server is silent, so that is no
+ * failure.
  */
 int exchange_give_up(struct exchange *exchange);
 

@@ -183,7 +183,7 @@ void session_pass_turn(struct pg_session *session)
     struct turn_waiter *next = session->turn_queue;
     if (session->summoned) {
         session->summoned = false;
-        session->turn_holder = TURN_STEWARD;
+        session->turn_holder = TURN_HEARTBEAT;
         eventfd_write(session->doorbell, 1);
     } else if (next) {
         session->turn_queue = next->next;

@@ -2,14 +2,14 @@
  * A process's use of a segment on a server, and its owners.
  *
  * The owners share one connection, and take turns at it. A caller that has the turn does its own sending and
- * receiving. Whatever goes wrong is left to the steward, a thread that has the next turn whenever it is summoned.
+ * receiving. Whatever goes wrong is left to the heartbeat, a thread that has the next turn whenever it is summoned.
  */
 #ifndef HLOCK_SESSION_H
 #define HLOCK_SESSION_H
 
-#include "lib/owner/owner.h"
 #include "lib/postgresql/connection.h"
 #include "lib/postgresql/holdings.h"
+#include "lib/shm/owner/owner.h"
 
 #include <pthread.h>
 #include <semaphore.h>
@@ -37,7 +37,7 @@ struct pg_owner {
     hlock_standing told;
 };
 
-enum turn_holder { TURN_FREE, TURN_CALLER, TURN_STEWARD };
+enum turn_holder { TURN_FREE, TURN_CALLER, TURN_HEARTBEAT };
 
 // NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): fields are grouped by what guards them
 struct pg_session {
@@ -68,13 +68,13 @@ struct pg_session {
     size_t queued_owners;
     char *trouble; /* why there is no connection, while there is none */
 
-    pthread_t steward;
-    int doorbell;         /* an eventfd that wakes it */
-    bool connecting;      /* it is in a call that cannot be cut short */
-    bool left_to_steward; /* so it is to free the session */
+    pthread_t heartbeat;
+    int doorbell;           /* an eventfd that wakes it */
+    bool connecting;        /* it is in a call that cannot be cut short */
+    bool left_to_heartbeat; /* so it is to free the session */
 
-    pthread_t herald; /* tells of doubt and loss, once somebody has asked for that */
-    bool has_herald;
+    pthread_t notifier; /* tells of doubt and loss, once somebody has asked for that */
+    bool has_notifier;
     pthread_cond_t news;
     const struct pg_owner *being_told;
 };
@@ -111,7 +111,7 @@ void session_remove_owner(struct pg_session *session, struct pg_owner *owner);
 void session_wake_all(struct pg_session *session);
 void session_lose_owner(struct pg_owner *owner);
 
-/* Gives the steward the next turn. */
+/* Gives the heartbeat thread the next turn. */
 void session_summon(struct pg_session *session);
 void session_unsettle(struct pg_session *session);
 

@@ -6,11 +6,11 @@
 
 #include <cmocka.h>
 
+#include "tools/cli/cli.h"
 #include "tools/commands/experiment/random.h"
 #include "tools/commands/experiment/referee.h"
-#include "tools/support/cli.h"
 
-static const struct request requests[] = {
+static const struct planned_request requests[] = {
     {.action = ACTION_READ, .record = WHOLE_TABLE}, {.action = ACTION_WRITE, .record = WHOLE_TABLE},
     {.action = ACTION_READ, .record = 0},           {.action = ACTION_WRITE, .record = 0},
     {.action = ACTION_READ, .record = 1},           {.action = ACTION_WRITE, .record = 1},
@@ -36,7 +36,7 @@ static void every_pair_is_judged_by_the_data_it_touches(void **state)
     referee_finish(&referee);
 }
 
-static bool visit(struct referee *referee, const struct request *request)
+static bool visit(struct referee *referee, const struct planned_request *request)
 {
     bool violation = referee_observe(referee, request, EVENT_ENTER);
     referee_observe(referee, request, EVENT_EXIT);
@@ -46,8 +46,8 @@ static bool visit(struct referee *referee, const struct request *request)
 static void an_upgrade_reads_until_it_writes(void **state)
 {
     (void)state;
-    const struct request upgrader = {.action = ACTION_UPGRADE, .record = WHOLE_TABLE};
-    const struct request *reader = &requests[2], *writer = &requests[3];
+    const struct planned_request upgrader = {.action = ACTION_UPGRADE, .record = WHOLE_TABLE};
+    const struct planned_request *reader = &requests[2], *writer = &requests[3];
     struct referee referee = referee_start(2);
 
     assert_false(referee_observe(&referee, &upgrader, EVENT_ENTER));

@@ -1,6 +1,6 @@
 /* What parse_duration accepts must be what strtold and a table of units make of it. */
 #include "fuzz.h"
-#include "tools/support/parse.h"
+#include "tools/cli/parse.h"
 
 static long double read_plainly(const char *text)
 {

@@ -1,6 +1,6 @@
 /* What happened long ago leaves no trace: not in marks that spread, nor in state that makes later calls slow. */
-#include "lib/owner/owner.h"
-#include "lib/table/named.h"
+#include "lib/shm/owner/owner.h"
+#include "lib/shm/table/named.h"
 #include "tests/support/fixture.h"
 
 #include <stdio.h>

@@ -1,6 +1,6 @@
 /*
- * One node: the two fast ways in (lib/locking/fast_path.h) against a latch holder that closes them (lib/table/gate.c,
- * lib/locking/slow_path.c), with the dead cleared and marked (lib/arbiter/recovery.c). The modes are R and W.
+ * One node: the two fast ways in (lib/shm/locking/fast_path.h) against a latch holder that closes them (lib/shm/table/gate.c,
+ * lib/shm/locking/slow_path.c), with the dead cleared and marked (lib/shm/arbiter/recovery.c). The modes are R and W.
  *
  * Checked: exclusion; whoever enters after a writer died inside sees the mark; whoever lets go of something that
  * a waiter needs reports it; everyone finishes. The latch is a given here, and a waiter just tries again.

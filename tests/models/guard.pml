@@ -1,5 +1,5 @@
 /*
- * The guard of lib/owner/guard.c: taking the post, handing it on, and being woken while asleep on inotify.
+ * The guard of lib/shm/owner/guard.c: taking the post, handing it on, and being woken while asleep on inotify.
  *
  * The world answers some of the sleepers, and one holder dies. Checked, once nothing more can happen: whoever was
  * answered has left; and if anyone still sleeps, the holder's death has been noticed and a living guard is

@@ -1,5 +1,5 @@
 /*
- * The latch of lib/segment/latch.c: taking it, sleeping on it, taking it from the dead, and delegating to its holder.
+ * The latch of lib/shm/segment/latch.c: taking it, sleeping on it, taking it from the dead, and delegating to its holder.
  *
  * Each process changes the truth, either under the latch (and then the derived state) or with no latch (and
  * then it leaves a chore). Checked: one living holder at a time; a holder always finds the derived state whole; no

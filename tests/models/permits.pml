@@ -1,5 +1,5 @@
 /*
- * Permit leases (lib/named/permits.c, lib/named/loans.h), for a semaphore of one permit. An open lease has a permit
+ * Permit leases (lib/shm/named/permits.c, lib/shm/named/loans.h), for a semaphore of one permit. An open lease has a permit
  * set aside, which its owner borrows and returns with no latch. Whoever finds none free closes the leases.
  *
  * Checked: one borrower at a time; nobody waits for a permit that is only set aside, or was returned, or is a dead

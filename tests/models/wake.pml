@@ -1,5 +1,5 @@
 /*
- * Sleeping and waking for one W lock (lib/owner/wait.c, lib/arbiter/queue.c): the offer and its taking up, withdrawing with no
+ * Sleeping and waking for one W lock (lib/shm/owner/wait.c, lib/shm/arbiter/queue.c): the offer and its taking up, withdrawing with no
  * latch, posts made after the latch is released, and the nudge by which `batch` lets a running process pass.
  *
  * Checked: exclusion; a waiter that dies before it takes up its offer leaves no mark; no wake-up is lost among

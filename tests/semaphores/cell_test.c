@@ -1,5 +1,5 @@
 /* Cells: small values that are read without a lock. */
-#include "lib/named/permits.h"
+#include "lib/shm/named/permits.h"
 #include "tests/support/fixture.h"
 
 #include <stdatomic.h>

@@ -3,11 +3,11 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "tools/cli/options.h"
+#include "tools/cli/parse.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/dump/lists.h"
-#include "tools/support/options.h"
-#include "tools/support/parse.h"
-#include "tools/support/text.h"
+#include "tools/text/text.h"
 
 /* A cell, and the owner that writes to it; a reader has none. */
 struct access {

@@ -2,7 +2,7 @@
 #ifndef TOOLS_COMMANDS_H
 #define TOOLS_COMMANDS_H
 
-#include "tools/support/cli.h"
+#include "tools/cli/cli.h"
 
 /* clang-format off */
 #define FOR_EACH_COMMAND(COMMAND) \

@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "tools/cli/options.h"
+#include "tools/cli/parse.h"
 #include "tools/commands/commands.h"
-#include "tools/support/blocking.h"
-#include "tools/support/options.h"
-#include "tools/support/parse.h"
-#include "tools/support/totals.h"
+#include "tools/report/blocking.h"
+#include "tools/report/totals.h"
 
 /* The library's words need no escaping. A URI may, and gets it in a URI's own way. */
 static void print_series(const hlock_snapshot *snapshot, const char *name, const char *label, const char *value)

@@ -1,11 +1,11 @@
 /* hlock repaired */
 #include <stdlib.h>
 
+#include "tools/cli/options.h"
 #include "tools/commands/commands.h"
-#include "tools/support/family.h"
-#include "tools/support/marks.h"
-#include "tools/support/options.h"
-#include "tools/support/target.h"
+#include "tools/report/marks.h"
+#include "tools/target/family.h"
+#include "tools/target/target.h"
 
 /* `path` NULL: every mark. Closing the owner releases the lock. */
 static int clear_marks(hlock_segment *segment, const char *path, int64_t timeout_ns)

@@ -6,11 +6,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "tools/cli/options.h"
+#include "tools/cli/parse.h"
 #include "tools/commands/commands.h"
 #include "tools/job/locks.h"
 #include "tools/job/wrapper.h"
-#include "tools/support/options.h"
-#include "tools/support/parse.h"
 
 enum { OPTION_ALSO = JOB_OPTION_END, OPTION_MARK, OPTION_REPAIR };
 

@@ -2,12 +2,12 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "tools/cli/options.h"
 #include "tools/commands/commands.h"
-#include "tools/support/family.h"
-#include "tools/support/marks.h"
-#include "tools/support/options.h"
-#include "tools/support/target.h"
-#include "tools/support/text.h"
+#include "tools/report/marks.h"
+#include "tools/target/family.h"
+#include "tools/target/target.h"
+#include "tools/text/text.h"
 
 struct question {
     hlock_segment *segment;

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "tools/support/clock.h"
+#include "tools/cli/clock.h"
 
 /* In parts of the grace. A gap between looks that is as long as a stall was not planned. */
 enum { LOOKS_IN_A_GRACE = 16, STALLS_IN_A_GRACE = 4, ALARM_DELAYS_IN_A_GRACE = 50 };

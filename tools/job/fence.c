@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/support/cli.h"
-#include "tools/support/names/digest.h"
+#include "tools/cli/cli.h"
+#include "tools/target/names/digest.h"
 
 enum { FENCED_MAX = 256, ENTRY_SIZE = HLOCK_TOKEN_MAX + 48 };
 

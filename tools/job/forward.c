@@ -4,8 +4,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "tools/cli/clock.h"
 #include "tools/job/signals.h"
-#include "tools/support/clock.h"
 
 /* Within this time, one sender's signal to several of hlock's processes counts as one. */
 #define ECHO_NS (100 * NS_PER_MS)

@@ -3,9 +3,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "tools/support/cli.h"
-#include "tools/support/clock.h"
-#include "tools/support/options.h"
+#include "tools/cli/cli.h"
+#include "tools/cli/clock.h"
+#include "tools/cli/options.h"
 
 #define DEFAULT_KILL_AFTER_NS (5 * NS_PER_S)
 

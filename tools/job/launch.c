@@ -12,9 +12,9 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "tools/cli/cli.h"
 #include "tools/job/proc.h"
 #include "tools/job/signals.h"
-#include "tools/support/cli.h"
 
 enum { STACK_SIZE = 256 * 1024, STACK_ALIGNMENT = 16, READY_WAIT_S = 5 };
 enum role { KEEPER, WITNESS, COMMAND };

@@ -3,10 +3,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "tools/cli/cli.h"
 #include "tools/job/signals.h"
 #include "tools/job/take.h"
-#include "tools/support/cli.h"
-#include "tools/support/marks.h"
+#include "tools/report/marks.h"
 
 bool locks_write(const struct locks *locks)
 {

@@ -3,8 +3,8 @@
 #define TOOLS_JOB_LOCKS_H
 
 #include "tools/job/job.h"
-#include "tools/support/flock.h"
-#include "tools/support/target.h"
+#include "tools/target/flock.h"
+#include "tools/target/target.h"
 
 struct locks {
     hlock_request *requests; /* PATH, then each --also; from malloc() */

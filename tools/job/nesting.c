@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/support/cli.h"
+#include "tools/cli/cli.h"
 
 static const hlock_owner_info *find_self(const hlock_snapshot *snapshot, int32_t pid)
 {

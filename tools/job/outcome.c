@@ -3,7 +3,7 @@
 #include <signal.h>
 #include <stdio.h>
 
-#include "tools/support/cli.h"
+#include "tools/cli/cli.h"
 
 enum { EXIT_SIGNAL_BASE = 128, EXIT_EXPIRED = 124 };
 

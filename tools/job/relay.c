@@ -7,9 +7,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "tools/cli/cli.h"
 #include "tools/job/signals.h"
-#include "tools/support/cli.h"
-#include "tools/support/format.h"
+#include "tools/report/format.h"
 
 enum { SWEEP_PAUSE_MS = 10 };
 

@@ -6,7 +6,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
-#include "tools/support/cli.h"
+#include "tools/cli/cli.h"
 
 /* Dying of one of these with a W lock taken would mark a path that no command has touched. */
 static const int ending_signals[] = {SIGHUP, SIGINT, SIGQUIT, SIGUSR1, SIGUSR2, SIGPIPE, SIGALRM, SIGTERM};

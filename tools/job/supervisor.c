@@ -5,9 +5,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "tools/cli/clock.h"
 #include "tools/job/proc.h"
 #include "tools/job/signals.h"
-#include "tools/support/clock.h"
 
 #define NEVER INT64_MAX
 

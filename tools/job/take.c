@@ -9,10 +9,10 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "tools/support/cli.h"
-#include "tools/support/clock.h"
-#include "tools/support/family.h"
-#include "tools/support/format.h"
+#include "tools/cli/cli.h"
+#include "tools/cli/clock.h"
+#include "tools/report/format.h"
+#include "tools/target/family.h"
 
 /* A short timeout is for the lock, and should not put a distant server out of reach. */
 #define LEAST_TIME_TO_CONNECT_NS (2 * NS_PER_S)

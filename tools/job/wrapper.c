@@ -4,13 +4,13 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "tools/cli/cli.h"
+#include "tools/cli/clock.h"
 #include "tools/job/fence.h"
 #include "tools/job/relay.h"
 #include "tools/job/signals.h"
 #include "tools/job/take.h"
-#include "tools/support/cli.h"
-#include "tools/support/clock.h"
-#include "tools/support/family.h"
+#include "tools/target/family.h"
 
 struct attempt {
     struct job job;

@@ -1,8 +1,8 @@
 #include "names.h"
 
 #include "errors.h"
-#include "tools/support/names/literal.h"
-#include "tools/support/names/real_path.h"
+#include "tools/target/names/literal.h"
+#include "tools/target/names/real_path.h"
 
 PyObject *path_parse(PyObject *path)
 {

@@ -6,7 +6,7 @@
 #include <time.h>
 
 #include "errors.h"
-#include "tools/support/family.h"
+#include "tools/target/family.h"
 
 enum { DISPOSAL_LOOK_NS = 500000 };
 

@@ -106,7 +106,7 @@ static int acquire(struct order *order, int64_t timeout_ns)
 {
     int result = route_plan(&order->route, order->requests, order->count);
     if (!result)
-        result = order->owner->handle->manner == MANNER_REHEARSAL ? -EBUSY : send_order(order, timeout_ns);
+        result = order->owner->handle->style == CALL_FIRST_TRY ? -EBUSY : send_order(order, timeout_ns);
     route_free(&order->route);
     return result;
 }

@@ -1,7 +1,7 @@
 /* Owners, and whether they still have their locks. */
 #include "lib/base/name.h"
 #include "lib/postgresql/calls/request.h"
-#include "lib/postgresql/herald.h"
+#include "lib/postgresql/notifier.h"
 #include "lib/postgresql/postgresql.h"
 
 #include <stdlib.h>
@@ -89,7 +89,7 @@ int pg_owner_open(struct pg_session *session, const hlock_owner_options *options
 static void retire(struct pg_owner *owner, bool abandoned)
 {
     struct pg_session *session = owner->session;
-    herald_set_notifier(owner, NULL, NULL);
+    notifier_set(owner, NULL, NULL);
     session_lock(session);
     holdings_clear(&owner->locks);
     holdings_clear(&owner->loans);
@@ -204,6 +204,5 @@ int64_t pg_safe_for(const struct pg_owner *owner)
 
 int pg_on_doubt(struct pg_owner *owner, hlock_doubt_notifier *notify, void *context)
 {
-    return session_is_inherited(owner->session) ? fail_inherited_handle()
-                                                : herald_set_notifier(owner, notify, context);
+    return session_is_inherited(owner->session) ? fail_inherited_handle() : notifier_set(owner, notify, context);
 }

@@ -2,10 +2,10 @@
 #include "lib/base/thread.h"
 #include "lib/base/wording.h"
 #include "lib/postgresql/exchange.h"
-#include "lib/postgresql/herald.h"
+#include "lib/postgresql/heartbeat.h"
+#include "lib/postgresql/notifier.h"
 #include "lib/postgresql/postgresql.h"
 #include "lib/postgresql/setup.h"
-#include "lib/postgresql/steward.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -105,7 +105,7 @@ static int open_session(const char *name, const hlock_options *options, hlock_se
         return error;
     error = find_or_create(session, options);
     if (!error)
-        error = steward_start(session, PATIENCE);
+        error = heartbeat_start(session, PATIENCE);
     if (error)
         session_free(session);
     else
@@ -138,8 +138,8 @@ void pg_release(struct pg_session *session)
     exchange_allow(&exchange, BRIEF_ALLOWANCE / 4);
     exchange_run(&exchange);
     exchange_end(&exchange);
-    herald_stop(session);
-    steward_stop_and_free(session);
+    notifier_stop(session);
+    heartbeat_stop_and_free(session);
     *error_begin() = last_failure;
     cancellation_restore(cancellation);
 }

@@ -70,7 +70,7 @@ int pg_sem_take(struct pg_owner *owner, const char *name, uint32_t permits, int6
 {
     if (permits > HLOCK_PERMITS_MAX)
         return fail_beyond_any_semaphore(permits);
-    if (owner->handle->manner == MANNER_REHEARSAL)
+    if (owner->handle->style == CALL_FIRST_TRY)
         return -EBUSY;
     session_lock(owner->session);
     struct holding *loan = holdings_obtain(&owner->loans, name);

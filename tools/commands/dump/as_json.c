@@ -2,11 +2,11 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "tools/cli/parse.h"
 #include "tools/commands/dump/view.h"
-#include "tools/support/json.h"
-#include "tools/support/names/literal.h"
-#include "tools/support/parse.h"
-#include "tools/support/text.h"
+#include "tools/target/names/literal.h"
+#include "tools/text/json.h"
+#include "tools/text/text.h"
 
 typedef void element_printer(const struct view *view, size_t index);
 

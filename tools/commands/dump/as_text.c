@@ -3,9 +3,9 @@
 #include <string.h>
 
 #include "tools/commands/dump/view.h"
-#include "tools/support/format.h"
-#include "tools/support/names/literal.h"
-#include "tools/support/text.h"
+#include "tools/report/format.h"
+#include "tools/target/names/literal.h"
+#include "tools/text/text.h"
 
 enum { BLOCKERS_SHOWN = 3, INDENT = 2, PARTY_INDENT = 4 };
 

@@ -1,10 +1,10 @@
 /* hlock dump */
 #include <stdlib.h>
 
+#include "tools/cli/options.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/dump/view.h"
-#include "tools/support/options.h"
-#include "tools/support/target.h"
+#include "tools/target/target.h"
 
 static int dump_main(int argc, char **argv)
 {

@@ -2,9 +2,9 @@
 
 #include <inttypes.h>
 
+#include "tools/cli/options.h"
 #include "tools/commands/dump/view.h"
-#include "tools/support/options.h"
-#include "tools/support/text.h"
+#include "tools/text/text.h"
 
 #define JSON_OPTION_HELP \
     "Options:\n      --json          print an array instead, of objects as in 'hlock dump --json'\n"

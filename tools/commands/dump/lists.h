@@ -2,7 +2,7 @@
 #ifndef TOOLS_DUMP_LISTS_H
 #define TOOLS_DUMP_LISTS_H
 
-#include "tools/support/cli.h"
+#include "tools/cli/cli.h"
 
 extern const struct command sem_list_action, cell_list_action;
 

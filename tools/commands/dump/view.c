@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "tools/support/cli.h"
-#include "tools/support/target.h"
+#include "tools/cli/cli.h"
+#include "tools/target/target.h"
 
 /* Whether what goes on at a node reaches the paths below it. Intents alone do not. */
 static bool reaches_below(const hlock_node_info *node)

@@ -2,7 +2,7 @@
 #ifndef TOOLS_DUMP_VIEW_H
 #define TOOLS_DUMP_VIEW_H
 
-#include "tools/support/blocking.h"
+#include "tools/report/blocking.h"
 
 struct view {
     const hlock_snapshot *snapshot;

@@ -6,8 +6,8 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "tools/support/cli.h"
-#include "tools/support/parse.h"
+#include "tools/cli/cli.h"
+#include "tools/cli/parse.h"
 
 #define SETTLE_POLL_NS (200 * NS_PER_US)
 
@@ -131,7 +131,7 @@ struct route {
     } steps[2];
 };
 
-static struct route route_for(const struct request *request)
+static struct route route_for(const struct planned_request *request)
 {
     const struct algorithm *algorithm = self.stage.algorithm;
     int32_t record = algorithm->intents == INTENTS_NONE ? WHOLE_TABLE : request->record;
@@ -187,7 +187,7 @@ static int64_t leave(struct route *route, size_t index)
 
 static void perform(size_t index)
 {
-    const struct request *request = &self.stage.plan->requests[index];
+    const struct planned_request *request = &self.stage.plan->requests[index];
     struct route route = route_for(request);
     int64_t began = enter(&route, index);
     if (request->action == ACTION_UPGRADE) {

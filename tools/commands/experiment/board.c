@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 #include <time.h>
 
-#include "tools/support/parse.h"
+#include "tools/cli/parse.h"
 
 #define EVENTS_PER_REQUEST 5
 

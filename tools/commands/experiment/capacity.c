@@ -8,7 +8,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "tools/support/cli.h"
+#include "tools/cli/cli.h"
 
 #define UNLIMITED LLONG_MAX
 #define CGROUPS "/sys/fs/cgroup"

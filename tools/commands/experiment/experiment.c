@@ -7,7 +7,7 @@
 #include "tools/commands/experiment/output/plot.h"
 #include "tools/commands/experiment/output/report.h"
 #include "tools/commands/experiment/run.h"
-#include "tools/support/format.h"
+#include "tools/report/format.h"
 
 struct experiment {
     struct settings settings;

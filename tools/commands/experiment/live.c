@@ -6,9 +6,9 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "tools/support/cli.h"
-#include "tools/support/parse.h"
-#include "tools/support/text.h"
+#include "tools/cli/cli.h"
+#include "tools/cli/parse.h"
+#include "tools/text/text.h"
 
 #define PROGRESS_AFTER_NS NS_PER_S
 #define PROGRESS_FRAME_NS (100 * NS_PER_MS)
@@ -28,7 +28,7 @@ enum lane { LANE_OUTSIDE, LANE_WAITING, LANE_INSIDE, LANE_DONE, LANE_COUNT };
 struct figure {
     enum lane lane;
     int64_t place; /* in its lane; the lowest is shown first */
-    const struct request *request;
+    const struct planned_request *request;
     bool upgrading;
 };
 

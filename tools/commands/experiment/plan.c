@@ -5,9 +5,9 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "tools/cli/cli.h"
 #include "tools/commands/experiment/random.h"
-#include "tools/support/cli.h"
-#include "tools/support/format.h"
+#include "tools/report/format.h"
 
 size_t trial_count(const struct settings *settings)
 {
@@ -35,9 +35,9 @@ size_t trial_processes(const struct settings *settings, const struct trial *tria
     return (size_t)trial->readers + trial->writers;
 }
 
-static struct request make_request(enum action action, int32_t record, int64_t read_ns, int64_t write_ns)
+static struct planned_request make_request(enum action action, int32_t record, int64_t read_ns, int64_t write_ns)
 {
-    return (struct request){
+    return (struct planned_request){
         .action = action,
         .record = record,
         .read_ns = action == ACTION_WRITE ? 0 : read_ns,
@@ -45,9 +45,9 @@ static struct request make_request(enum action action, int32_t record, int64_t r
     };
 }
 
-static struct request numbered_request(enum action action, size_t number, int64_t hold)
+static struct planned_request numbered_request(enum action action, size_t number, int64_t hold)
 {
-    struct request request = make_request(action, WHOLE_TABLE, hold, hold);
+    struct planned_request request = make_request(action, WHOLE_TABLE, hold, hold);
     snprintf(request.label, sizeof request.label, "%c%" PRIu32, "rwu"[action], (uint32_t)number);
     return request;
 }
@@ -56,7 +56,7 @@ static void plan_table(struct plan *plan, const struct settings *settings)
 {
     struct generator generator = generator_seeded(settings->seed);
     for (size_t i = 0; i < plan->request_count; i++) {
-        struct request *request = &plan->requests[i];
+        struct planned_request *request = &plan->requests[i];
         uint32_t target = generator_below(&generator, settings->records + 1);
         enum action action = (enum action)generator_below(&generator, ACTION_COUNT);
         if (target == settings->records) {

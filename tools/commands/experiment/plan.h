@@ -8,7 +8,7 @@ enum action { ACTION_READ, ACTION_WRITE, ACTION_UPGRADE, ACTION_COUNT };
 
 #define WHOLE_TABLE (-1)
 
-struct request {
+struct planned_request {
     enum action action;
     int32_t record; /* or WHOLE_TABLE, which is all that loop and script have */
     int64_t read_ns, write_ns;
@@ -28,7 +28,7 @@ struct plan {
     size_t processes;
     size_t each;
     size_t request_count;
-    struct request *requests;
+    struct planned_request *requests;
     uint32_t records;
     int64_t interval;
     bool lockstep; /* nobody leaves while another is still on the way in, so a slow machine changes no round */

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "tools/support/cli.h"
+#include "tools/cli/cli.h"
 
 struct referee referee_start(uint32_t records)
 {
@@ -43,7 +43,7 @@ static void end(struct referee *referee, int32_t record, bool writes)
 }
 
 /* An upgrade counts as reading until the moment that it writes, so a writer that slips in between is caught. */
-bool referee_observe(struct referee *referee, const struct request *request, enum event_kind kind)
+bool referee_observe(struct referee *referee, const struct planned_request *request, enum event_kind kind)
 {
     switch (kind) {
     case EVENT_ENTER:

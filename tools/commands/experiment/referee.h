@@ -19,7 +19,7 @@ struct referee referee_start(uint32_t records);
 
 /* Whether the event is a violation: a request that begins to use data while another writes them, or to write them
  * while another reads. */
-bool referee_observe(struct referee *referee, const struct request *request, enum event_kind kind);
+bool referee_observe(struct referee *referee, const struct planned_request *request, enum event_kind kind);
 
 void referee_finish(struct referee *referee);
 

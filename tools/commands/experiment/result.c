@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/support/cli.h"
+#include "tools/cli/cli.h"
 
 void result_start(struct result *result, const struct plan *plan)
 {

@@ -14,7 +14,7 @@ struct waits {
 
 /* The life of one request. A time is 0 until it has come. */
 struct span {
-    struct request request;
+    struct planned_request request;
     int64_t asked_ns, entered_ns, writing_ns, left_ns;
     size_t round; /* from 1; a round begins when somebody enters and nobody else is inside */
 };

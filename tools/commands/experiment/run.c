@@ -9,11 +9,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "tools/cli/cli.h"
+#include "tools/cli/parse.h"
 #include "tools/commands/experiment/actor.h"
 #include "tools/commands/experiment/live.h"
 #include "tools/commands/experiment/referee.h"
-#include "tools/support/cli.h"
-#include "tools/support/parse.h"
 
 #define TICK_NS (30 * NS_PER_MS)
 #define STARTING_MAX 32

@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/support/cli.h"
-#include "tools/support/options.h"
-#include "tools/support/parse.h"
-#include "tools/support/text.h"
+#include "tools/cli/cli.h"
+#include "tools/cli/options.h"
+#include "tools/cli/parse.h"
+#include "tools/text/text.h"
 
 /* These keep a run's log in memory, and its sums of times within 64 bits. */
 #define REQUESTS_MAX 1000000

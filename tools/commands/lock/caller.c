@@ -6,9 +6,9 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "tools/cli/cli.h"
+#include "tools/cli/clock.h"
 #include "tools/commands/lock/keeper.h"
-#include "tools/support/cli.h"
-#include "tools/support/clock.h"
 
 enum { ASK_AGAIN = -1, ATTEMPTS_MAX = 200, TAGS_MAX = 4 };
 
@@ -25,7 +25,7 @@ static bool is_tagged_with(int descriptor, const struct tag *tag)
 }
 
 /* A keeper that ends of its own accord erases its tag first. */
-static int clear_lost_keeper(int descriptor, const struct tag *tag, const struct request *request)
+static int clear_lost_keeper(int descriptor, const struct tag *tag, const struct keeper_request *request)
 {
     if (!is_tagged_with(descriptor, tag))
         return ASK_AGAIN;
@@ -36,7 +36,7 @@ static int clear_lost_keeper(int descriptor, const struct tag *tag, const struct
 }
 
 /* Closes the socket. A keeper that could not start has answered already, so a failure to send is not the end. */
-static int send_and_await(const struct caller *caller, int socket, const struct request *request,
+static int send_and_await(const struct caller *caller, int socket, const struct keeper_request *request,
                           struct reply *reply)
 {
     if (!protocol_send_request(socket, request, caller->descriptor) && errno != EPIPE && errno != ECONNRESET) {
@@ -57,7 +57,7 @@ static int send_and_await(const struct caller *caller, int socket, const struct 
     return reply->kind == REPLY_NO_KEEPER ? reply->value : EXIT_OK;
 }
 
-static int ask_new_keeper(const struct caller *caller, const struct request *request, struct reply *reply)
+static int ask_new_keeper(const struct caller *caller, const struct keeper_request *request, struct reply *reply)
 {
     if (request->verb == VERB_UNLOCK) {
         *reply = (struct reply){.kind = REPLY_RESULT, .value = request->count ? -EPERM : HLOCK_OK};
@@ -71,7 +71,7 @@ static int ask_new_keeper(const struct caller *caller, const struct request *req
     return EXIT_FULL;
 }
 
-static int ask_once(const struct caller *caller, const struct request *request, struct reply *reply)
+static int ask_once(const struct caller *caller, const struct keeper_request *request, struct reply *reply)
 {
     struct tag tag;
     if (!tag_read(caller->descriptor, &tag, 1))
@@ -90,7 +90,7 @@ static int ask_once(const struct caller *caller, const struct request *request, 
 }
 
 /* A keeper may hang up as it ends, or yield to a rival. The pause is uneven so that rivals fall out of step. */
-int caller_ask(const struct caller *caller, const struct request *request, struct reply *reply)
+int caller_ask(const struct caller *caller, const struct keeper_request *request, struct reply *reply)
 {
     for (int i = 0; i < ATTEMPTS_MAX; i++) {
         int code = ask_once(caller, request, reply);

@@ -14,6 +14,6 @@ struct caller {
  * Returns 0 with the keeper's result in `reply`; or an exit code, having said what went wrong. If the caller
  * dies meanwhile, the keeper drops the request.
  */
-int caller_ask(const struct caller *caller, const struct request *request, struct reply *reply);
+int caller_ask(const struct caller *caller, const struct keeper_request *request, struct reply *reply);
 
 #endif

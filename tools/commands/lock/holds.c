@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/support/cli.h"
+#include "tools/cli/cli.h"
 
 struct hold {
     struct hold *next;
@@ -39,7 +39,7 @@ static int explain(struct holds *holds, int result, const char *sentence)
     return result;
 }
 
-static int refuse_flock_upgrades(struct holds *holds, const struct request *request)
+static int refuse_flock_upgrades(struct holds *holds, const struct keeper_request *request)
 {
     for (size_t i = 0; i < request->count; i++) {
         const struct hold *hold = *link_to(holds, request->paths[i]);
@@ -56,7 +56,7 @@ static int refuse_flock_upgrades(struct holds *holds, const struct request *requ
 }
 
 /* Locking a held path again strengthens it, and the matching unlock does not undo that. */
-static void restore_modes(struct holds *holds, const struct request *request)
+static void restore_modes(struct holds *holds, const struct keeper_request *request)
 {
     for (size_t i = 0; i < request->count; i++) {
         const struct hold *hold = *link_to(holds, request->paths[i]);
@@ -65,7 +65,7 @@ static void restore_modes(struct holds *holds, const struct request *request)
     }
 }
 
-int holds_take(struct holds *holds, const struct request *request, int64_t timeout_ns)
+int holds_take(struct holds *holds, const struct keeper_request *request, int64_t timeout_ns)
 {
     int result = refuse_flock_upgrades(holds, request);
     if (result < 0)
@@ -95,7 +95,7 @@ static struct hold *new_hold(const char *path, hlock_mode mode)
     return hold;
 }
 
-void holds_keep(struct holds *holds, const struct request *request)
+void holds_keep(struct holds *holds, const struct keeper_request *request)
 {
     for (size_t i = 0; i < request->count; i++) {
         struct hold **link = link_to(holds, request->paths[i]);
@@ -114,7 +114,7 @@ void holds_keep(struct holds *holds, const struct request *request)
     }
 }
 
-void holds_give_back(struct holds *holds, const struct request *request)
+void holds_give_back(struct holds *holds, const struct keeper_request *request)
 {
     for (size_t i = 0; i < request->count; i++) {
         flock_release(holds->taker.owner, &holds->taken[i]);
@@ -136,7 +136,7 @@ static int release(struct holds *holds, struct hold **link)
     return unlocked < 0 ? unlocked : repaired;
 }
 
-static bool names(const struct request *request, const char *path)
+static bool names(const struct keeper_request *request, const char *path)
 {
     for (size_t i = 0; i < request->count; i++) {
         if (strcmp(request->paths[i], path) == 0)
@@ -145,7 +145,7 @@ static bool names(const struct request *request, const char *path)
     return request->count == 0;
 }
 
-int holds_unlock(struct holds *holds, const struct request *request)
+int holds_unlock(struct holds *holds, const struct keeper_request *request)
 {
     for (size_t i = 0; i < request->count; i++) {
         if (*link_to(holds, request->paths[i]))

@@ -11,11 +11,11 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "tools/cli/cli.h"
+#include "tools/cli/clock.h"
 #include "tools/commands/lock/protocol.h"
 #include "tools/commands/lock/serve.h"
-#include "tools/support/cli.h"
-#include "tools/support/clock.h"
-#include "tools/support/family.h"
+#include "tools/target/family.h"
 
 enum { REGIONS_TRIED = 16, YIELD_TO_RIVAL = -1 };
 

@@ -5,22 +5,22 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "tools/cli/clock.h"
+#include "tools/cli/options.h"
+#include "tools/cli/parse.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/lock/caller.h"
 #include "tools/commands/lock/probe.h"
 #include "tools/job/job.h"
-#include "tools/support/clock.h"
-#include "tools/support/format.h"
-#include "tools/support/marks.h"
-#include "tools/support/options.h"
-#include "tools/support/parse.h"
-#include "tools/support/target.h"
+#include "tools/report/format.h"
+#include "tools/report/marks.h"
+#include "tools/target/target.h"
 
 struct arguments {
     struct job job; /* for the options that run has too */
     enum target_kind kind;
     const char *typed[REQUEST_PATHS_MAX];
-    struct request request;
+    struct keeper_request request;
 };
 
 enum { OPTION_ALSO = JOB_OPTION_END, OPTION_MARK, OPTION_REPAIR };
@@ -99,7 +99,7 @@ static int read_arguments(struct arguments *arguments, int argc, char **argv)
         {"repair", no_argument, NULL, OPTION_REPAIR},
         {0},
     };
-    struct request *request = &arguments->request;
+    struct keeper_request *request = &arguments->request;
     add_path(arguments, NULL, HLOCK_W);
     for (int option; (option = option_next(argc, argv, MODE_SHORT_OPTIONS "nw:E:qu", options)) != -1;)
         set_option(arguments, option);
@@ -130,7 +130,7 @@ static int report_refusal(const struct job *job, const struct reply *reply)
 }
 
 /* No variable can tell the script of a mark, so the warning is not kept for terminals as run's is. */
-static void warn_of_marks(hlock_segment *segment, const struct request *request)
+static void warn_of_marks(hlock_segment *segment, const struct keeper_request *request)
 {
     for (size_t i = 0; i < request->count; i++) {
         if (i == 0 && request->repair)
@@ -143,7 +143,7 @@ static void warn_of_marks(hlock_segment *segment, const struct request *request)
 static int lock_in(hlock_segment *segment, int descriptor, struct arguments *arguments)
 {
     const struct job *job = &arguments->job;
-    struct request *request = &arguments->request;
+    struct keeper_request *request = &arguments->request;
     snprintf(request->segment, sizeof request->segment, "%s", hlock_segment_name(segment));
     for (size_t i = 0; i < request->count && !job->quiet; i++)
         target_warn_if_foreign(arguments->kind, request->paths[i], request->segment);

@@ -3,7 +3,7 @@
 #ifndef TOOLS_LOCK_PROBE_H
 #define TOOLS_LOCK_PROBE_H
 
-#include "tools/support/tag.h"
+#include "tools/target/tag.h"
 
 struct probe {
     int descriptor;

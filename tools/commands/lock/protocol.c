@@ -51,14 +51,14 @@ bool protocol_is_own_user(int socket)
     return getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 && peer.uid == geteuid();
 }
 
-static size_t size_of(const struct request *request)
+static size_t size_of(const struct keeper_request *request)
 {
-    return offsetof(struct request, paths) + request->count * sizeof request->paths[0];
+    return offsetof(struct keeper_request, paths) + request->count * sizeof request->paths[0];
 }
 
-bool protocol_send_request(int socket, const struct request *request, int descriptor)
+bool protocol_send_request(int socket, const struct keeper_request *request, int descriptor)
 {
-    struct request copy = *request; /* an iovec cannot point to const */
+    struct keeper_request copy = *request; /* an iovec cannot point to const */
     struct iovec body = {.iov_base = &copy, .iov_len = size_of(request)};
     union control control = {.bytes = {0}};
     control.header.cmsg_len = CMSG_LEN(sizeof descriptor);
@@ -70,7 +70,7 @@ bool protocol_send_request(int socket, const struct request *request, int descri
     return sendmsg(socket, &message, MSG_NOSIGNAL) >= 0;
 }
 
-bool protocol_receive_request(int socket, struct request *request, int *descriptor)
+bool protocol_receive_request(int socket, struct keeper_request *request, int *descriptor)
 {
     struct iovec body = {.iov_base = request, .iov_len = sizeof *request};
     union control control = {.bytes = {0}};

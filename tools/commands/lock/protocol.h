@@ -5,12 +5,12 @@
 #ifndef TOOLS_LOCK_PROTOCOL_H
 #define TOOLS_LOCK_PROTOCOL_H
 
-#include "tools/support/tag.h"
+#include "tools/target/tag.h"
 
 enum { REQUEST_PATHS_MAX = 16 };
 enum verb { VERB_LOCK = 1, VERB_UNLOCK };
 
-struct request {
+struct keeper_request {
     int64_t timeout_ns;
     enum verb verb;
     uint32_t count; /* of paths. To unlock none is to unlock all */
@@ -42,8 +42,8 @@ int protocol_connect(const struct tag *tag);
 bool protocol_is_own_user(int socket);
 
 /* False if the other side has gone, or speaks another version. Only protocol_receive_reply() waits. */
-bool protocol_send_request(int socket, const struct request *request, int descriptor);
-bool protocol_receive_request(int socket, struct request *request, int *descriptor);
+bool protocol_send_request(int socket, const struct keeper_request *request, int descriptor);
+bool protocol_receive_request(int socket, struct keeper_request *request, int *descriptor);
 bool protocol_send_reply(int socket, enum reply_kind kind, int value, const char *text);
 bool protocol_receive_reply(int socket, struct reply *reply);
 

@@ -15,9 +15,9 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "tools/cli/cli.h"
+#include "tools/cli/clock.h"
 #include "tools/commands/lock/holds.h"
-#include "tools/support/cli.h"
-#include "tools/support/clock.h"
 
 #define FIRST_TURN_NS (20 * NS_PER_MS)
 
@@ -30,7 +30,7 @@ struct call {
     bool has_request, notified;
     int64_t started_ns; /* of its first turn; 0 before that */
     int64_t turn_ns;    /* how long its next turn may last, if others are waiting for theirs */
-    struct request request;
+    struct keeper_request request;
 };
 
 struct keeper {

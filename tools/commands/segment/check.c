@@ -1,8 +1,8 @@
 /* hlock check */
 #include <stdio.h>
 
+#include "tools/cli/options.h"
 #include "tools/commands/commands.h"
-#include "tools/support/options.h"
 
 static int check_main(int argc, char **argv)
 {

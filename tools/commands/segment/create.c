@@ -4,9 +4,9 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "tools/cli/options.h"
+#include "tools/cli/parse.h"
 #include "tools/commands/commands.h"
-#include "tools/support/options.h"
-#include "tools/support/parse.h"
 
 enum { POLICY = 256, PATIENCE, GRACE, OWNERS, LOCKS, HOLDS, SEMAPHORES, CELLS, MODE, GROUP };
 

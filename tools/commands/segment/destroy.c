@@ -1,6 +1,6 @@
 /* hlock destroy */
+#include "tools/cli/options.h"
 #include "tools/commands/commands.h"
-#include "tools/support/options.h"
 
 static int destroy_main(int argc, char **argv)
 {

@@ -5,11 +5,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "tools/cli/options.h"
 #include "tools/commands/commands.h"
-#include "tools/support/format.h"
-#include "tools/support/json.h"
-#include "tools/support/options.h"
-#include "tools/support/text.h"
+#include "tools/report/format.h"
+#include "tools/text/json.h"
+#include "tools/text/text.h"
 
 enum { PIDS_SHOWN = 4 };
 

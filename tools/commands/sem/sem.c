@@ -3,10 +3,10 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "tools/cli/options.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/dump/lists.h"
 #include "tools/commands/sem/sem_run.h"
-#include "tools/support/options.h"
 
 /* Reports a call's result while its message is still there, and closes the owner. */
 static int finish(hlock_owner *owner, int result)

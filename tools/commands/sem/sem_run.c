@@ -7,10 +7,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "tools/cli/options.h"
 #include "tools/job/nesting.h"
 #include "tools/job/wrapper.h"
-#include "tools/support/format.h"
-#include "tools/support/options.h"
+#include "tools/report/format.h"
 
 struct loan {
     const char *name;

@@ -7,8 +7,8 @@
 #include <string.h>
 #include <strings.h>
 
-#include "tools/support/cli.h"
-#include "tools/support/parse.h"
+#include "tools/cli/cli.h"
+#include "tools/cli/parse.h"
 
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define NO_BREAK_SPACE "\xc2\xa0"

@@ -5,11 +5,11 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "tools/cli/options.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/shell/line.h"
-#include "tools/support/marks.h"
-#include "tools/support/options.h"
-#include "tools/support/text.h"
+#include "tools/report/marks.h"
+#include "tools/text/text.h"
 
 /* Room for the longest line and its CR, and one byte more by which the parser knows a longer one. */
 enum { INPUT_ROOM = SHELL_LINE_MAX + 2 };

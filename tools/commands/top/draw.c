@@ -4,10 +4,10 @@
 #include <stdarg.h>
 #include <string.h>
 
+#include "tools/cli/cli.h"
 #include "tools/commands/top/fit.h"
 #include "tools/commands/top/view.h"
-#include "tools/support/cli.h"
-#include "tools/support/totals.h"
+#include "tools/report/totals.h"
 
 enum { SUMMARY_LINES = 5, STATUS_LINES = 1, TEXT_MAX = 512, NEARLY_FULL_PERCENT = 90 };
 enum { LEAST_NAME_AND_LABEL = 18 };

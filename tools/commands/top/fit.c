@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "tools/support/cli.h"
-#include "tools/support/text.h"
+#include "tools/cli/cli.h"
+#include "tools/text/text.h"
 
 enum { ELLIPSIS_WIDTH = 2 };
 

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/support/cli.h"
-#include "tools/support/names/literal.h"
+#include "tools/cli/cli.h"
+#include "tools/target/names/literal.h"
 
 #define PARTY_LEAD "%7s %-5s %-6s %7s"
 

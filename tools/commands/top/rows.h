@@ -3,8 +3,8 @@
 #define TOOLS_TOP_ROWS_H
 
 #include "tools/commands/top/sample.h"
-#include "tools/support/format.h"
-#include "tools/support/text.h"
+#include "tools/report/format.h"
+#include "tools/text/text.h"
 
 enum { ROW_LEAD_WIDTH = 28, ROW_GAP = 2 };
 

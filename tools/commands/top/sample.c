@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/support/cli.h"
-#include "tools/support/clock.h"
-#include "tools/support/parse.h"
+#include "tools/cli/cli.h"
+#include "tools/cli/clock.h"
+#include "tools/cli/parse.h"
 
 static int by_path(const void *left, const void *right)
 {

@@ -2,7 +2,7 @@
 #ifndef TOOLS_TOP_SAMPLE_H
 #define TOOLS_TOP_SAMPLE_H
 
-#include "tools/support/blocking.h"
+#include "tools/report/blocking.h"
 
 struct contention {
     const hlock_node_info *node;

@@ -1,6 +1,6 @@
 #include "tools/commands/top/screen.h"
 
-#include "tools/support/cli.h"
+#include "tools/cli/cli.h"
 
 #define NCURSES_NOMACROS
 #define NCURSES_WIDECHAR 1

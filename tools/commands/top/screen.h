@@ -4,7 +4,7 @@
 
 #include <wchar.h>
 
-#include "tools/support/text.h"
+#include "tools/text/text.h"
 
 /* Besides these, a key is a byte. */
 enum press {

@@ -5,12 +5,12 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "tools/cli/clock.h"
+#include "tools/cli/interrupt.h"
+#include "tools/cli/options.h"
+#include "tools/cli/parse.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/top/view.h"
-#include "tools/support/clock.h"
-#include "tools/support/interrupt.h"
-#include "tools/support/options.h"
-#include "tools/support/parse.h"
 
 #define LEAST_INTERVAL_NS (10 * NS_PER_MS)
 

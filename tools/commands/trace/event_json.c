@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "tools/support/json.h"
-#include "tools/support/parse.h"
+#include "tools/cli/parse.h"
+#include "tools/text/json.h"
 
 /* For what belongs to no process. */
 static const struct track segment_track = {0, 0};

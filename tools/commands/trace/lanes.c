@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "tools/support/cli.h"
+#include "tools/cli/cli.h"
 
 /* Viewers take a thread's number to be unique on the machine, so ours begin above every possible PID. */
 enum { FIRST_TID = 10000000 };

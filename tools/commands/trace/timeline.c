@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "tools/cli/cli.h"
 #include "tools/commands/trace/lanes.h"
-#include "tools/support/cli.h"
 
 /* A slice that has begun. */
 struct span {

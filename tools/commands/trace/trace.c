@@ -4,14 +4,14 @@
 #include <string.h>
 #include <time.h>
 
+#include "tools/cli/clock.h"
+#include "tools/cli/interrupt.h"
+#include "tools/cli/options.h"
+#include "tools/cli/parse.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/trace/event_json.h"
 #include "tools/commands/trace/timeline.h"
-#include "tools/support/clock.h"
-#include "tools/support/format.h"
-#include "tools/support/interrupt.h"
-#include "tools/support/options.h"
-#include "tools/support/parse.h"
+#include "tools/report/format.h"
 
 /* Lockers never wake the tracer, which would cost them a system call. It looks this often instead. */
 #define POLL_NS NS_PER_MS

@@ -6,10 +6,10 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "tools/cli/cli.h"
+#include "tools/cli/clock.h"
 #include "tools/commands/worker/ledger.h"
 #include "tools/commands/worker/workload.h"
-#include "tools/support/cli.h"
-#include "tools/support/clock.h"
 
 struct worker {
     const struct workload *workload;

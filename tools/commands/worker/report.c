@@ -2,10 +2,10 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "tools/cli/cli.h"
 #include "tools/commands/worker/workload.h"
-#include "tools/support/cli.h"
-#include "tools/support/format.h"
-#include "tools/support/text.h"
+#include "tools/report/format.h"
+#include "tools/text/text.h"
 
 #define ERASE_LINE "\r\033[K"
 

@@ -8,12 +8,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "tools/cli/cli.h"
+#include "tools/cli/clock.h"
+#include "tools/cli/parse.h"
 #include "tools/commands/worker/ledger.h"
 #include "tools/commands/worker/workload.h"
-#include "tools/support/cli.h"
-#include "tools/support/clock.h"
-#include "tools/support/parse.h"
-#include "tools/support/text.h"
+#include "tools/text/text.h"
 
 #define PROGRESS_INTERVAL_NS (100 * NS_PER_MS)
 #define TIDY_TIMEOUT_NS (100 * NS_PER_MS)

@@ -2,10 +2,10 @@
 #include <signal.h>
 #include <string.h>
 
+#include "tools/cli/options.h"
+#include "tools/cli/parse.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/worker/workload.h"
-#include "tools/support/options.h"
-#include "tools/support/parse.h"
 
 #define COUNT_MAX INT64_C(1000000000000)
 

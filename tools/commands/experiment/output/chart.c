@@ -1,9 +1,9 @@
 /* The three pictures, as gnuplot commands. Only numbers and our own names go into them. */
 #include <inttypes.h>
 
+#include "tools/cli/cli.h"
 #include "tools/commands/experiment/output/plot.h"
-#include "tools/support/cli.h"
-#include "tools/support/format.h"
+#include "tools/report/format.h"
 
 /* Okabe and Ito's colours, which most colour-blind people can tell apart. */
 #define BLUE 0x0072B2
@@ -204,7 +204,7 @@ static void write_timeline_data(FILE *script, size_t index, const struct result 
     fprintf(script, "$spans%zu << END\n", index);
     for (size_t row = 0; row < result->span_count; row++) {
         const struct span *span = &result->spans[row];
-        const struct request *request = &span->request;
+        const struct planned_request *request = &span->request;
         int64_t writing_ns = request->action == ACTION_READ    ? span->left_ns
                              : request->action == ACTION_WRITE ? span->entered_ns
                                                                : span->writing_ns;

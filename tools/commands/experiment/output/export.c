@@ -2,8 +2,8 @@
 #include <inttypes.h>
 #include <stdarg.h>
 
+#include "tools/cli/cli.h"
 #include "tools/commands/experiment/output/report.h"
-#include "tools/support/cli.h"
 
 enum form { JSON_MEMBERS, CSV_NAMES, CSV_VALUES };
 

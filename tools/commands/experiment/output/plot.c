@@ -12,7 +12,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "tools/support/cli.h"
+#include "tools/cli/cli.h"
 
 static const char *terminal_for(const char *path)
 {

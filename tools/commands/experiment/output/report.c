@@ -5,8 +5,8 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "tools/support/format.h"
-#include "tools/support/text.h"
+#include "tools/report/format.h"
+#include "tools/text/text.h"
 
 #define NAME_WIDTH 16
 #define ELAPSED_WIDTH 9

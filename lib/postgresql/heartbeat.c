@@ -1,0 +1,341 @@
+#include "lib/postgresql/heartbeat.h"
+
+#include "lib/base/thread.h"
+#include "lib/base/wording.h"
+#include "lib/postgresql/settle.h"
+#include "lib/postgresql/setup.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+
+/*
+ * Beats come well within half a grace, after which an owner is in doubt. They also count the grace of the absent,
+ * by at most a tenth at a time, so they come faster than that while anyone is absent or waiting.
+ */
+enum { BEATS_IN_A_GRACE = 8, BEATS_WHILE_WATCHING = 16, MOST_DOUBLINGS = 5 };
+#define SHORTEST_BEAT (4 * MILLISECOND)
+#define LONGEST_BEAT (5 * SECOND)
+
+#define FIRST_RETRY (5 * MILLISECOND)
+#define LONGEST_RETRY (250 * MILLISECOND)
+#define LOOK_INTERVAL (25 * MILLISECOND)
+
+struct heartbeat {
+    struct pg_session *session;
+    int socket;
+    int64_t last_beat;
+    bool others_are_absent;
+    int failures; /* since the session was last in order */
+};
+
+static int64_t patience_of(const struct heartbeat *heartbeat)
+{
+    return session_silence_limit(heartbeat->session) << (int)earlier(heartbeat->failures, MOST_DOUBLINGS);
+}
+
+/* ---- Exchanges ---- */
+
+static int await_rows(const struct heartbeat *heartbeat, PGresult **rows)
+{
+    struct connection *connection = heartbeat->session->connection;
+    for (;;) {
+        int error = connection_await(connection, clock_now() + LOOK_INTERVAL, rows);
+        if (error != -EAGAIN)
+            return error;
+        if (heartbeat->session->closing || clock_now() - connection->sent_at > patience_of(heartbeat))
+            return connection_fail_silent(connection->address);
+    }
+}
+
+/* Frees the query. */
+static int call(const struct heartbeat *heartbeat, struct query *query, struct reply *reply)
+{
+    struct connection *connection = heartbeat->session->connection;
+    PGresult *rows = NULL;
+    int error = query_check(query);
+    if (!error)
+        error = connection_begin(connection, query_send(connection->handle, query));
+    if (!error)
+        error = await_rows(heartbeat, &rows);
+    if (!error)
+        error = reply_read(reply, query, rows);
+    query_free(query);
+    return error;
+}
+
+/* Owners are marked as lost before the answer confirms the rest. */
+static int settle(const struct heartbeat *heartbeat)
+{
+    struct pg_session *session = heartbeat->session;
+    struct query query = {.procedure = "settle"};
+    struct reply reply = {0};
+    query_add_number(&query, session->segment_id);
+    session_lock(session);
+    bool is_due = session->unsettled;
+    session->unsettled = false;
+    if (is_due)
+        settle_describe(session, &query);
+    session_unlock(session);
+    if (!is_due) {
+        query_free(&query);
+        return 0;
+    }
+    int64_t sent_at = clock_read(CLOCK_BOOTTIME);
+    int error = call(heartbeat, &query, &reply);
+    session_lock(session);
+    if (!error && reply.outcome == OUTCOME_GRANTED)
+        settle_conclude(session, &reply);
+    session_unlock(session);
+    if (!error)
+        session_heed(session, &reply, sent_at);
+    reply_free(&reply);
+    return error;
+}
+
+/* Under the mutex. */
+static int64_t next_beat(const struct heartbeat *heartbeat)
+{
+    const struct pg_session *session = heartbeat->session;
+    bool is_watching = heartbeat->others_are_absent || session->queued_owners;
+    int64_t interval = session->grace / (is_watching ? BEATS_WHILE_WATCHING : BEATS_IN_A_GRACE);
+    if (!heartbeat->others_are_absent)
+        interval = earlier(interval, LONGEST_BEAT);
+    return heartbeat->last_beat + (interval > SHORTEST_BEAT ? interval : SHORTEST_BEAT);
+}
+
+static int beat(struct heartbeat *heartbeat)
+{
+    struct pg_session *session = heartbeat->session;
+    int64_t now = clock_read(CLOCK_BOOTTIME);
+    session_lock(session);
+    bool is_due = now >= next_beat(heartbeat);
+    bool has_owners = session->owners != NULL;
+    session_unlock(session);
+    if (!is_due)
+        return 0;
+    heartbeat->last_beat = now;
+    struct query query = {.procedure = "beat"};
+    struct reply reply = {0};
+    query_add_number(&query, session->segment_id);
+    session_add_witness(&query);
+    query_add_number(&query, has_owners);
+    int error = call(heartbeat, &query, &reply);
+    if (!error) {
+        heartbeat->others_are_absent = reply.number > 0;
+        session_heed(session, &reply, now);
+    }
+    reply_free(&reply);
+    return error;
+}
+
+/* The answer to a caller that has given up is of no use: the settling that follows undoes what it did. */
+static int put_in_order(struct heartbeat *heartbeat)
+{
+    struct pg_session *session = heartbeat->session;
+    int error =
+        session->connection->awaits_answer ? await_rows(heartbeat, NULL) : connection_listen(session->connection);
+    if (error)
+        return error;
+    session_heed(session, NULL, 0);
+    error = settle(heartbeat);
+    return error ? error : beat(heartbeat);
+}
+
+/* ---- Connecting ---- */
+
+/* -ENOENT if the segment has gone. */
+static int attach(struct pg_session *session, struct connection *connection, int64_t patience,
+                  bool *others_are_absent)
+{
+    struct query query = {.procedure = "attach"};
+    struct reply reply = {0};
+    query_add_number(&query, session->segment_id);
+    query_add_number(&query, session->id);
+    query_add_number(&query, session_random_id());
+    query_add_name(&query, session->host);
+    query_add_number(&query, session->pid_space);
+    session_add_witness(&query);
+    int error = setup_for_session(connection, session->grace, patience);
+    if (!error)
+        error = connection_call(connection, &query, patience, &reply);
+    if (!error && reply.outcome == OUTCOME_ABSENT)
+        error = -ENOENT;
+    *others_are_absent = reply.number > 0;
+    query_free(&query);
+    reply_free(&reply);
+    return error;
+}
+
+static void set_trouble(struct pg_session *session, const char *sentence)
+{
+    char *copy = sentence ? strdup(sentence) : NULL;
+    session_lock(session);
+    free(session->trouble);
+    session->trouble = copy;
+    session_unlock(session);
+}
+
+/* False if the session is closing. */
+static bool set_connecting(struct pg_session *session, bool connecting)
+{
+    session_lock(session);
+    bool goes_on = !session->closing;
+    session->connecting = connecting && goes_on;
+    session->unsettled = true;
+    session_unlock(session);
+    return goes_on;
+}
+
+static void give_up_on_segment(struct pg_session *session)
+{
+    connection_close(session->connection);
+    session->connection = NULL;
+    session->destroyed = true;
+    session_lock(session);
+    session_wake_all(session);
+    session_unlock(session);
+}
+
+/* The old connection is kept until the new one is attached: if the server was only slow, it still shows us present.
+ */
+static int reconnect(struct heartbeat *heartbeat)
+{
+    struct pg_session *session = heartbeat->session;
+    struct connection *fresh = NULL;
+    if (!set_connecting(session, true))
+        return -ECANCELED;
+    int error = setup_connect(&session->address, 2 * session_silence_limit(session), false, &fresh);
+    if (!error)
+        error = attach(session, fresh, patience_of(heartbeat), &heartbeat->others_are_absent);
+    set_connecting(session, false);
+    connection_close(error ? fresh : session->connection);
+    if (error == -ENOENT)
+        give_up_on_segment(session);
+    if (error)
+        return error;
+    session->connection = fresh;
+    session->broken = false;
+    return 0;
+}
+
+/* The old connection may be the very one that leaves the server or its pooler no room for a new one. */
+static int restore_connection(struct heartbeat *heartbeat)
+{
+    struct pg_session *session = heartbeat->session;
+    int error = reconnect(heartbeat);
+    if (!error || !session->connection || !connection_has_recovered(session->connection))
+        return error;
+    session->broken = false;
+    return 0;
+}
+
+/* ---- The loop ---- */
+
+/* Returns whether the socket has something to say. */
+static bool doze(const struct pg_session *session, int socket, short events, int64_t span)
+{
+    struct pollfd watched[] = {{.fd = session->doorbell, .events = POLLIN}, {.fd = socket, .events = events}};
+    struct timespec timeout = timespec_of(span > 0 ? span : 0);
+    eventfd_t rings;
+    if (ppoll(watched, 2, &timeout, NULL) > 0 && watched[0].revents)
+        eventfd_read(session->doorbell, &rings);
+    return watched[1].revents != 0;
+}
+
+/* Keeps the turn until the session is in order, has gone or is closing. */
+static void tend(struct heartbeat *heartbeat)
+{
+    struct pg_session *session = heartbeat->session;
+    int64_t longest = earlier(session->grace / BEATS_WHILE_WATCHING, LONGEST_RETRY);
+    for (int64_t pause = 0; session->connection && !session->closing;
+         pause = earlier(2 * pause + FIRST_RETRY, longest)) {
+        int error = session->broken ? restore_connection(heartbeat) : 0;
+        if (!error)
+            error = put_in_order(heartbeat);
+        if (!error)
+            break;
+        heartbeat->failures += !session->broken;
+        session->broken = true;
+        set_trouble(session, error_continue()->text);
+        doze(session, -1, 0, pause);
+    }
+    heartbeat->failures = 0;
+    heartbeat->socket = session->connection ? session->connection->socket : -1;
+    set_trouble(session, NULL);
+}
+
+/*
+ * Returns false when the session is closing. Each answer to a caller would wake us too, so while nobody waits for a
+ * notification we watch only for the end of the connection.
+ */
+static bool await_turn(struct heartbeat *heartbeat)
+{
+    struct pg_session *session = heartbeat->session;
+    session_lock(session);
+    for (bool stirred = false; session->turn_holder != TURN_HEARTBEAT && !session->closing;) {
+        int64_t left = heartbeat->socket < 0 ? LONGEST_BEAT : next_beat(heartbeat) - clock_read(CLOCK_BOOTTIME);
+        if (!session->summoned && (stirred || left <= 0)) {
+            session_summon(session);
+            continue;
+        }
+        bool is_next = session->summoned;
+        short events = session->queued_owners ? POLLIN | POLLRDHUP : POLLRDHUP;
+        session_unlock(session);
+        stirred = doze(session, is_next ? -1 : heartbeat->socket, events, is_next ? LONGEST_BEAT : left);
+        session_lock(session);
+    }
+    session_unlock(session);
+    return !session->closing;
+}
+
+static void *keep_session(void *argument)
+{
+    struct heartbeat heartbeat = *(struct heartbeat *)argument;
+    struct pg_session *session = heartbeat.session;
+    free(argument);
+    while (await_turn(&heartbeat)) {
+        tend(&heartbeat);
+        session_lock(session);
+        session_pass_turn(session);
+        session_unlock(session);
+    }
+    session_lock(session);
+    bool is_ours = session->left_to_heartbeat;
+    session_unlock(session);
+    if (is_ours)
+        session_free(session);
+    return NULL;
+}
+
+int heartbeat_start(struct pg_session *session, int64_t patience)
+{
+    struct heartbeat *heartbeat = malloc(sizeof *heartbeat);
+    if (!heartbeat)
+        return fail_no_memory();
+    *heartbeat = (struct heartbeat){session, session->connection->socket, .last_beat = clock_read(CLOCK_BOOTTIME)};
+    int error = attach(session, session->connection, patience, &heartbeat->others_are_absent);
+    if (error == -ENOENT)
+        error = fail_destroyed(session->address.shown);
+    if (!error && (error = thread_start(&session->heartbeat, keep_session, heartbeat)))
+        error = fail_system(error, "start a thread for segment", session->address.shown);
+    if (error)
+        free(heartbeat);
+    return error;
+}
+
+void heartbeat_stop_and_free(struct pg_session *session)
+{
+    pthread_t thread = session->heartbeat;
+    session_lock(session);
+    session->closing = true;
+    bool is_stuck = session->left_to_heartbeat = session->connecting;
+    eventfd_write(session->doorbell, 1);
+    session_unlock(session);
+    if (is_stuck) {
+        pthread_detach(thread);
+        return;
+    }
+    pthread_join(thread, NULL);
+    session_free(session);
+}

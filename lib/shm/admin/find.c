@@ -1,0 +1,34 @@
+#include "lib/shm/admin/find.h"
+
+#include "lib/base/error.h"
+#include "lib/shm/admin/migrate.h"
+#include "lib/shm/segment/folder.h"
+
+static int find_once(const char *name, bool to_inspect, hlock_segment **found)
+{
+    hlock_segment *segment;
+    int error = segment_new(name, &segment);
+    if (error)
+        return error;
+    struct found_file file;
+    error = segment_open_file(segment, &file);
+    if (!error && file.identity.signature.format == SHM_FORMAT)
+        error = segment_attach(segment, &file);
+    else if (!error)
+        error = to_inspect ? copy_format1(segment, &file) : migrate_format1(segment, &file);
+    if (error)
+        segment_release(segment);
+    else
+        *found = segment;
+    return error;
+}
+
+int segment_find(const char *name, bool to_inspect, hlock_segment **segment)
+{
+    for (int attempt = 0; attempt < FOLDER_ATTEMPTS; attempt++) {
+        int error = find_once(name, to_inspect, segment);
+        if (error != -EAGAIN)
+            return error;
+    }
+    return fail(-EAGAIN, "segment '%s' keeps being replaced", name);
+}

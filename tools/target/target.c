@@ -1,0 +1,56 @@
+#include "tools/target/target.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "tools/cli/options.h"
+#include "tools/target/file_path.h"
+#include "tools/target/names/literal.h"
+
+bool target_set_option(enum target_kind *kind, int option)
+{
+    if (option != TARGET_OPTION_FILE && option != TARGET_OPTION_FLOCK && option != TARGET_OPTION_LITERAL)
+        return false;
+    if (*kind != TARGET_PATH && (*kind == TARGET_LITERAL) != (option == TARGET_OPTION_LITERAL))
+        cli_usage_error("--literal cannot go with --file or --flock: PATH is either plain text or a file's name");
+    if (option == TARGET_OPTION_LITERAL)
+        *kind = TARGET_LITERAL;
+    else if (option == TARGET_OPTION_FLOCK)
+        *kind = TARGET_FLOCK;
+    else if (*kind != TARGET_FLOCK)
+        *kind = TARGET_FILE;
+    return true;
+}
+
+char *target_resolve(enum target_kind kind, const char *text)
+{
+    char *path = cli_allocate(HLOCK_PATH_MAX + 1, 1);
+    if (kind == TARGET_PATH) {
+        option_path(text, path);
+    } else if (kind == TARGET_LITERAL) {
+        if (!*text)
+            cli_usage_error("the path is empty: with --literal, expected some text");
+        literal_encode(text, path);
+    } else {
+        char *absolute = file_path_resolve(text);
+        option_path(absolute, path);
+        free(absolute);
+    }
+    return path;
+}
+
+bool target_is_at_or_below(const char *path, const char *top)
+{
+    size_t length = strlen(top);
+    return strncmp(path, top, length) == 0 && (path[length] == '\0' || path[length] == '/');
+}
+
+void target_warn_if_foreign(enum target_kind kind, const char *path, const char *segment)
+{
+    if (kind != TARGET_FILE)
+        return;
+    char absolute[HLOCK_PATH_MAX + 2];
+    snprintf(absolute, sizeof absolute, "/%s", path);
+    file_path_warn_if_foreign(absolute, segment);
+}
