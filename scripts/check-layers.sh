@@ -5,7 +5,7 @@ set -euo pipefail
 cd "${1:-$(dirname "$0")/..}"
 
 # From the top. The command may use nothing of the library but its public header, which is open to all.
-COMMAND_LAYERS='tools/main.c tools/commands tools/job tools/target tools/report tools/cli tools/text'
+COMMAND_LAYERS='tools/main.c tools/commands tools/job tools/report tools/target tools/cli tools/text'
 LIBRARY_LAYERS='lib/api lib/postgresql lib/shm/inspect lib/shm/admin lib/shm/named lib/shm/locking lib/shm/owner lib/shm/arbiter lib/shm/table lib/shm/segment lib/base shm_layout'
 PUBLIC_HEADER=lib/hlock.h
 
