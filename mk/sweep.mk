@@ -1,4 +1,4 @@
-# The long runs behind docs/guarantees.md. ONLY="lock- cell-set" keeps to the scenarios whose names begin so.
+# The long runs behind docs/internals/guarantees.md. ONLY="lock- cell-set" keeps to the scenarios whose names begin so.
 
 .PHONY: sweep sweep-changes scale
 

@@ -1,6 +1,6 @@
 /*
  * The PostgreSQL back end, as lib/api sees it. Each function does the work of the public call of the like name,
- * whose arguments have been checked. docs/postgresql-design.md says how it works.
+ * whose arguments have been checked. docs/internals/postgresql-design.md says how it works.
  */
 #ifndef HLOCK_POSTGRESQL_H
 #define HLOCK_POSTGRESQL_H

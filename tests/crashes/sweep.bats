@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# A seeded sample of the sweep. `make sweep-changes` and `make sweep` take more; see docs/guarantees.md.
+# A seeded sample of the sweep. `make sweep-changes` and `make sweep` take more; see docs/internals/guarantees.md.
 
 load ../helpers
 

@@ -83,7 +83,7 @@ broken_links() {
 
 @test "every link in the manual leads to a file, and to a heading in it" {
     local page
-    for page in "$ROOT"/*.md "$ROOT"/docs/*.md; do
+    for page in "$ROOT"/*.md "$ROOT"/docs/{,internals/}*.md; do
         broken_links "$page"
     done >broken
     assert_equal "$(<broken)" ''
@@ -91,7 +91,7 @@ broken_links() {
 
 @test "the README lists every page" {
     local page
-    for page in "$ROOT"/docs/*.md; do
-        assert grep -q "^| \[.*\](docs/${page##*/}) |" "$ROOT/README.md"
+    for page in "$ROOT"/docs/{,internals/}*.md; do
+        assert grep -qF "](${page#"$ROOT"/})" "$ROOT/README.md"
     done
 }

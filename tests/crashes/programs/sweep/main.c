@@ -1,6 +1,6 @@
 /*
  * Halts a process at each instruction of a call into libhlock.so, then kills or resumes it, and judges
- * what follows. See docs/guarantees.md.
+ * what follows. See docs/internals/guarantees.md.
  */
 #include "director.h"
 #include "format1.h"

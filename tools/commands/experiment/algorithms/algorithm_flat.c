@@ -1,6 +1,6 @@
 /*
  * Readers and writers with a count of readers: Algorithms 1 to 4 of Mei Li's thesis, and queue-mutex.
- * docs/algorithms.md has the sources. In all of them `w` is the resource, and `rc` guards the count.
+ * docs/internals/algorithms.md has the sources. In all of them `w` is the resource, and `rc` guards the count.
  */
 #include "tools/commands/experiment/algorithms/algorithm.h"
 
