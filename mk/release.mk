@@ -1,23 +1,25 @@
-# What release 1.0.0 promised, tested against the release itself. tests/release/1.0.0 has its source, so no history is needed.
+# What each release promised, tested against the release itself. tests/release/VERSION has its source, so no history is
+# needed. Tests find its command as hlock-VERSION, its source in $(BUILD)/tests/VERSION, and its libraries in out/ there.
 
-RELEASED := tests/release/1.0.0
-RELEASED_TREE := $(BUILD)/tests/1.0.0
-RELEASED_HLOCK := $(BUILD)/tests/bin/hlock-1.0.0
+RELEASES := 1.0.0 1.1.0
+RELEASED_HLOCK := $(RELEASES:%=$(BUILD)/tests/bin/hlock-%)
 RELEASED_CALLER := $(BUILD)/tests/bin/every_call
+
+# $(call make_release,VERSION): with the machine's own compiler, whatever this build uses.
+make_release = -C $(BUILD)/tests/$(1) BUILD=out CC=cc CFLAGS=-O0 CPPFLAGS= LDFLAGS=
 
 test-programs: $(RELEASED_HLOCK) $(RELEASED_CALLER)
 
-# With the machine's own compiler, whatever this build uses. Its libraries are left in $(RELEASED_TREE)/out.
-$(RELEASED_HLOCK): $(RELEASED)/source.tar.xz
-	rm -rf $(RELEASED_TREE)
-	mkdir -p $(RELEASED_TREE) $(@D)
-	tar -xJf $< -C $(RELEASED_TREE)
-	$(MAKE) -C $(RELEASED_TREE) BUILD=out CC=cc CFLAGS=-O0 CPPFLAGS= LDFLAGS= all
-	cp $(RELEASED_TREE)/out/hlock $@
+$(RELEASED_HLOCK): $(BUILD)/tests/bin/hlock-%: tests/release/%/source.tar.xz
+	rm -rf $(BUILD)/tests/$*
+	mkdir -p $(BUILD)/tests/$* $(@D)
+	tar -xJf $< -C $(BUILD)/tests/$*
+	$(MAKE) $(call make_release,$*) all
+	cp $(BUILD)/tests/$*/out/hlock $@
 
 # Compiled and linked against 1.0.0, with no run path: a test chooses the library.
-$(RELEASED_CALLER): $(RELEASED)/every_call.c $(RELEASED_HLOCK)
-	cc -Wall -Wextra -I$(RELEASED_TREE)/lib $< -L$(RELEASED_TREE)/out -lhlock -o $@
+$(RELEASED_CALLER): tests/release/1.0.0/every_call.c $(BUILD)/tests/bin/hlock-1.0.0
+	cc -Wall -Wextra -I$(BUILD)/tests/1.0.0/lib $< -L$(BUILD)/tests/1.0.0/out -lhlock -o $@
 
 .PHONY: abi-check
 
