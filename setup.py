@@ -18,6 +18,10 @@ def listed(name):
 class BuildWithLibrary(build_ext):
     """The Makefile builds the library, whose archive keeps its inner names from meeting the extension's."""
 
+    def get_ext_filename(self, name):
+        """Python 3.15 would add its platform to the name, and earlier ones could not then import the same wheel."""
+        return os.path.join(*name.split(".")) + ".abi3.so"
+
     def build_extension(self, extension):
         archive = os.path.join(self.build_temp, "library", "libhlock.a")
         self.spawn(["make", "--silent", f"--jobs={os.cpu_count() or 1}", f"BUILD={os.path.dirname(archive)}", archive])

@@ -179,6 +179,7 @@ def test_a_handler_may_lock_during_a_wait():
     wait_until(is_idle)
 
 
+@pytest.mark.skipif(sys.version_info[:2] == (3, 14), reason="3.14 can skip any __exit__: python/cpython#148874")
 def test_an_interrupt_at_any_moment_leaks_nothing():
     assert python("""
         import random
@@ -234,7 +235,7 @@ def test_nothing_grows_with_threads_tasks_and_loops():
                 thread.start()
                 thread.join()
             gc.collect()
-            sys._clear_type_cache()
+            (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
             blocks, files = sys.getallocatedblocks(), open_files()
             # The handle keeps one inotify instance from its first long wait, whenever that comes.
             return blocks, len(files) - ("anon_inode:inotify" in files)

@@ -15,7 +15,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("BUILD", "build")
-PACKAGE = BUILD / "python"
+PACKAGE = Path(os.environ.get("INSTALLED_PACKAGE", BUILD / "python"))
 HLOCK = BUILD / "hlock"
 
 # Seconds before a hang is called one. No passing test waits for it.
