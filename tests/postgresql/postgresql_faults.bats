@@ -84,6 +84,12 @@ end_backends() {
     sql_on "$PRIMARY" "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name LIKE 'client$1'" &>/dev/null
 }
 
+# A client counts its grace from when it sent a statement, which is no later than when the server began it.
+is_silent_past_the_grace() {
+    [[ $(sql_on "$PRIMARY" "SELECT count(*) FROM pg_stat_activity, segments
+        WHERE application_name = 'client$1' AND clock_timestamp() - query_start <= grace") == 0 ]]
+}
+
 moment() {
     sleep "0.$((RANDOM % 2))$((RANDOM % 10))"
 }
@@ -99,7 +105,7 @@ kill_writer() {
 stop_writer_past_its_grace() {
     fleet pin "$1"
     stop_client "$1"
-    sleep 1.2
+    wait_until is_silent_past_the_grace "$1"
     continue_client "$1"
 }
 
