@@ -1,6 +1,11 @@
-# The README's picture, and the C examples that the tutorial points to.
+# The README's picture, the generated part of hlock.1, and the C examples that the tutorial points to.
 
-.PHONY: readme-picture
+.PHONY: readme-picture man
+
+# The page is committed, since a cross-compiled command cannot be run to make it.
+man: $(BUILD)/hlock
+	scripts/man-page.sh $< docs/man/hlock.1 >$(BUILD)/hlock.1
+	mv $(BUILD)/hlock.1 docs/man/hlock.1
 
 readme-picture: $(BUILD)/hlock
 	scripts/draw-queue.sh '$(abspath $(BUILD))' >$(BUILD)/queue.svg

@@ -8,7 +8,9 @@
 #include "tools/commands/commands.h"
 
 #define COMMAND_ADDRESS(name) &name##_command,
-static const struct command *const commands[] = {FOR_EACH_COMMAND(COMMAND_ADDRESS)};
+static const struct command *const commands[] = {FOR_EACH_COMMAND(COMMAND_ADDRESS) NULL};
+
+static const struct option_row options[] = {{'V', "-V, --version", .help = "show the version"}, {0}};
 
 static void print_overview(FILE *stream)
 {
@@ -18,14 +20,13 @@ static void print_overview(FILE *stream)
           "\n"
           "Commands:\n",
           stream);
-    for (size_t i = 0; i < COUNT_OF(commands); i++)
+    for (size_t i = 0; commands[i]; i++)
         fprintf(stream, "  %-11s %s\n", commands[i]->name, commands[i]->summary);
+    fputs("\nOptions:\n", stream);
+    option_table_print(common_options, stream);
+    option_table_print(options, stream);
     fputs("\n"
-          "Options:\n"
-          "  -S, --segment NAME  the segment to use (default: $HLOCK_SEGMENT, or else user-UID)\n"
-          "  -h, --help          show this help; 'hlock help COMMAND' shows a command's\n"
-          "  -V, --version       show the version\n"
-          "\n"
+          "'hlock help COMMAND' shows a command's options.\n"
           "Durations are written 250us, 100ms, 1.5s, 2m or 1h; a bare number is seconds.\n"
           "\n"
           "Exit codes: 0 done; 1 no (busy, timed out, already there, not there); 64 usage;\n"
@@ -42,11 +43,11 @@ static const struct command *find_command(const char *name)
 {
     char known[256] = "";
     size_t used = 0;
-    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+    for (size_t i = 0; commands[i]; i++) {
         if (strcmp(commands[i]->name, name) == 0)
             return commands[i];
     }
-    for (size_t i = 0; i < COUNT_OF(commands) && used < sizeof known; i++)
+    for (size_t i = 0; commands[i] && used < sizeof known; i++)
         used += (size_t)snprintf(known + used, sizeof known - used, "%s%s", i ? ", " : "", commands[i]->name);
     cli_usage_error("unknown command '%s': expected one of %s", name, known);
 }
@@ -60,7 +61,7 @@ static int help_main(int argc, char **argv)
         return EXIT_OK;
     }
     const struct command *command = find_command(argv[optind]);
-    if (optind + 1 == argc || !command->has_actions) {
+    if (optind + 1 == argc || !command->actions) {
         cli_print_help(command);
         return EXIT_OK;
     }
@@ -92,8 +93,8 @@ static void reserve_standard_descriptors(void)
 
 static int dispatch(int argc, char **argv)
 {
-    static const struct option options[] = {{"version", no_argument, NULL, 'V'}, {0}};
-    switch (option_next_before(argc, argv, "+V", options, commands, COUNT_OF(commands))) {
+    static const struct command program = {.options = options, .actions = commands};
+    switch (option_next_of(&program, argc, argv)) {
     case 'V':
         printf("hlock %s\n", hlock_version());
         return EXIT_OK;

@@ -16,7 +16,8 @@ refused() {
     local commands command
     mapfile -t commands < <(hlock --help | sed -n '/^Commands:/,/^$/s/^  \([a-z]*\) .*/\1/p')
     ((${#commands[@]} >= 12))
-    for command in "${commands[@]}" "sem "{run,create,wait,post,value,resize,remove,list} "cell "{get,set,add,remove,list}; do
+    for command in "${commands[@]}" "sem "{run,create,wait,post,value,resize,remove,list} "cell "{get,set,add,remove,list} \
+        "experiment "{table,loop,script}; do
         # shellcheck disable=SC2086 # an action is two words
         run -0 hlock $command --help
         assert_output --regexp "^Usage: hlock $command.*Example:.*hlock .*$command"
@@ -123,4 +124,26 @@ refused() {
     run -74 bash -c 'hlock shell <&-'
     run -1 bash -c 'hlock cell get absent 2>&-'
     assert_idle
+}
+
+# lost_abbreviations COMMAND SHORTEST:REST[=]: misuses each, so that the parser alone answers, and tells what it knows.
+lost_abbreviations() {
+    local word=--${2%:*} rest=${2#*:} misuse='=' expected='takes no value'
+    [[ $rest != *= ]] || rest=${rest%=} misuse='' expected='needs a value'
+    while true; do
+        # shellcheck disable=SC2086 # an action is two words
+        [[ $(hlock $1 "$word$misuse" 2>&1) == *"$expected"* ]] || echo "$1 $word"
+        [[ $rest ]] || return 0
+        word+=${rest:0:1} rest=${rest:1}
+    done
+}
+
+@test "every released option and abbreviation is still known" {
+    local command options option
+    sed 1d "$BATS_TEST_DIRNAME/released-options.txt" | while IFS='|' read -r command options; do
+        for option in $options; do
+            lost_abbreviations "$command" "$option"
+        done
+    done >lost
+    assert_equal "$(<lost)" ''
 }

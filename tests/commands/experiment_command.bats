@@ -160,12 +160,12 @@ refused() {
 }
 
 @test "bad input names the cause and what would be accepted" {
-    refused 'expected table, loop or script'
-    refused "unknown workload 'tabel'" tabel
-    refused 'the workload goes before its options' --json table
+    refused 'expected one of table, loop, script'
+    refused "unknown action 'tabel'" tabel
+    refused "option '--json' goes after 'table'" --json table
     refused "unknown algorithm 'fare': expected one of all, reader-privilege, writer-privilege," table --algorithm fair,fare
     refused "unknown algorithm ''" table --algorithm fair,
-    refused 'the loop workload has no option --requests' loop --requests 5
+    refused "unknown option '--requests'" loop --requests 5
     refused 'from 1 to 1000000' table --requests 0
     refused "bad number 'x' for --readers" loop --readers 1,x
     refused 'expected at least one process' loop --readers 0 --writers 0,1

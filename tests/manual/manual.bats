@@ -95,3 +95,9 @@ broken_links() {
         assert grep -qF "](${page#"$ROOT"/})" "$ROOT/README.md"
     done
 }
+
+@test "hlock.1 is what 'make man' would write" {
+    "$ROOT/scripts/man-page.sh" hlock "$ROOT/docs/man/hlock.1" >hlock.1
+    diff "$ROOT/docs/man/hlock.1" hlock.1
+    assert grep -qF '\-\-max\-hold D' hlock.1
+}

@@ -11,6 +11,12 @@
 #include "tools/cli/clock.h"
 #include "tools/text/text.h"
 
+const struct option_row common_options[] = {
+    {'S', "-S, --segment", "SEGMENT", .help = "the segment to use (default: $HLOCK_SEGMENT, or else user-UID)"},
+    {'h', "-h, --help", .help = "show this help"},
+    {0},
+};
+
 static const struct command *current_command;
 static const char *segment_name;
 
@@ -37,13 +43,15 @@ static void print_lines(const char *lines, const char *first_prefix, const char 
 
 void cli_print_help(const struct command *command)
 {
-    print_lines(command->usage, "Usage: hlock ", "       hlock ");
-    printf("\n%s\n", command->help);
-    puts("Common options:\n"
-         "  -S, --segment NAME  the segment to use (default: $HLOCK_SEGMENT, or else user-UID)\n"
-         "  -h, --help          show this help\n"
-         "\n"
-         "Example:");
+    if (command->usage)
+        print_lines(command->usage, "Usage: hlock ", "       hlock ");
+    for (size_t i = 0; command->actions && command->actions[i]; i++)
+        print_lines(command->actions[i]->usage, i ? "       hlock " : "Usage: hlock ", "       hlock ");
+    printf("\n%s%s", command->help, command->options ? "\nOptions:\n" : "");
+    option_table_print(command->options, stdout);
+    puts("\nCommon options:");
+    option_table_print(common_options, stdout);
+    puts("\nExample:");
     print_lines(command->example, "  ", "  ");
 }
 

@@ -3,6 +3,7 @@
 #define TOOLS_CLI_H
 
 #include "hlock.h"
+#include "tools/cli/option_table.h"
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define PRINTF_LIKE(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
@@ -23,12 +24,17 @@ enum exit_code {
 struct command {
     const char *name;    /* as typed after "hlock" */
     const char *summary; /* a phrase for the list of commands */
-    const char *usage;   /* a line for each form, without "hlock " */
-    const char *help;    /* what it does, a blank line, then "Options:" and a line for each, if it has any */
+    const char *usage;   /* a line for each form, without "hlock "; the first says how operands are completed */
+    const char *help;    /* what it does */
     const char *example; /* whole command lines, not indented */
-    int (*run)(int argc, char **argv); /* argv[0] is its name; returns the exit code */
-    bool has_actions;                  /* it hands over to one of several, as sem does */
+    const struct option_row *options;
+    bool options_first;                   /* its options end at the first operand */
+    int (*run)(int argc, char **argv);    /* argv[0] is its name; returns the exit code */
+    const struct command *const *actions; /* for operand_run_action(), in place of `usage`; ends with NULL */
 };
+
+/* -S and -h, which every command takes. */
+extern const struct option_row common_options[];
 
 /* Makes `command` the one that --help and usage errors speak of, and runs it on a fresh set of options. */
 int cli_run(const struct command *command, int argc, char **argv);

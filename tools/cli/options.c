@@ -1,6 +1,5 @@
 #include "tools/cli/options.h"
 
-#include <assert.h>
 #include <ctype.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -9,7 +8,23 @@
 
 #include "tools/cli/parse.h"
 
-enum { LONG_OPTIONS_MAX = 48, SHORT_OPTIONS_MAX = 64, KNOWN_WORDS_SIZE = 1024 };
+enum { KNOWN_WORDS_SIZE = 1024 };
+
+const struct option_row timeout_options[] = {
+    {'n', "-n, --nonblock", .help = "exit 1 rather than wait"},
+    {'w', "-w, --wait, --timeout", "D", .help = "exit 1 after waiting for the duration D"},
+    {0},
+};
+
+const struct option_row mode_options[] = {
+    {'x', "-x, -e, --exclusive", .help = "W, to write (the default)"},
+    {'s', "-s, --shared", .help = "R, to read"},
+    {'U', "-U, --upgradable", .help = "U, to read and perhaps then write"},
+    {'m', "-m, --mode", "MODE", .help = "IR, IW, R, U, RIW or W"},
+    {0},
+};
+
+static const struct option_row *last_row;
 
 /* Operands that options have followed so far. They are kept from argv[1] on, over words already read. */
 static int operands_passed;
@@ -34,36 +49,53 @@ static bool find_option(int argc, char **argv, bool stop_at_operand)
     return false;
 }
 
-static void add_common_options(struct option all[LONG_OPTIONS_MAX], const struct option *longs)
+/* Returns as getopt_long() does, but always with a row's id rather than with one of its letters. */
+static int read_option(int argc, char **argv, const struct option_names *names)
 {
-    size_t count = 0;
-    for (; longs && longs[count].name; count++) {
-        assert(count + 3 < LONG_OPTIONS_MAX);
-        all[count] = longs[count];
+    char shorts[2 * OPTION_NAMES_MAX + 3] = "+:";
+    struct option longs[OPTION_NAMES_MAX + 1] = {0};
+    const struct option_row *long_rows[OPTION_NAMES_MAX];
+    for (size_t i = 0, short_count = 2, long_count = 0; i < names->count; i++) {
+        const char *text = names->items[i].text;
+        const struct option_row *row = names->items[i].row;
+        if (text[1] == '-') {
+            long_rows[long_count] = row;
+            longs[long_count++] =
+                (struct option){text + 2, row->argument ? required_argument : no_argument, NULL, row->id};
+        } else {
+            shorts[short_count++] = text[1];
+            if (row->argument)
+                shorts[short_count++] = ':';
+        }
     }
-    all[count++] = (struct option){"segment", required_argument, NULL, 'S'};
-    all[count++] = (struct option){"help", no_argument, NULL, 'h'};
-    all[count] = (struct option){0};
+    int index = -1;
+    const int option = getopt_long(argc, argv, shorts, longs, &index);
+    if (option == '?' || option == ':')
+        return option;
+    last_row = index >= 0 ? long_rows[index] : option_table_find(names, (const char[]){'-', (char)option, '\0'});
+    return last_row->id;
 }
 
-static void add_known_word(char known[KNOWN_WORDS_SIZE], const char *prefix, const char *word)
+static void add_known_word(char known[KNOWN_WORDS_SIZE], const char *word)
 {
     size_t used = strlen(known);
-    snprintf(known + used, KNOWN_WORDS_SIZE - used, "%s%s%s", used ? ", " : "", prefix, word);
+    snprintf(known + used, KNOWN_WORDS_SIZE - used, "%s%s", used ? ", " : "", word);
 }
 
-static _Noreturn void refuse_long_option(const char *word, const struct option *longs)
+static _Noreturn void refuse_long_option(const char *word, const struct option_names *names)
 {
     int length = (int)strcspn(word, "=");
     if (optopt)
         cli_usage_error("option '%.*s' takes no value", length, word);
     char known[KNOWN_WORDS_SIZE] = "";
-    for (const struct option *option = longs; option->name; option++)
-        add_known_word(known, "--", option->name);
+    for (size_t i = 0; i < names->count; i++) {
+        if (names->items[i].text[1] == '-' && names->items[i].row->help)
+            add_known_word(known, names->items[i].text);
+    }
     cli_usage_error("unknown option '%.*s': expected one of %s", length, word, known);
 }
 
-static _Noreturn void refuse_option(int problem, const char *word, const struct option *longs)
+static _Noreturn void refuse_option(int problem, const char *word, const struct option_names *names)
 {
     bool is_long = word[1] == '-';
     if (problem == ':' && is_long)
@@ -71,7 +103,7 @@ static _Noreturn void refuse_option(int problem, const char *word, const struct 
     if (problem == ':')
         cli_usage_error("option '-%c' needs a value", optopt);
     if (is_long)
-        refuse_long_option(word, longs);
+        refuse_long_option(word, names);
     if (word[2] == '\0')
         cli_usage_error("unknown option '%s'; if it is not meant as an option, put '--' before it", word);
     cli_usage_error("unknown option '-%c' in '%s'; if it is not meant as an option, put '--' before it", optopt,
@@ -84,56 +116,51 @@ static const char *last_word_of(const struct command *command)
     return space ? space + 1 : command->name;
 }
 
-static bool help_lists(const struct command *command, const char *word)
+static bool has_option(const struct command *command, const char *word)
 {
-    char option[SHORT_OPTIONS_MAX];
-    snprintf(option, sizeof option, " %.*s", word[1] == '-' ? (int)strcspn(word, "=") : 2, word);
-    for (const char *found = command->help; (found = strstr(found, option)); found++) {
-        if (strchr(", ", found[strlen(option)]))
-            return true;
-    }
-    return false;
+    char text[OPTION_NAME_SIZE];
+    snprintf(text, sizeof text, "%.*s", word[1] == '-' ? (int)strcspn(word, "=") : 2, word);
+    struct option_names names = {0};
+    option_table_list(command->options, &names);
+    return option_table_find(&names, text) != NULL;
 }
 
-/* `words` begin with an unknown option. Returns if it is not that of a command which follows, or is missing. */
-static void refuse_early_option(char *const *words, const struct command *const *commands, size_t count)
+/* `words` begin with an unknown option. Returns if it is not that of an action which follows, or is missing. */
+static void refuse_early_option(char *const *words, const struct command *const *actions)
 {
     for (char *const *word = words + 1; *word; word++) {
-        for (size_t i = 0; i < count; i++) {
-            const char *action = commands[i]->has_actions ? " ACTION" : "";
-            if (strcmp(*word, last_word_of(commands[i])) == 0 && (*action || help_lists(commands[i], *words)))
-                cli_usage_error("option '%s' goes after '%s%s', as in 'hlock %s%s %s ...'", *words, *word, action,
-                                commands[i]->name, action, *words);
+        for (const struct command *const *action = actions; *action; action++) {
+            const char *more = (*action)->actions ? " ACTION" : "";
+            if (strcmp(*word, last_word_of(*action)) == 0 && (*more || has_option(*action, *words)))
+                cli_usage_error("option '%s' goes after '%s%s', as in 'hlock %s%s %s ...'", *words, *word, more,
+                                (*action)->name, more, *words);
         }
     }
-    for (size_t i = 0; i < count; i++) {
-        if (help_lists(commands[i], *words))
+    for (const struct command *const *action = actions; *action; action++) {
+        if (has_option(*action, *words))
             cli_usage_error("option '%s' needs a word such as '%s' before it: hlock %.*s", *words,
-                            last_word_of(commands[i]), (int)strcspn(commands[i]->usage, "\n"), commands[i]->usage);
+                            last_word_of(*action), (int)strcspn((*action)->usage, "\n"), (*action)->usage);
     }
 }
 
-int option_next(int argc, char **argv, const char *shorts, const struct option *longs)
+int option_next(int argc, char **argv)
 {
-    return option_next_before(argc, argv, shorts, longs, NULL, 0);
+    return option_next_of(cli_command(), argc, argv);
 }
 
-int option_next_before(int argc, char **argv, const char *shorts, const struct option *longs,
-                       const struct command *const *commands, size_t count)
+int option_next_of(const struct command *command, int argc, char **argv)
 {
-    bool stop_at_operand = shorts[0] == '+';
-    char all_shorts[SHORT_OPTIONS_MAX];
-    struct option all_longs[LONG_OPTIONS_MAX];
-    snprintf(all_shorts, sizeof all_shorts, "+:S:h%s", shorts + stop_at_operand);
-    add_common_options(all_longs, longs);
+    struct option_names names = {0};
+    option_table_list(command->options, &names);
+    option_table_list(common_options, &names);
 
-    while (find_option(argc, argv, stop_at_operand)) {
+    while (find_option(argc, argv, command->options_first || command->actions)) {
         char *const *words = &argv[optind];
-        int option = getopt_long(argc, argv, all_shorts, all_longs, NULL);
-        if (option == '?')
-            refuse_early_option(words, commands, count);
+        int option = read_option(argc, argv, &names);
+        if (option == '?' && command->actions)
+            refuse_early_option(words, command->actions);
         if (option == '?' || option == ':')
-            refuse_option(option, *words, all_longs);
+            refuse_option(option, *words, &names);
         if (option == 'h' && cli_command()) {
             cli_print_help(cli_command());
             exit(cli_finish(EXIT_OK));
@@ -145,9 +172,18 @@ int option_next_before(int argc, char **argv, const char *shorts, const struct o
     return -1;
 }
 
+const char *option_name(void)
+{
+    static char name[OPTION_NAME_SIZE];
+    const char *first = strstr(last_row->names, "--");
+    first = first ? first : last_row->names;
+    snprintf(name, sizeof name, "%.*s", (int)strcspn(first, ","), first);
+    return name;
+}
+
 void option_none(int argc, char **argv)
 {
-    option_next(argc, argv, "", NULL);
+    option_next(argc, argv);
 }
 
 const char *operand_required(int argc, char **argv, const char *what)
@@ -188,16 +224,17 @@ const char *operand_name(int argc, char **argv)
     return name;
 }
 
-int operand_run_action(int argc, char **argv, const struct command *const *actions, size_t count)
+int operand_run_action(int argc, char **argv)
 {
-    option_next_before(argc, argv, "+", NULL, actions, count);
+    const struct command *const *actions = cli_command()->actions;
+    option_none(argc, argv);
     const char *typed = operand_optional(argc, argv);
     char known[KNOWN_WORDS_SIZE] = "";
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; actions[i]; i++) {
         const char *action = last_word_of(actions[i]);
         if (typed && strcmp(typed, action) == 0)
             return cli_run(actions[i], argc - optind + 1, argv + optind - 1);
-        add_known_word(known, "", action);
+        add_known_word(known, action);
     }
     if (typed)
         cli_usage_error("unknown action '%s': expected one of %s", typed, known);
@@ -211,18 +248,16 @@ int64_t option_timeout_of(int option)
 
 int64_t option_timeout(int argc, char **argv)
 {
-    static const struct option options[] = {TIMEOUT_OPTIONS, {0}};
     int64_t timeout_ns = HLOCK_FOREVER;
-    for (int option; (option = option_next(argc, argv, "nw:", options)) != -1;)
+    for (int option; (option = option_next(argc, argv)) != -1;)
         timeout_ns = option_timeout_of(option);
     return timeout_ns;
 }
 
 bool option_json(int argc, char **argv)
 {
-    static const struct option options[] = {{"json", no_argument, NULL, 'j'}, {0}};
     bool given = false;
-    while (option_next(argc, argv, "", options) != -1)
+    while (option_next(argc, argv) != -1)
         given = true;
     return given;
 }
@@ -256,7 +291,7 @@ bool option_set_mode(hlock_mode *mode, int option)
 {
     if (option == 's')
         *mode = HLOCK_R;
-    else if (option == 'x' || option == 'e')
+    else if (option == 'x')
         *mode = HLOCK_W;
     else if (option == 'U')
         *mode = HLOCK_U;

@@ -161,54 +161,42 @@ static const struct command get_action = {
 
 static const struct command set_action = {
     .name = "cell set",
-    .usage = "cell set [-n] [-w D] NAME [--] VALUE\n",
-    .help = "Stores up to 256 bytes, making the cell if it is absent. Writers take turns.\n"
-            "\n"
-            "Options:\n" TIMEOUT_OPTIONS_HELP,
+    .usage = "cell set [OPTION...] NAME [--] VALUE\n",
+    .help = "Stores up to 256 bytes, making the cell if it is absent. Writers take turns.\n",
+    .options = timeout_options,
     .example = "hlock cell set leader web-2\n",
     .run = set_main,
 };
 
 static const struct command add_action = {
     .name = "cell add",
-    .usage = "cell add [-n] [-w D] NAME N\n",
+    .usage = "cell add [OPTION...] NAME N\n",
     .help = "Adds N, which may be negative, and prints the sum. An absent cell counts as 0. If the value\n"
-            "is not a whole number, or the sum is past 64 bits, exits 1 and changes nothing.\n"
-            "\n"
-            "Options:\n" TIMEOUT_OPTIONS_HELP,
+            "is not a whole number, or the sum is past 64 bits, exits 1 and changes nothing.\n",
+    .options = timeout_options,
     .example = "build_number=$(hlock cell add builds 1)\n",
     .run = add_main,
 };
 
 static const struct command remove_action = {
     .name = "cell remove",
-    .usage = "cell remove [-n] [-w D] NAME\n",
-    .help = "Removes a cell. Exits 1 if there is none of that name.\n"
-            "\n"
-            "Options:\n" TIMEOUT_OPTIONS_HELP,
+    .usage = "cell remove [OPTION...] NAME\n",
+    .help = "Removes a cell. Exits 1 if there is none of that name.\n",
+    .options = timeout_options,
     .example = "hlock cell remove leader\n",
     .run = remove_main,
 };
 
-static int cell_main(int argc, char **argv)
-{
-    static const struct command *const actions[] = {&get_action, &set_action, &add_action, &remove_action,
-                                                    &cell_list_action};
-    return operand_run_action(argc, argv, actions, COUNT_OF(actions));
-}
+static const struct command *const actions[] = {&get_action,    &set_action,       &add_action,
+                                                &remove_action, &cell_list_action, NULL};
 
 const struct command cell_command = {
     .name = "cell",
     .summary = "share a small value or a counter",
-    .usage = "cell get NAME\n"
-             "cell set NAME VALUE\n"
-             "cell add NAME N\n"
-             "cell remove NAME\n"
-             "cell list [--json]\n",
     .help = "Named values of up to 256 bytes. A reader never waits and never sees half a value, and no\n"
             "addition is lost. 'hlock cell ACTION --help' describes each.\n",
     .example = "hlock cell add builds 1\n"
                "hlock cell get builds\n",
-    .run = cell_main,
-    .has_actions = true,
+    .run = operand_run_action,
+    .actions = actions,
 };

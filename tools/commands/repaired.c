@@ -27,11 +27,10 @@ static int clear_marks(hlock_segment *segment, const char *path, int64_t timeout
 
 static int repaired_main(int argc, char **argv)
 {
-    static const struct option options[] = {{"all", no_argument, NULL, 'a'}, TIMEOUT_OPTIONS, TARGET_OPTIONS, {0}};
     int64_t timeout_ns = HLOCK_FOREVER;
     enum target_kind kind = TARGET_PATH;
     bool all = false;
-    for (int option; (option = option_next(argc, argv, "nw:", options)) != -1;) {
+    for (int option; (option = option_next(argc, argv)) != -1;) {
         if (option == 'a')
             all = true;
         else if (!target_set_option(&kind, option))
@@ -51,6 +50,13 @@ static int repaired_main(int argc, char **argv)
     return code;
 }
 
+static const struct option_row options[] = {
+    {'a', "--all", .help = "clear every mark, the whole segment's too; takes no lock"},
+    {.include = target_options},
+    {.include = timeout_options},
+    {0},
+};
+
 const struct command repaired_command = {
     .name = "repaired",
     .summary = "clear the marks that dead writers left",
@@ -58,11 +64,8 @@ const struct command repaired_command = {
              "repaired --all\n",
     .help = "Declares the data at and below PATH sound again: takes W on it, and clears the marks there.\n"
             "A mark above PATH stays in force, and a warning says so. It does not wait for the locks of an\n"
-            "'hlock run' around it, or of a descriptor that it inherits.\n"
-            "\n"
-            "Options:\n"
-            "      --all           clear every mark, the whole segment's too; takes no lock\n" TARGET_OPTIONS_HELP
-                TIMEOUT_OPTIONS_HELP,
+            "'hlock run' around it, or of a descriptor that it inherits.\n",
+    .options = options,
     .example = "./rebuild-index && hlock repaired db/index\n",
     .run = repaired_main,
 };

@@ -14,22 +14,6 @@
 
 enum { OPTION_ALSO = JOB_OPTION_END, OPTION_MARK, OPTION_REPAIR };
 
-static const struct option long_options[] = {
-    MODE_OPTIONS,
-    {"also", required_argument, NULL, OPTION_ALSO},
-    TARGET_OPTIONS,
-    TARGET_FLOCK_OPTION,
-    {"mark", required_argument, NULL, OPTION_MARK},
-    {"repair", no_argument, NULL, OPTION_REPAIR},
-    JOB_LONG_OPTIONS,
-    JOB_COMMAND_OPTIONS,
-    {"close", no_argument, NULL, 'o'},
-    {"unlock", no_argument, NULL, 'u'},
-    {"no-fork", no_argument, NULL, 'F'},
-    {"version", no_argument, NULL, 'V'},
-    {0},
-};
-
 static enum marking read_marking(const char *text)
 {
     static const char *const names[] = {[MARK_DEATH] = "death", [MARK_FAILURE] = "failure", [MARK_NEVER] = "never"};
@@ -101,7 +85,7 @@ static void warn_if_path_is_command(const struct job *job, char *const *path)
 static void read_arguments(struct locks *locks, struct job *job, int argc, char **argv)
 {
     int option;
-    while ((option = option_next(argc, argv, "+ouFV" MODE_SHORT_OPTIONS JOB_SHORT_OPTIONS, long_options)) != -1)
+    while ((option = option_next(argc, argv)) != -1)
         set_option(locks, job, option);
     const char *path = operand_required(argc, argv, "PATH");
     locks->requests[0].path = path;
@@ -131,6 +115,24 @@ static int run_main(int argc, char **argv)
     return code;
 }
 
+static const struct option_row options[] = {
+    {.include = mode_options},
+    {OPTION_ALSO, "--also", "MODE:PATH", .help = "lock this too, all or none; may be repeated"},
+    {.include = target_options},
+    {TARGET_OPTION_FLOCK, "--flock", .help = "as --file, and hold flock(2) on the file too, making it if need be"},
+    {OPTION_MARK, "--mark", "death|failure|never",
+     .help = "when W leaves a mark: after a death (the default), after any status but 0 too, or never, for a job "
+             "that guards no data"},
+    {OPTION_REPAIR, "--repair", .help = "if the command exits 0, clear the marks at and below PATH"},
+    {.include = job_wait_options},
+    {.include = job_command_options},
+    {'o', "-o, --close", .help = "accepted from flock(1); the command never inherits the lock"},
+    {'u', "-u, --unlock", .help = NULL},
+    {'F', "-F, --no-fork", .help = NULL},
+    {'V', "-V, --version", .help = NULL},
+    {0},
+};
+
 const struct command run_command = {
     .name = "run",
     .summary = "hold a lock for as long as a command runs",
@@ -146,27 +148,9 @@ const struct command run_command = {
             "\n"
             "Exits with the command's status, or 128 + its signal; 1 if the lock is busy or the\n"
             "wait times out; 69 if the command cannot be started; 75 on a deadlock; 76 if the\n"
-            "lock was lost or in doubt; 124 after --max-hold.\n"
-            "\n"
-            "Options:\n"
-            "  -x, -e, --exclusive         take W, to write (the default)\n"
-            "  -s, --shared                take R, to read\n"
-            "  -U, --upgradable            take U, to read and perhaps then write\n"
-            "  -m, --mode MODE             take IR, IW, R, U, RIW or W\n"
-            "      --also MODE:PATH        lock this too, all or none; may be repeated\n"
-            "      --file                  the paths are real files or folders, which need not exist:\n"
-            "                              every spelling gives the same lock. It excludes neither\n"
-            "                              programs that use flock nor users of another segment\n"
-            "      --flock                 as --file, and also hold flock(2) on each file, making it if\n"
-            "                              need be. This excludes flock's users, and other users\n"
-            "      --literal               each path is any text, taken as one name with no hierarchy\n"
-            "      --mark WHEN             when W leaves a mark: death (the default), failure (any\n"
-            "                              status but 0 too) or never (the job guards no data)\n"
-            "      --repair                if the command exits 0, clear the marks at and below PATH\n"
-    /* clang-format off */
-            JOB_OPTIONS_HELP
-            /* clang-format on */
-            "  -o, --close                 accepted from flock(1); the command never inherits the lock\n",
+            "lock was lost or in doubt; 124 after --max-hold.\n",
+    .options = options,
+    .options_first = true,
     .example = "hlock run -n --mark never cron/backup -- rsync -a /srv/ /backup/\n"
                "hlock run -s -w 30s db/orders -c 'wc -l orders/*.csv'\n",
     .run = run_main,

@@ -65,10 +65,9 @@ static int open_and_answer(struct question *question)
 
 static int status_main(int argc, char **argv)
 {
-    static const struct option options[] = {MODE_OPTIONS, TARGET_OPTIONS, {"quiet", no_argument, NULL, 'q'}, {0}};
     struct question question = {.mode = HLOCK_W};
     enum target_kind kind = TARGET_PATH;
-    for (int option; (option = option_next(argc, argv, MODE_SHORT_OPTIONS "q", options)) != -1;) {
+    for (int option; (option = option_next(argc, argv)) != -1;) {
         if (!option_set_mode(&question.mode, option) && !target_set_option(&kind, option))
             question.quiet = true;
     }
@@ -81,15 +80,21 @@ static int status_main(int argc, char **argv)
     return code;
 }
 
+static const struct option_row options[] = {
+    {.include = mode_options},
+    {.include = target_options},
+    {'q', "-q, --quiet", .help = "print no answer"},
+    {0},
+};
+
 const struct command status_command = {
     .name = "status",
     .summary = "tell whether a lock could be had now, without taking it",
     .usage = "status [OPTION...] PATH\n",
     .help = "Exits 0 if the lock could be had now, and otherwise 1. It prints a line that begins with ok;\n"
             "with abandoned, and names the mark; or with busy, and says who is in the way.\n"
-            "It takes nothing and makes no segment, so asking never makes a job skip.\n"
-            "\n"
-            "Options:\n" MODE_OPTIONS_HELP TARGET_OPTIONS_HELP "  -q, --quiet         print no answer\n",
+            "It takes nothing and makes no segment, so asking never makes a job skip.\n",
+    .options = options,
     .example = "hlock status -q cron/backup || echo 'the backup is still running'\n",
     .run = status_main,
 };

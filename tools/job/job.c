@@ -9,6 +9,26 @@
 
 #define DEFAULT_KILL_AFTER_NS (5 * NS_PER_S)
 
+const struct option_row job_wait_options[] = {
+    {.include = timeout_options},
+    {'n', "--nb, --nonblocking", .help = NULL},
+    {'E', "-E, --conflict-exit-code", "N", .help = "in those two cases, exit with N instead: 0 to 255"},
+    {'q', "-q, --quiet", .help = "do not say who is in the way, and give no warning"},
+    {JOB_OPTION_VERBOSE, "--verbose", .help = "say how long the wait took"},
+    {0},
+};
+
+const struct option_row job_command_options[] = {
+    {'c', "-c, --command", "STRING", .help = "run STRING with $SHELL, or else /bin/sh"},
+    {JOB_OPTION_DESCENDANTS, "--descendants",
+     .help = "hold on until all that the command started has ended, daemons too"},
+    {JOB_OPTION_MAX_HOLD, "--max-hold", "D",
+     .help = "after D, send TERM to the command and all it started; exit 124"},
+    {JOB_OPTION_KILL_AFTER, "--kill-after", "D", .help = "and send KILL this much later (default: 5s)"},
+    {JOB_OPTION_LABEL, "--label", "TEXT", .help = "what others are shown (default: the command)"},
+    {0},
+};
+
 void job_set_option(struct job *job, int option)
 {
     switch (option) {

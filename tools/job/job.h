@@ -2,9 +2,8 @@
 #ifndef TOOLS_RUN_JOB_H
 #define TOOLS_RUN_JOB_H
 
-#include <getopt.h>
-
 #include "hlock.h"
+#include "tools/cli/option_table.h"
 
 struct job {
     char **words; /* the command, ending in NULL */
@@ -70,39 +69,8 @@ enum {
     JOB_OPTION_END
 };
 
-#define JOB_SHORT_OPTIONS "nw:E:c:q"
-
-/* clang-format off */
-#define JOB_LONG_OPTIONS \
-    {"nonblock", no_argument, NULL, 'n'}, \
-    {"nonblocking", no_argument, NULL, 'n'}, \
-    {"nb", no_argument, NULL, 'n'}, \
-    {"wait", required_argument, NULL, 'w'}, \
-    {"timeout", required_argument, NULL, 'w'}, \
-    {"conflict-exit-code", required_argument, NULL, 'E'}, \
-    {"command", required_argument, NULL, 'c'}, \
-    {"quiet", no_argument, NULL, 'q'}, \
-    {"label", required_argument, NULL, JOB_OPTION_LABEL}, \
-    {"verbose", no_argument, NULL, JOB_OPTION_VERBOSE}
-
-/* Those that make sense only with a command to watch over. */
-#define JOB_COMMAND_OPTIONS \
-    {"descendants", no_argument, NULL, JOB_OPTION_DESCENDANTS}, \
-    {"max-hold", required_argument, NULL, JOB_OPTION_MAX_HOLD}, \
-    {"kill-after", required_argument, NULL, JOB_OPTION_KILL_AFTER}
-/* clang-format on */
-
-#define JOB_OPTIONS_HELP                                                                                \
-    "  -n, --nonblock, --nb        fail rather than wait\n"                                             \
-    "  -w, --wait, --timeout D     fail after waiting for the duration D\n"                             \
-    "  -E, --conflict-exit-code N  exit with N, from 0 to 255, in those two cases (default: 1)\n"       \
-    "  -q, --quiet                 do not say who is in the way\n"                                      \
-    "  -c, --command STRING        run STRING with $SHELL, or else /bin/sh\n"                           \
-    "      --descendants           hold on until all that the command started has ended, daemons too\n" \
-    "      --max-hold D            after D, send TERM to the command and all it started; exit 124\n"    \
-    "      --kill-after D          and send KILL this much later (default: 5s)\n"                       \
-    "      --label TEXT            what others are shown (default: the command)\n"                      \
-    "      --verbose               say how long the wait took, and what is run\n"
+extern const struct option_row job_wait_options[];    /* for any command that waits on a script's behalf */
+extern const struct option_row job_command_options[]; /* for one that has a command to watch over */
 
 /* Applies one of the options above, as option_next() returned it. */
 void job_set_option(struct job *job, int option);

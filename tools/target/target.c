@@ -8,6 +8,12 @@
 #include "tools/target/file_path.h"
 #include "tools/target/names/literal.h"
 
+const struct option_row target_options[] = {
+    {TARGET_OPTION_FILE, "--file", .help = "PATH is a real file or folder, however spelled, and need not exist"},
+    {TARGET_OPTION_LITERAL, "--literal", .help = "PATH is any text, taken as one name with no hierarchy"},
+    {0},
+};
+
 bool target_set_option(enum target_kind *kind, int option)
 {
     if (option != TARGET_OPTION_FILE && option != TARGET_OPTION_FLOCK && option != TARGET_OPTION_LITERAL)

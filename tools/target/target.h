@@ -2,25 +2,16 @@
 #ifndef TOOLS_TARGET_H
 #define TOOLS_TARGET_H
 
-#include <getopt.h>
-
 #include "hlock.h"
+#include "tools/cli/option_table.h"
 
 enum target_kind { TARGET_PATH, TARGET_FILE, TARGET_FLOCK, TARGET_LITERAL };
 
 /* Far above the numbers that commands give to options of their own. */
 enum { TARGET_OPTION_FILE = 1024, TARGET_OPTION_FLOCK, TARGET_OPTION_LITERAL };
 
-/* clang-format off */
-#define TARGET_OPTIONS \
-    {"file", no_argument, NULL, TARGET_OPTION_FILE}, \
-    {"literal", no_argument, NULL, TARGET_OPTION_LITERAL}
-#define TARGET_FLOCK_OPTION {"flock", no_argument, NULL, TARGET_OPTION_FLOCK}
-/* clang-format on */
-
-#define TARGET_OPTIONS_HELP                                                  \
-    "      --file          PATH is a real file or folder, however spelled\n" \
-    "      --literal       PATH is any text, taken as one name with no hierarchy\n"
+/* --file and --literal. */
+extern const struct option_row target_options[];
 
 /* Applies what option_next() returned, or returns false if it is none of the three. Exits 64 if they clash. */
 bool target_set_option(enum target_kind *kind, int option);

@@ -6,9 +6,6 @@
 #include "tools/commands/dump/view.h"
 #include "tools/text/text.h"
 
-#define JSON_OPTION_HELP \
-    "Options:\n      --json          print an array instead, of objects as in 'hlock dump --json'\n"
-
 enum { NAME_COLUMN_MAX = 40 }; /* a longer name pushes only its own line out of true */
 
 struct name {
@@ -98,21 +95,26 @@ static int cell_list_main(int argc, char **argv)
     return list(argc, argv, print_cells, view_print_cells_json);
 }
 
+static const struct option_row options[] = {
+    {'j', "--json", .help = "print an array instead, of objects as in 'hlock dump --json'"},
+    {0},
+};
+
 const struct command sem_list_action = {
     .name = "sem list",
-    .usage = "sem list [--json]\n",
+    .usage = "sem list [OPTION...]\n",
     .help = "Prints a heading, then a line for each semaphore: its size, the permits that are free and\n"
-            "borrowed, and how many wait.\n"
-            "\n" JSON_OPTION_HELP,
+            "borrowed, and how many wait.\n",
+    .options = options,
     .example = "hlock sem list\n",
     .run = sem_list_main,
 };
 
 const struct command cell_list_action = {
     .name = "cell list",
-    .usage = "cell list [--json]\n",
-    .help = "Prints a heading, then a line for each cell: its version and its value.\n"
-            "\n" JSON_OPTION_HELP,
+    .usage = "cell list [OPTION...]\n",
+    .help = "Prints a heading, then a line for each cell: its version and its value.\n",
+    .options = options,
     .example = "hlock cell list --json | jq -r '.[].name'\n",
     .run = cell_list_main,
 };

@@ -2,6 +2,7 @@
 #include <signal.h>
 #include <stdlib.h>
 
+#include "tools/cli/options.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/experiment/capacity.h"
 #include "tools/commands/experiment/output/plot.h"
@@ -80,11 +81,11 @@ static int die_of(int number)
     return 128 + number;
 }
 
-static int experiment_main(int argc, char **argv)
+static int run_workload(enum workload workload, int argc, char **argv)
 {
     struct experiment experiment = {0};
     const struct settings *settings = &experiment.settings;
-    settings_parse(&experiment.settings, argc, argv);
+    settings_parse(&experiment.settings, workload, argc, argv);
     int code = cli_refuse_remote("it makes segments of its own, and would not measure the server");
     if (!code && settings->plot)
         code = plot_check(settings->plot);
@@ -106,57 +107,65 @@ static int experiment_main(int argc, char **argv)
     return experiment.violations > 0 ? EXIT_NO : code;
 }
 
+static int table_main(int argc, char **argv)
+{
+    return run_workload(WORKLOAD_TABLE, argc, argv);
+}
+
+static int loop_main(int argc, char **argv)
+{
+    return run_workload(WORKLOAD_LOOP, argc, argv);
+}
+
+static int script_main(int argc, char **argv)
+{
+    return run_workload(WORKLOAD_SCRIPT, argc, argv);
+}
+
+static const struct command table_action = {
+    .name = "experiment table",
+    .usage = "experiment table [OPTION...]\n",
+    .help = "Random reads, writes and upgrades of a table and its records.\n",
+    .options = settings_table_options,
+    .example = "hlock experiment table --requests 100 --plot table.svg\n"
+               "hlock experiment table --algorithm batch --interval 10ms --scale 30 --watch\n",
+    .run = table_main,
+};
+
+static const struct command loop_action = {
+    .name = "experiment loop",
+    .usage = "experiment loop [OPTION...]\n",
+    .help = "Readers and writers that work, rest and ask again.\n",
+    .options = settings_loop_options,
+    .example = "hlock experiment loop --readers 1,5,10,15,20 --scale 0.01\n",
+    .run = loop_main,
+};
+
+static const struct command script_action = {
+    .name = "experiment script",
+    .usage = "experiment script LETTERS [OPTION...]\n",
+    .help = "One arrival for each letter: r (read), w (write) or u (upgrade).\n",
+    .options = settings_script_options,
+    .example = "hlock experiment script wrrwr --algorithm fair,batch\n",
+    .run = script_main,
+};
+
+static const struct command *const actions[] = {&table_action, &loop_action, &script_action, NULL};
+
 const struct command experiment_command = {
     .name = "experiment",
     .summary = "compare the classic locking algorithms and hlock's policies",
-    .usage = "experiment table [OPTION...]\n"
-             "experiment loop [OPTION...]\n"
-             "experiment script LETTERS [OPTION...]\n",
     .help = "Runs a workload in real processes under each algorithm, and reports the time and\n"
             "the waits. Each run has a private segment, so -S has no effect. A referee counts\n"
             "violations of exclusion, and any makes the exit code 1.\n"
+            "'hlock help experiment table' gives that workload's options, and so on.\n"
             "\n"
             "Algorithms:\n"
             "  classic    reader-privilege writer-privilege fair fair-efficient in-out\n"
             "             token-queue queue-mutex; with intents: intent upgrade upgrade2\n"
             "  hlock's    readers writers fifo batch\n"
-            "  a control  no-lock, which the referee catches; 'all' leaves it out\n"
-            "\n"
-            "Options:\n"
-            "  --algorithm LIST    names with commas between, or all (default: all;\n"
-            "                      for loop, reader-privilege,in-out)\n"
-            "  --flat              lock only the whole table, and take W in place of U\n"
-            "  --scale F           multiply every time by F\n"
-            "  --verbose           log each request, entry and exit\n"
-            "  --json, --csv       print a record for each run in place of the table\n"
-            "  --plot FILE         draw a .svg or a .png, with gnuplot\n"
-            "  --watch             animate the queue in the terminal\n"
-            "\n"
-            "table: random reads, writes and upgrades of a table and its records\n"
-            "  --requests N        how many, each in a process of its own (20)\n"
-            "  --interval D        between arrivals (0)\n"
-            "  --records N         in the table (5)\n"
-            "  --seed S            for the choice of requests (888)\n"
-            "  --table-read D      the work of each kind of request (40ms)\n"
-            "  --table-write D     (60ms)\n"
-            "  --record-read D     (20ms)\n"
-            "  --record-write D    (30ms)\n"
-            "\n"
-            "loop: readers and writers that work, rest and ask again\n"
-            "  --readers N[,N...]  how many, or a list to sweep (5)\n"
-            "  --writers N[,N...]  likewise (5)\n"
-            "  --count N           requests by each process (10)\n"
-            "  --hold D            the mean of the work, which is exponential (500ms)\n"
-            "  --think D           the mean of the rest, likewise (800ms)\n"
-            "  --runs N            runs for each point (5)\n"
-            "  --seed S            for the times (888)\n"
-            "\n"
-            "script: one arrival for each letter, r (read), w (write) or u (upgrade)\n"
-            "  --hold D            the work of each (100ms)\n"
-            "  --interval D        between arrivals (0)\n",
-    .example = "hlock experiment script wrrwr --algorithm fair,batch\n"
-               "hlock experiment table --requests 100 --plot table.svg\n"
-               "hlock experiment table --algorithm batch --interval 10ms --scale 30 --watch\n"
-               "hlock experiment loop --readers 1,5,10,15,20 --scale 0.01\n",
-    .run = experiment_main,
+            "  a control  no-lock, which the referee catches; 'all' leaves it out\n",
+    .example = "hlock experiment script wrrwr --algorithm fair,batch\n",
+    .run = operand_run_action,
+    .actions = actions,
 };

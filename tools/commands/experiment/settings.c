@@ -41,32 +41,49 @@ enum flag {
     THINK
 };
 
-enum { TABLE = 1U << WORKLOAD_TABLE, LOOP = 1U << WORKLOAD_LOOP, SCRIPT = 1U << WORKLOAD_SCRIPT };
+static const struct option_row shared_options[] = {
+    {ALGORITHM, "--algorithm", "ALGORITHMS",
+     .help = "names from 'hlock help experiment' with commas between, or all (default: all; for loop, "
+             "reader-privilege,in-out)"},
+    {FLAT, "--flat", .help = "lock only the whole table, and take W in place of U"},
+    {SCALE, "--scale", "F", .help = "multiply every time by F"},
+    {VERBOSE, "--verbose", .help = "log each request, entry and exit"},
+    {JSON, "--json", .help = "print a JSON record for each run in place of the table"},
+    {CSV, "--csv", .help = "the same in CSV"},
+    {PLOT, "--plot", "FILE", .help = "draw a .svg or a .png, with gnuplot"},
+    {WATCH, "--watch", .help = "animate the queue in the terminal"},
+    {0},
+};
 
-/* In the order of enum flag. */
-static const struct option options[] = {
-    {"algorithm", required_argument, NULL, ALGORITHM},
-    {"flat", no_argument, NULL, FLAT},
-    {"scale", required_argument, NULL, SCALE},
-    {"verbose", no_argument, NULL, VERBOSE},
-    {"json", no_argument, NULL, JSON},
-    {"csv", no_argument, NULL, CSV},
-    {"plot", required_argument, NULL, PLOT},
-    {"watch", no_argument, NULL, WATCH},
-    {"seed", required_argument, NULL, SEED},
-    {"interval", required_argument, NULL, INTERVAL},
-    {"hold", required_argument, NULL, HOLD},
-    {"requests", required_argument, NULL, REQUESTS},
-    {"records", required_argument, NULL, RECORDS},
-    {"table-read", required_argument, NULL, TABLE_READ},
-    {"table-write", required_argument, NULL, TABLE_WRITE},
-    {"record-read", required_argument, NULL, RECORD_READ},
-    {"record-write", required_argument, NULL, RECORD_WRITE},
-    {"readers", required_argument, NULL, READERS},
-    {"writers", required_argument, NULL, WRITERS},
-    {"count", required_argument, NULL, COUNT},
-    {"runs", required_argument, NULL, RUNS},
-    {"think", required_argument, NULL, THINK},
+const struct option_row settings_table_options[] = {
+    {REQUESTS, "--requests", "N", .help = "how many, each in a process of its own (20)"},
+    {INTERVAL, "--interval", "D", .help = "between arrivals (0)"},
+    {RECORDS, "--records", "N", .help = "in the table (5)"},
+    {SEED, "--seed", "S", .help = "for the choice of requests (888)"},
+    {TABLE_READ, "--table-read", "D", .help = "the work of each kind of request (40ms)"},
+    {TABLE_WRITE, "--table-write", "D", .help = "(60ms)"},
+    {RECORD_READ, "--record-read", "D", .help = "(20ms)"},
+    {RECORD_WRITE, "--record-write", "D", .help = "(30ms)"},
+    {.include = shared_options},
+    {0},
+};
+
+const struct option_row settings_loop_options[] = {
+    {READERS, "--readers", "N[,N...]", .help = "how many, or a list to sweep (5)"},
+    {WRITERS, "--writers", "N[,N...]", .help = "likewise (5)"},
+    {COUNT, "--count", "N", .help = "requests by each process (10)"},
+    {HOLD, "--hold", "D", .help = "the mean of the work, which is exponential (500ms)"},
+    {THINK, "--think", "D", .help = "the mean of the rest, likewise (800ms)"},
+    {RUNS, "--runs", "N", .help = "runs for each point (5)"},
+    {SEED, "--seed", "S", .help = "for the times (888)"},
+    {.include = shared_options},
+    {0},
+};
+
+const struct option_row settings_script_options[] = {
+    {HOLD, "--hold", "D", .help = "the work of each (100ms)"},
+    {INTERVAL, "--interval", "D", .help = "between arrivals (0)"},
+    {.include = shared_options},
     {0},
 };
 
@@ -75,42 +92,6 @@ static const char *const workload_names[] = {"table", "loop", "script"};
 const char *workload_name(enum workload workload)
 {
     return workload_names[workload];
-}
-
-static unsigned workloads_taking(enum flag flag)
-{
-    switch (flag) {
-    case SEED:
-        return TABLE | LOOP;
-    case INTERVAL:
-        return TABLE | SCRIPT;
-    case HOLD:
-        return LOOP | SCRIPT;
-    case REQUESTS:
-    case RECORDS:
-    case TABLE_READ:
-    case TABLE_WRITE:
-    case RECORD_READ:
-    case RECORD_WRITE:
-        return TABLE;
-    case READERS:
-    case WRITERS:
-    case COUNT:
-    case RUNS:
-    case THINK:
-        return LOOP;
-    default:
-        return TABLE | LOOP | SCRIPT;
-    }
-}
-
-static enum workload parse_workload(const char *name)
-{
-    for (size_t i = 0; i < COUNT_OF(workload_names); i++) {
-        if (strcmp(name, workload_names[i]) == 0)
-            return (enum workload)i;
-    }
-    cli_usage_error("unknown workload '%s': expected table, loop or script", name);
 }
 
 static void add_algorithm(struct settings *settings, const struct algorithm *algorithm)
@@ -235,17 +216,6 @@ static void apply_option(struct settings *settings, enum flag flag, const char *
 }
 /* clang-format on */
 
-static void parse_options(struct settings *settings, int argc, char **argv)
-{
-    for (int flag; (flag = option_next(argc, argv, "", options)) != -1;) {
-        char what[32];
-        snprintf(what, sizeof what, "--%s", options[flag - ALGORITHM].name);
-        if (!(workloads_taking((enum flag)flag) & 1U << settings->workload))
-            cli_usage_error("the %s workload has no option %s", workload_name(settings->workload), what);
-        apply_option(settings, (enum flag)flag, what, optarg);
-    }
-}
-
 static struct settings defaults_for(enum workload workload)
 {
     bool loop = workload == WORKLOAD_LOOP;
@@ -315,17 +285,11 @@ static void check_watch(const struct settings *settings)
         cli_usage_error("--watch needs a terminal on standard error; --verbose logs the same events");
 }
 
-void settings_parse(struct settings *settings, int argc, char **argv)
+void settings_parse(struct settings *settings, enum workload workload, int argc, char **argv)
 {
-    if (option_next(argc, argv, "+", options) != -1)
-        cli_usage_error("the workload goes before its options: expected table, loop or script");
-    *settings =
-        defaults_for(parse_workload(operand_required(argc, argv, "workload: expected table, loop or script")));
-    argc -= optind - 1;
-    argv += optind - 1;
-    optind = 1;
-
-    parse_options(settings, argc, argv);
+    *settings = defaults_for(workload);
+    for (int flag; (flag = option_next(argc, argv)) != -1;)
+        apply_option(settings, (enum flag)flag, option_name(), optarg);
     if (settings->workload == WORKLOAD_SCRIPT) {
         settings->script = operand_required(argc, argv, "LETTERS: expected one for each arrival, as in wrrwr");
         check_script(settings->script);

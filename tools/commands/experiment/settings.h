@@ -2,6 +2,7 @@
 #ifndef TOOLS_EXPERIMENT_SETTINGS_H
 #define TOOLS_EXPERIMENT_SETTINGS_H
 
+#include "tools/cli/option_table.h"
 #include "tools/commands/experiment/algorithms/algorithm.h"
 
 #define SWEEP_MAX 20
@@ -43,7 +44,9 @@ struct settings {
 };
 
 /* Exits 64 on bad input. */
-void settings_parse(struct settings *settings, int argc, char **argv);
+void settings_parse(struct settings *settings, enum workload workload, int argc, char **argv);
+
+extern const struct option_row settings_table_options[], settings_loop_options[], settings_script_options[];
 
 const char *workload_name(enum workload workload);
 

@@ -83,25 +83,9 @@ static void set_option(struct arguments *arguments, int option)
 /* Returns the descriptor. */
 static int read_arguments(struct arguments *arguments, int argc, char **argv)
 {
-    static const struct option options[] = {
-        MODE_OPTIONS,
-        TIMEOUT_OPTIONS,
-        TARGET_OPTIONS,
-        TARGET_FLOCK_OPTION,
-        {"nonblocking", no_argument, NULL, 'n'},
-        {"nb", no_argument, NULL, 'n'},
-        {"conflict-exit-code", required_argument, NULL, 'E'},
-        {"quiet", no_argument, NULL, 'q'},
-        {"label", required_argument, NULL, JOB_OPTION_LABEL},
-        {"verbose", no_argument, NULL, JOB_OPTION_VERBOSE},
-        {"also", required_argument, NULL, OPTION_ALSO},
-        {"mark", required_argument, NULL, OPTION_MARK},
-        {"repair", no_argument, NULL, OPTION_REPAIR},
-        {0},
-    };
     struct keeper_request *request = &arguments->request;
     add_path(arguments, NULL, HLOCK_W);
-    for (int option; (option = option_next(argc, argv, MODE_SHORT_OPTIONS "nw:E:qu", options)) != -1;)
+    for (int option; (option = option_next(argc, argv)) != -1;)
         set_option(arguments, option);
     const int descriptor = operand_descriptor(argc, argv);
     arguments->typed[0] = operand_required(argc, argv, "PATH, the name of the lock");
@@ -182,9 +166,8 @@ static int lock_main(int argc, char **argv)
 
 static int unlock_main(int argc, char **argv)
 {
-    static const struct option options[] = {TARGET_OPTIONS, TARGET_FLOCK_OPTION, {0}};
     struct arguments arguments = {.request.verb = VERB_UNLOCK};
-    for (int option; (option = option_next(argc, argv, "", options)) != -1;)
+    for (int option; (option = option_next(argc, argv)) != -1;)
         target_set_option(&arguments.kind, option);
     const struct caller caller = {.descriptor = operand_descriptor(argc, argv)};
     for (const char *path; (path = operand_optional(argc, argv));)
@@ -200,27 +183,31 @@ static int unlock_main(int argc, char **argv)
     return code || reply.value >= 0 ? code : report_failure(&reply);
 }
 
+static const struct option_row lock_options[] = {
+    {.include = mode_options},
+    {OPTION_ALSO, "--also", "MODE:PATH", .help = "lock this too, all or none; may be repeated"},
+    {.include = target_options},
+    {TARGET_OPTION_FLOCK, "--flock", .help = "as --file, and hold flock(2) on the file too, making it if need be"},
+    {OPTION_MARK, "--mark", "death|never", .help = "whether closing FD leaves a mark (default: death)"},
+    {OPTION_REPAIR, "--repair", .help = "have unlock clear the marks at and below PATH"},
+    {.include = job_wait_options},
+    {JOB_OPTION_LABEL, "--label", "TEXT",
+     .help = "what others are shown, if this is FD's first lock (default: the script)"},
+    {'u', "-u", .help = NULL},
+    {0},
+};
+
 const struct command lock_command = {
     .name = "lock",
     .summary = "lock part of a script, by way of an open descriptor",
     .usage = "lock [OPTION...] FD PATH\n",
-    .help =
-        "Ties a lock to the open descriptor FD, and returns. The lock lasts until 'hlock unlock', or\n"
-        "until the last copy of FD is closed, which counts as a death and under W leaves a mark.\n"
-        "FD may hold several locks, and locking a path again strengthens it. A run, lock, status or\n"
-        "repaired that inherits FD shares its locks.\n"
-        "\n"
-        "Exits 0 once it has the lock; 1 if that is busy or the wait times out; 75 on a deadlock.\n"
-        "\n"
-        "Options:\n" MODE_OPTIONS_HELP
-        "      --also MODE:PATH  lock this too, all or none; may be repeated\n" TARGET_OPTIONS_HELP
-        "      --flock         as --file, and hold flock(2) on the file too, making it if need be\n"
-        "      --repair        have unlock clear the marks at and below PATH\n"
-        "      --mark WHEN     death (the default), or never: closing FD then leaves no mark\n" TIMEOUT_OPTIONS_HELP
-        "  -E, --conflict-exit-code N  exit with N, not 1, in those two cases\n"
-        "  -q, --quiet         do not say who is in the way, or warn of a mark\n"
-        "      --label TEXT    what others are shown, if this is FD's first lock (default: the script)\n"
-        "      --verbose       say how long the wait took\n",
+    .help = "Ties a lock to the open descriptor FD, and returns. The lock lasts until 'hlock unlock', or\n"
+            "until the last copy of FD is closed, which counts as a death and under W leaves a mark.\n"
+            "FD may hold several locks, and locking a path again strengthens it. A run, lock, status or\n"
+            "repaired that inherits FD shares its locks.\n"
+            "\n"
+            "Exits 0 once it has the lock; 1 if that is busy or the wait times out; 75 on a deadlock.\n",
+    .options = lock_options,
     .example = "exec 9</dev/null\n"
                "hlock lock -w 30s 9 db/orders || exit\n"
                "./first-step && ./second-step\n"
@@ -228,14 +215,19 @@ const struct command lock_command = {
     .run = lock_main,
 };
 
+static const struct option_row unlock_options[] = {
+    {.include = target_options},
+    {TARGET_OPTION_FLOCK, "--flock", .help = "the same as --file"},
+    {0},
+};
+
 const struct command unlock_command = {
     .name = "unlock",
     .summary = "release what 'hlock lock' tied to a descriptor",
     .usage = "unlock [OPTION...] FD [PATH...]\n",
     .help = "Releases FD's lock on each PATH, or with no PATH all of its locks, and leaves no mark.\n"
-            "Exits 1, and releases nothing, if FD does not hold one of them.\n"
-            "\n"
-            "Options:\n" TARGET_OPTIONS_HELP "      --flock         the same as --file\n",
+            "Exits 1, and releases nothing, if FD does not hold one of them.\n",
+    .options = unlock_options,
     .example = "hlock unlock 9 db/orders\n",
     .run = unlock_main,
 };

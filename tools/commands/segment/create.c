@@ -30,9 +30,9 @@ static uint32_t option_group(const char *text)
     return (uint32_t)number;
 }
 
-static uint32_t option_capacity(const char *what, int64_t most)
+static uint32_t option_capacity(int64_t most)
 {
-    return (uint32_t)option_integer(what, optarg, 1, most);
+    return (uint32_t)option_integer(option_name(), optarg, 1, most);
 }
 
 static void apply_option(hlock_options *options, int option)
@@ -52,19 +52,19 @@ static void apply_option(hlock_options *options, int option)
             cli_usage_error("bad duration '%s' for --grace: expected from 50ms to 24h", optarg);
         break;
     case OWNERS:
-        options->owners = option_capacity("--owners", HLOCK_OWNERS_MAX);
+        options->owners = option_capacity(HLOCK_OWNERS_MAX);
         break;
     case LOCKS:
-        options->locks = option_capacity("--locks", HLOCK_TABLE_MAX);
+        options->locks = option_capacity(HLOCK_TABLE_MAX);
         break;
     case HOLDS:
-        options->holds = option_capacity("--holds", HLOCK_TABLE_MAX);
+        options->holds = option_capacity(HLOCK_TABLE_MAX);
         break;
     case SEMAPHORES:
-        options->semaphores = option_capacity("--semaphores", HLOCK_TABLE_MAX);
+        options->semaphores = option_capacity(HLOCK_TABLE_MAX);
         break;
     case CELLS:
-        options->cells = option_capacity("--cells", HLOCK_TABLE_MAX);
+        options->cells = option_capacity(HLOCK_TABLE_MAX);
         break;
     case MODE:
         options->mode = option_permissions(optarg);
@@ -93,22 +93,8 @@ static void warn_of_unused(const hlock_options *options, bool is_remote)
 
 static int create_main(int argc, char **argv)
 {
-    static const struct option known[] = {
-        {"policy", required_argument, NULL, POLICY},
-        {"patience", required_argument, NULL, PATIENCE},
-        {"grace", required_argument, NULL, GRACE},
-        {"owners", required_argument, NULL, OWNERS},
-        {"locks", required_argument, NULL, LOCKS},
-        {"holds", required_argument, NULL, HOLDS},
-        {"semaphores", required_argument, NULL, SEMAPHORES},
-        {"cells", required_argument, NULL, CELLS},
-        {"mode", required_argument, NULL, MODE},
-        {"group", required_argument, NULL, GROUP},
-        {"force", no_argument, NULL, 'f'},
-        {0},
-    };
     hlock_options options = {.size = sizeof options, .flags = HLOCK_CREATE | HLOCK_EXCLUSIVE};
-    for (int option; (option = option_next(argc, argv, "f", known)) != -1;)
+    for (int option; (option = option_next(argc, argv)) != -1;)
         apply_option(&options, option);
 
     hlock_segment *segment;
@@ -120,26 +106,29 @@ static int create_main(int argc, char **argv)
     return EXIT_OK;
 }
 
+static const struct option_row create_options[] = {
+    {POLICY, "--policy", "batch|fifo|readers|writers", .help = "the order of waiters (default: batch)"},
+    {PATIENCE, "--patience", "D", .help = "under batch, how long running processes may pass a sleeper (1ms)"},
+    {GRACE, "--grace", "D", .help = "on PostgreSQL, how long an owner that is cut off keeps its locks (10s)"},
+    {OWNERS, "--owners", "N", .help = "owners open at once (grows to 60000)"},
+    {LOCKS, "--locks", "N", .help = "paths in use at once, ancestors included (grows to 1048576)"},
+    {HOLDS, "--holds", "N", .help = "waits, shared holds and borrowed permits (2 x locks + 16 x owners)"},
+    {SEMAPHORES, "--semaphores", "N", .help = "named semaphores (grows to 65536)"},
+    {CELLS, "--cells", "N", .help = "named cells (grows to 65536)"},
+    {MODE, "--mode", "OCTAL", .help = "permissions, whatever the umask (600)"},
+    {GROUP, "--group", "GROUP", .help = "by name or number; use it with --mode 660"},
+    {'f', "-f, --force", .help = "replace a segment of that name, even if it is in use"},
+    {0},
+};
+
 const struct command create_command = {
     .name = "create",
     .summary = "make a segment, choosing its policy, size and permissions",
     .usage = "create [SEGMENT] [OPTION...]\n",
     .help = "Makes a segment, or exits 1 if it is already there. Commands that lock make a missing\n"
             "segment themselves, so this is needed only for other settings than the defaults.\n"
-            "A size that is given is an exact limit, and its memory is taken at once.\n"
-            "\n"
-            "Options:\n"
-            "  --policy P          the order of waiters: batch (default), fifo, readers or writers\n"
-            "  --patience D        under batch, how long running processes may pass a sleeper (1ms)\n"
-            "  --grace D           on PostgreSQL, how long an owner with no connection keeps its locks (10s)\n"
-            "  --owners N          owners open at once (grows to 60000)\n"
-            "  --locks N           paths in use at once, ancestors included (grows to 1048576)\n"
-            "  --holds N           waits, shared holds and borrowed permits (2 x locks + 16 x owners)\n"
-            "  --semaphores N      named semaphores (grows to 65536)\n"
-            "  --cells N           named cells (grows to 65536)\n"
-            "  --mode OCTAL        permissions, whatever the umask (600)\n"
-            "  --group G           the group, by name or number; use it with --mode 660\n"
-            "  -f, --force         replace a segment of that name, even if it is in use\n",
+            "A size that is given is an exact limit, and its memory is taken at once.\n",
+    .options = create_options,
     .example = "hlock create shop --policy fifo --locks 100000\n",
     .run = create_main,
 };

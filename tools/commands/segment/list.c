@@ -139,16 +139,19 @@ static int list_main(int argc, char **argv)
     return code;
 }
 
+static const struct option_row options[] = {
+    {'j', "--json", .help = "print an array instead, with an object for each segment"},
+    {0},
+};
+
 const struct command list_command = {
     .name = "list",
     .summary = "list the segments on this machine",
-    .usage = "list [--json]\n",
+    .usage = "list [OPTION...]\n",
     .help = "Prints a heading, then a line for each segment: its size, policy and permissions, the user\n"
             "it belongs to, and its live owners. A segment that you cannot use is shown with the reason.\n"
-            "If -S or HLOCK_SEGMENT is a PostgreSQL URI, it lists the segments in that database.\n"
-            "\n"
-            "Options:\n"
-            "      --json          print an array instead, with an object for each segment\n",
+            "If -S or HLOCK_SEGMENT is a PostgreSQL URI, it lists the segments in that database.\n",
+    .options = options,
     .example = "hlock list\n",
     .run = list_main,
 };

@@ -144,10 +144,9 @@ static const struct command resize_action = {
 
 static const struct command wait_action = {
     .name = "sem wait",
-    .usage = "sem wait [-n] [-w D] NAME [N]\n",
-    .help = "Waits its turn, and takes N permits (1) for good: only 'sem post' puts them back.\n"
-            "\n"
-            "Options:\n" TIMEOUT_OPTIONS_HELP,
+    .usage = "sem wait [OPTION...] NAME [N]\n",
+    .help = "Waits its turn, and takes N permits (1) for good: only 'sem post' puts them back.\n",
+    .options = timeout_options,
     .example = "hlock sem wait -w 30s ready\n",
     .run = wait_main,
 };
@@ -176,29 +175,17 @@ static const struct command remove_action = {
     .run = remove_main,
 };
 
-static int sem_main(int argc, char **argv)
-{
-    static const struct command *const actions[] = {&sem_run_command, &create_action,  &wait_action,
-                                                    &post_action,     &value_action,   &resize_action,
-                                                    &remove_action,   &sem_list_action};
-    return operand_run_action(argc, argv, actions, COUNT_OF(actions));
-}
+static const struct command *const actions[] = {&sem_run_command, &create_action,   &wait_action,
+                                                &post_action,     &value_action,    &resize_action,
+                                                &remove_action,   &sem_list_action, NULL};
 
 const struct command sem_command = {
     .name = "sem",
     .summary = "limit jobs, or signal between processes, with a counting semaphore",
-    .usage = "sem run [-j N] [--permits K] [-n] [-w D] NAME [--] COMMAND...\n"
-             "sem create NAME N\n"
-             "sem wait [-n] [-w D] NAME [N]\n"
-             "sem post NAME [N]\n"
-             "sem value NAME\n"
-             "sem resize NAME N\n"
-             "sem remove NAME\n"
-             "sem list [--json]\n",
     .help = "Named counting semaphores, served strictly in arrival order. 'run' borrows permits for as\n"
             "long as a command runs, and they come back if it is killed. 'wait' and 'post' signal: they\n"
             "take and add permits for good. 'hlock sem ACTION --help' describes each.\n",
     .example = "hlock sem run -j 4 gpu -- ./train.sh\n",
-    .run = sem_main,
-    .has_actions = true,
+    .run = operand_run_action,
+    .actions = actions,
 };

@@ -23,18 +23,10 @@ enum { SLOTS_MAX = 1024 };
 
 enum { OPTION_PERMITS = JOB_OPTION_END };
 
-static const struct option long_options[] = {
-    {"jobs", required_argument, NULL, 'j'},
-    {"permits", required_argument, NULL, OPTION_PERMITS},
-    JOB_LONG_OPTIONS,
-    JOB_COMMAND_OPTIONS,
-    {0},
-};
-
 static void read_arguments(struct loan *loan, struct job *job, int argc, char **argv)
 {
     int option;
-    while ((option = option_next(argc, argv, "+j:" JOB_SHORT_OPTIONS, long_options)) != -1) {
+    while ((option = option_next(argc, argv)) != -1) {
         if (option == 'j')
             loan->jobs = (uint32_t)option_integer("--jobs", optarg, 1, HLOCK_PERMITS_MAX);
         else if (option == OPTION_PERMITS)
@@ -118,6 +110,14 @@ static int sem_run_main(int argc, char **argv)
     return wrapper_run(&job, &claim);
 }
 
+static const struct option_row options[] = {
+    {'j', "-j, --jobs", "N", .help = "make it with N permits if it is absent; warn if it has another size"},
+    {OPTION_PERMITS, "--permits", "K", .help = "borrow K permits (default: 1)"},
+    {.include = job_wait_options},
+    {.include = job_command_options},
+    {0},
+};
+
 const struct command sem_run_command = {
     .name = "sem run",
     .summary = "borrow permits for as long as a command runs",
@@ -127,11 +127,9 @@ const struct command sem_run_command = {
             "when it ends, however it ends. Jobs start in the order in which they asked.\n"
             "The command gets HLOCK_SLOT: the lowest number from 0 that no running job has,\n"
             "or with --permits a comma list of them.\n"
-            "Options end at NAME. Signals, exit codes, HLOCK_FENCE and the grace are as for 'hlock run'.\n"
-            "\n"
-            "Options:\n"
-            "  -j, --jobs N                make it with N permits if it is absent; warn if it has another size\n"
-            "      --permits K             borrow K permits (default: 1)\n" JOB_OPTIONS_HELP,
+            "Options end at NAME. Signals, exit codes, HLOCK_FENCE and the grace are as for 'hlock run'.\n",
+    .options = options,
+    .options_first = true,
     .example = "hlock sem run -j 4 gpu -- ./train.sh\n",
     .run = sem_run_main,
 };

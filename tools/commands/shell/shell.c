@@ -116,9 +116,8 @@ static int answer_lines(hlock_segment *segment, hlock_owner *owner)
 
 static int shell_main(int argc, char **argv)
 {
-    static const struct option options[] = {{"label", required_argument, NULL, 'l'}, {0}};
     const char *label = NULL;
-    while (option_next(argc, argv, "", options) != -1)
+    while (option_next(argc, argv) != -1)
         label = optarg;
     operand_end(argc, argv);
 
@@ -138,10 +137,15 @@ static int shell_main(int argc, char **argv)
     return code;
 }
 
+static const struct option_row options[] = {
+    {'l', "--label", "TEXT", .help = "how dump and other owners' messages name this one"},
+    {0},
+};
+
 const struct command shell_command = {
     .name = "shell",
     .summary = "take and release locks by lines on standard input",
-    .usage = "shell [--label TEXT]\n",
+    .usage = "shell [OPTION...]\n",
     .help = "One owner, driven by lines on standard input:\n"
             "\n"
             "  lock MODE PATH [TIMEOUT]     trylock MODE PATH    unlock PATH    repaired PATH\n"
@@ -149,10 +153,8 @@ const struct command shell_command = {
             "\n"
             "MODE is IR, IW, R, U, RIW or W. Words may be quoted, and # begins a comment. A line may have\n"
             "32768 bytes. Each command but quit gets one line in reply, whose first word is ok, abandoned,\n"
-            "busy, timeout, deadlock or error. The end of input releases everything.\n"
-            "\n"
-            "Options:\n"
-            "  --label TEXT        how dump and other owners' messages name this one\n",
+            "busy, timeout, deadlock or error. The end of input releases everything.\n",
+    .options = options,
     .example = "printf 'lock U db/orders\\nconvert W db/orders 5s\\n' | hlock shell --label import\n",
     .run = shell_main,
 };

@@ -28,9 +28,8 @@ static int64_t parse_interval(const char *text)
 
 static int64_t parse_options(struct view *view, int argc, char **argv)
 {
-    static const struct option options[] = {{"interval", required_argument, NULL, 'd'}, {0}};
     int64_t interval_ns = NS_PER_S;
-    while (option_next(argc, argv, "d:", options) != -1)
+    while (option_next(argc, argv) != -1)
         interval_ns = parse_interval(optarg);
     const char *filter = operand_optional(argc, argv);
     operand_end(argc, argv);
@@ -116,17 +115,20 @@ static int top_main(int argc, char **argv)
     return code;
 }
 
+static const struct option_row options[] = {
+    {'d', "-d, --interval", "D", .help = "the time between refreshes (default: 1s)"},
+    {0},
+};
+
 const struct command top_command = {
     .name = "top",
     .summary = "watch holders, waiters and contention live",
-    .usage = "top [-d DURATION] [FILTER]\n",
+    .usage = "top [OPTION...] [FILTER]\n",
     .help = "Shows, live: the holders at the root of each chain of waits, the most contended paths, every hold\n"
             "and wait, and the rates of grants and waits. FILTER is part of a path or a label, or a PID.\n"
             "Keys: arrows, PgUp, PgDn, Home and End scroll; / filters; Esc clears the filter; p pauses; q quits.\n"
-            "Exits 69 if ncurses is missing.\n"
-            "\n"
-            "Options:\n"
-            "  -d, --interval DURATION  the time between refreshes (default: 1s)\n",
+            "Exits 69 if ncurses is missing.\n",
+    .options = options,
     .example = "hlock top -d 250ms db/orders\n",
     .run = top_main,
 };

@@ -26,15 +26,11 @@ struct recording {
     uint64_t events, dropped;
 };
 
+enum { OPTION_FOR = 256 };
+
 static void parse_options(struct recording *recording, int argc, char **argv)
 {
-    enum { OPTION_FOR = 256 };
-    static const struct option options[] = {
-        {"for", required_argument, NULL, OPTION_FOR},
-        {"output", required_argument, NULL, 'o'},
-        {0},
-    };
-    for (int option; (option = option_next(argc, argv, "o:", options)) != -1;) {
+    for (int option; (option = option_next(argc, argv)) != -1;) {
         if (option == OPTION_FOR)
             recording->duration_ns = option_duration("--for", optarg);
         else
@@ -172,17 +168,20 @@ static int trace_main(int argc, char **argv)
     return code;
 }
 
+static const struct option_row options[] = {
+    {OPTION_FOR, "--for", "D", .help = "stop after this long (default: at Ctrl-C or a TERM signal)"},
+    {'o', "-o, --output", "FILE", .help = "write to FILE (default: standard output)"},
+    {0},
+};
+
 const struct command trace_command = {
     .name = "trace",
     .summary = "record waits and holds, for Perfetto",
-    .usage = "trace [--for DURATION] [-o FILE]\n",
+    .usage = "trace [OPTION...]\n",
     .help = "Records waits, holds, timeouts, deadlocks and deaths as Trace Event JSON, which Perfetto opens.\n"
             "Lockers never wait for it: events that it is too slow to read are dropped, and counted.\n"
-            "Exits 1 if the segment is being traced already.\n"
-            "\n"
-            "Options:\n"
-            "      --for DURATION  stop after this long (default: at Ctrl-C or a TERM signal)\n"
-            "  -o, --output FILE   write to FILE (default: standard output)\n",
+            "Exits 1 if the segment is being traced already.\n",
+    .options = options,
     .example = "hlock trace --for 10s -o locks.json\n",
     .run = trace_main,
 };

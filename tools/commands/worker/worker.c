@@ -26,14 +26,7 @@ static const struct role *find_role(const char *name)
 
 static void read_workload(int argc, char **argv, struct workload *workload)
 {
-    static const struct option options[] = {
-        {"processes", required_argument, NULL, 'p'},
-        {"count", required_argument, NULL, 'c'},
-        {"hold", required_argument, NULL, 'o'},
-        {"think", required_argument, NULL, 't'},
-        {0},
-    };
-    for (int option; (option = option_next(argc, argv, "", options)) != -1;) {
+    for (int option; (option = option_next(argc, argv)) != -1;) {
         if (option == 'p')
             workload->processes = (size_t)option_integer("--processes", optarg, 1, HLOCK_OWNERS_MAX);
         else if (option == 'c')
@@ -68,6 +61,14 @@ static int worker_main(int argc, char **argv)
     return 128 - code;
 }
 
+static const struct option_row options[] = {
+    {'p', "--processes", "N", .help = "how many processes (1)"},
+    {'c', "--count", "N", .help = "operations for each process (100)"},
+    {'o', "--hold", "D", .help = "time spent holding the lock in each (1ms)"},
+    {'t', "--think", "D", .help = "time between operations (0)"},
+    {0},
+};
+
 const struct command worker_command = {
     .name = "worker",
     .summary = "load a path with processes that verify what the lock protects",
@@ -77,13 +78,8 @@ const struct command worker_command = {
             "check each other, on one path or on a path and those below it. Ends with a table of waits.\n"
             "\n"
             "A reader takes R and a writer W; an upgrader takes U and converts it to W; mixed does three\n"
-            "reads for each write and upgrade.\n"
-            "\n"
-            "Options:\n"
-            "  --processes N       how many processes (1)\n"
-            "  --count N           operations for each process (100)\n"
-            "  --hold D            time spent holding the lock in each (1ms)\n"
-            "  --think D           time between operations (0)\n",
+            "reads for each write and upgrade.\n",
+    .options = options,
     .example = "hlock worker reader db/orders --processes 2 &\n"
                "hlock worker writer db/orders/17 --processes 4 --hold 2ms\n",
     .run = worker_main,
