@@ -56,6 +56,20 @@ run_suites() {
     assert [ ! -e "$(<segment)" ]
 }
 
+@test "a process that starts another when its neighbour is killed leaves nothing behind" {
+    # The crowd is killed between the two, which gives the second time to act.
+    # shellcheck disable=SC2016 # for the inner test to expand
+    suite chain 'mkfifo pipe
+        spawn sh -c "exec sleep 600 >pipe"
+        for _ in {1..200}; do spawn sleep 600; done
+        spawn bash -c "exec <pipe; : >ready; read; setsid sleep 600 & echo \$! >$OUTER/late; wait"
+        wait_until test -e ready'
+    run_suites
+    assert_success
+    [[ ! -s late ]] || track "$(<late)"
+    assert [ ! -e late ]
+}
+
 @test "check_model tells a pass from a counterexample, and takes a search cut short for neither" {
     mkdir models
     cat >models/count.pml <<'MODEL'

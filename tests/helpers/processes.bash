@@ -80,12 +80,21 @@ started_processes() {
         END { for (i = 1; i <= NR; i++) if (pids[i] != test && is_ours(pids[i])) print pids[i] }'
 }
 
+# All are stopped before any is killed. Otherwise a waiter could get a dead one's lock and start its command, which is on
+# no list. One may also fork before it is stopped, so the list is taken until it has nobody new.
 end_started_processes() {
-    local pids pid
-    started_processes >"$HELPER_FILES/doomed"
-    mapfile -t pids <"$HELPER_FILES/doomed"
-    ((${#pids[@]} > 0)) || return 0
+    local pids=() pid known=-1
     disown -a
+    while ((${#pids[@]} > known)); do
+        known=${#pids[@]}
+        started_processes >"$HELPER_FILES/doomed"
+        while read -r pid; do
+            if [[ ! ${pids[pid]:-} ]] && kill -STOP "$pid" 2>/dev/null; then
+                pids[pid]=$pid
+            fi
+        done <"$HELPER_FILES/doomed"
+    done
+    ((${#pids[@]} > 0)) || return 0
     kill -KILL "${pids[@]}" 2>/dev/null || true
     # One that is still running could make a segment again after it has been removed.
     for pid in "${pids[@]}"; do
