@@ -28,6 +28,7 @@ int observed_ppoll(struct pollfd *files, nfds_t count, const struct timespec *sp
 {
     int (*real)(struct pollfd *, nfds_t, const struct timespec *, const sigset_t *);
     *(void **)&real = dlsym(RTLD_NEXT, "ppoll");
+    count_sleep();
     if (!long_sleeps_last_for_ever || span->tv_sec * 1000 * MILLISECOND + span->tv_nsec < LONG_SLEEP)
         return real(files, count, span, mask);
     guards++;

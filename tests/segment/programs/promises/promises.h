@@ -53,6 +53,9 @@ int wait_in_way(hlock_owner *waiter, enum way way, int64_t timeout_ns);
 extern bool long_sleeps_last_for_ever;
 extern _Atomic int long_sleepers;
 
+/* For the stand-ins of the calls that sleep. */
+void count_sleep(void);
+
 struct test_case {
     const char *name;
     void (*run)(void);

@@ -1,11 +1,12 @@
 /*
- * No case here has an upper bound on time. Each disturbance lasts until the wait ends, so a wait that it
- * stretches never does.
+ * No case here bounds how long a call takes, which a busy machine could stretch. They bound how often it goes to
+ * sleep after its deadline.
  */
 #include "promises.h"
 
 #include <dlfcn.h>
 #include <pthread.h>
+#include <semaphore.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <time.h>
@@ -18,9 +19,11 @@ enum { YEAR = 365 * 24 * 3600, SIGNALS = 100 };
 static atomic_long wall_clock_step, wall_clock_readings;
 
 static int (*real_gettime)(clockid_t, struct timespec *);
+static int (*real_timedwait)(sem_t *, const struct timespec *);
 
-__attribute__((constructor)) static void find_real_gettime(void)
+__attribute__((constructor)) static void find_real_functions(void)
 {
+    *(void **)&real_timedwait = dlsym(RTLD_NEXT, "sem_timedwait");
     *(void **)&real_gettime = dlsym(RTLD_NEXT, "clock_gettime");
 }
 
@@ -34,15 +37,44 @@ int stepping_gettime(clockid_t clock, struct timespec *time)
     return result;
 }
 
+/* The library fixes its deadline before it first sleeps, so that is no later than `deadline` here. */
+static _Thread_local struct sleeps {
+    long count, late;
+    int64_t deadline;
+} sleeps;
+
+void count_sleep(void)
+{
+    if (sleeps.count++ == 0)
+        sleeps.deadline = now() + TIMEOUT;
+    sleeps.late += now() > sleeps.deadline;
+}
+
+/* A waiter sleeps in this, in sem_clockwait (watching.c) or in ppoll (guard.c). */
+int counted_timedwait(sem_t *semaphore, const struct timespec *until) __asm__("sem_timedwait");
+int counted_timedwait(sem_t *semaphore, const struct timespec *until)
+{
+    count_sleep();
+    return real_timedwait(semaphore, until);
+}
+
+/* One sleep may be late, if the thread lost the processor just after it had read the clock. Returns the sleeps. */
+static long time_out(const struct obstacle *obstacle, enum way way)
+{
+    hlock_owner *waiter = open_waiter(obstacle, way);
+    sleeps = (struct sleeps){0};
+    int64_t start = now();
+    EXPECT(wait_in_way(waiter, way, TIMEOUT), -ETIMEDOUT);
+    TRUE(now() - start >= TIMEOUT);
+    TRUE(sleeps.late <= 1);
+    hlock_owner_close(waiter);
+    return sleeps.count;
+}
+
 static void time_out_every_way(const struct obstacle *obstacle)
 {
-    for (enum way way = 0; way < WAYS; way++) {
-        hlock_owner *waiter = open_waiter(obstacle, way);
-        int64_t start = now();
-        EXPECT(wait_in_way(waiter, way, TIMEOUT), -ETIMEDOUT);
-        TRUE(now() - start >= TIMEOUT);
-        hlock_owner_close(waiter);
-    }
+    for (enum way way = 0; way < WAYS; way++)
+        time_out(obstacle, way);
 }
 
 static void wall_clock_steps(void)
@@ -83,11 +115,13 @@ static void start_signals(void)
     MUST(timer_settime(timer, 0, &(struct itimerspec){{0, 200000}, {0, 200000}}, NULL));
 }
 
+/* Signals cut every sleep short, so a wait that outlasts its deadline by two of them has two late sleeps. */
 static void signals_and_timeouts(void)
 {
     struct obstacle obstacle = block_every_way();
     start_signals();
-    time_out_every_way(&obstacle);
+    for (enum way way = 0; way < WAYS; way++)
+        AWAIT(time_out(&obstacle, way) > 1);
     TRUE(signals_caught >= WAYS);
 }
 

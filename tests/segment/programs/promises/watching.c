@@ -58,6 +58,7 @@ int refusable_inotify(int flags)
 int observed_clockwait(sem_t *semaphore, clockid_t clock, const struct timespec *until)
 {
     int64_t span = until->tv_sec * 1000 * MILLISECOND + until->tv_nsec - now();
+    count_sleep();
     if (long_sleeps_last_for_ever && span >= 500 * MILLISECOND) {
         long_sleepers++;
         int result = sem_wait(semaphore);
