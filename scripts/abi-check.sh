@@ -1,11 +1,13 @@
 #!/usr/bin/env bash
-# Usage: abi-check.sh LIBRARY HEADER
-# Fails if a program built on 1.0.0 could tell the library, which needs debug information, from that release.
+# Usage: abi-check.sh LIBRARY HEADER VERSION...
+# Fails if a program built on one of those releases could tell the library, which needs debug information, from it.
 # It may have more functions and enumerators, and more fields at the end of a struct that may grow.
 set -euo pipefail
 
-# Callers allocate the first two, and the third is part of other structs.
-FIXED='hlock_value hlock_request hlock_parties'
+# Callers allocate the first three, and the last is part of other structs.
+FIXED='hlock_value hlock_request hlock_completion hlock_parties'
+
+: "${3:?usage: $0 LIBRARY HEADER VERSION...}"
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -25,12 +27,14 @@ without_new_fields() {
         { print }' "$1" "$2"
 }
 
-xz -dc "$(dirname "$0")/../tests/release/1.0.0/abi.xml.xz" >"$work/released"
 abidw --no-show-locs --header-file "$2" --drop-private-types --exported-interfaces-only "$1" >"$work/whole"
 if ! grep -q '<function-decl' "$work/whole"; then
     echo "$1 has no debug information, so its types cannot be compared" >&2
     exit 1
 fi
-without_new_fields "$work/released" "$work/whole" >"$work/present"
-abidiff --no-default-suppression --no-architecture --no-added-syms "$work/released" "$work/present"
-echo "The binary interface of 1.0.0 is kept."
+for version in "${@:3}"; do
+    xz -dc "$(dirname "$0")/../tests/release/$version/abi.xml.xz" >"$work/released"
+    without_new_fields "$work/released" "$work/whole" >"$work/present"
+    abidiff --no-default-suppression --no-architecture --no-added-syms "$work/released" "$work/present"
+    echo "The binary interface of $version is kept."
+done

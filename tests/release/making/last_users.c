@@ -1,7 +1,7 @@
 /*
  * Usage: last_users [latch]
- * Does for make-fixtures.sh what the command cannot, and leaves two dead owners that nobody has cleared. With
- * "latch", the second dies while it holds the latch. Linked with the objects of 1.0.0 and --wrap=latch_release.
+ * Adds to fill.sh what the command cannot, and leaves two dead owners that nobody has cleared. With
+ * "latch", the second dies while it holds the latch. Linked with the objects of a release and --wrap=latch_release.
  */
 #include <hlock.h>
 
