@@ -20,7 +20,7 @@ class BuildWithLibrary(build_ext):
 
     def get_ext_filename(self, name):
         """Python 3.15 would add its platform to the name, and earlier ones could not then import the same wheel."""
-        return os.path.join(*name.split(".")) + ".abi3.so"
+        return re.sub(r"\.abi3-[^.]*", ".abi3", super().get_ext_filename(name))
 
     def build_extension(self, extension):
         archive = os.path.join(self.build_temp, "library", "libhlock.a")
