@@ -29,7 +29,7 @@
 extern "C" {
 #endif
 
-#define HLOCK_VERSION "1.1.0"
+#define HLOCK_VERSION "1.2.0"
 
 /* Results that mean "the lock is held". */
 #define HLOCK_OK 0
@@ -84,6 +84,15 @@ const char *hlock_version(void);
 const char *hlock_mode_name(hlock_mode mode);       /* "IR" ... "W"; NULL if it is no mode */
 const char *hlock_policy_name(hlock_policy policy); /* "batch" ...; NULL if it is no policy */
 
+/* The weakest mode that gives all that both do. Either may be 0, for none. */
+hlock_mode hlock_mode_union(hlock_mode one, hlock_mode other);
+
+/* Whether a lock in `held` gives all that one in `wanted` would, on the same path. */
+bool hlock_mode_covers(hlock_mode held, hlock_mode wanted);
+
+/* What a lock in `held` gives on each path below its own: R, U or W; or 0, for an intent. */
+hlock_mode hlock_mode_below(hlock_mode held);
+
 /* Checks a path and writes its normal form. -EINVAL or -ENAMETOOLONG. */
 int hlock_path_normalize(const char *path, char normal[HLOCK_PATH_MAX + 1]);
 
@@ -104,9 +113,9 @@ void hlock_hide_passwords(char *text);
 #define HLOCK_GRACE_MAX_NS INT64_C(86400000000000)
 
 /*
- * All but `flags` apply only when the segment is made. A size that is given is an exact limit, and its memory is
- * taken at once. A table whose size is 0 starts small, and grows as far as the number beside it.
- * A segment on PostgreSQL has only a policy and a grace, and one in shared memory has no grace.
+ * All but `flags` and `folder` apply only when the segment is made. A size that is given is an exact limit, and its
+ * memory is taken at once. A table whose size is 0 starts small, and grows as far as the number beside it. A
+ * segment on PostgreSQL has only a policy and a grace, and one in shared memory has no grace.
  */
 typedef struct hlock_options {
     uint32_t size; /* sizeof(hlock_options) */
@@ -121,11 +130,12 @@ typedef struct hlock_options {
     uint32_t semaphores; /* 65,536 */
     uint32_t cells;      /* 65,536 */
     int64_t grace_ns;    /* for how long an owner whose connection has gone keeps everything; 10 s */
+    const char *folder;  /* where a segment in shared memory is; $HLOCK_DIR, or else /dev/shm */
 } hlock_options;
 
 /*
  * name NULL: $HLOCK_SEGMENT, or else user-<euid>. options NULL: HLOCK_CREATE, with the defaults.
- * It is a file in $HLOCK_DIR, or else in /dev/shm. -ENOENT, -EEXIST, -EACCES, -EINVAL (name or options), -ENOSPC
+ * It is a file in the options' folder. -ENOENT, -EEXIST, -EACCES, -EINVAL (name or options), -ENOSPC
  * (no room there), -EPROTO (not a segment, or not a place, that this build can use), -EIDRM (destroyed or
  * unlinked, and still in use).
  *
@@ -140,6 +150,9 @@ void hlock_close(hlock_segment *segment);
 
 const char *hlock_segment_name(const hlock_segment *segment); /* with no password */
 int64_t hlock_segment_grace(const hlock_segment *segment);    /* in nanoseconds; 0 in shared memory */
+
+/* Whether a segment of that name, or with NULL the default one, would be on a server. */
+bool hlock_is_remote(const char *name);
 
 /* flags: 0 or HLOCK_FORCE. -EBUSY if it has live owners, -ENOENT; -EPROTO if unusable and not forced. */
 int hlock_destroy(const char *name, uint32_t flags);
@@ -179,6 +192,22 @@ void hlock_owner_abandon(hlock_owner *owner);
 
 /* The text by which a child names this owner as its parent: letters, digits and '-'. */
 const char *hlock_owner_token(const hlock_owner *owner);
+
+/* As in snapshots and traces. */
+uint64_t hlock_owner_id(const hlock_owner *owner);
+
+typedef struct hlock_holding {
+    const char *name; /* a path in normal form, or a semaphore's name */
+    hlock_mode mode;  /* 0 for permits */
+    uint64_t count;   /* locks not yet unlocked, or permits borrowed */
+} hlock_holding;
+
+/*
+ * Visits each path that it has locked and each semaphore that it borrows from, in no order, with no round trip.
+ * The visitor may make no call on the owner. Stops at, and returns, a visitor's first result that is not 0.
+ */
+int hlock_owner_holdings(hlock_owner *owner, int (*visit)(void *context, const hlock_holding *holding),
+                         void *context);
 
 /*
  * Has `notify` called, at most once in each call that waits, when the request has stood in a queue for
@@ -242,6 +271,9 @@ int hlock_convert(hlock_owner *owner, const char *path, hlock_mode mode, int64_t
 int hlock_unlock(hlock_owner *owner, const char *path);
 int hlock_unlock_all(hlock_owner *owner); /* every lock, whatever its count; permits stay */
 
+/* The mode in which the owner has locked that very path, or 0. It takes no round trip. */
+int hlock_mode_held(hlock_owner *owner, const char *path);
+
 typedef struct hlock_request {
     const char *path;
     hlock_mode mode;
@@ -259,6 +291,9 @@ int hlock_lock_all(hlock_owner *owner, hlock_request *requests, size_t count, in
  * nobody's way. `parent` is the token of that owner's parent, or NULL; -ESRCH if the parent has gone.
  */
 int hlock_status(hlock_segment *segment, const char *path, hlock_mode mode, const char *parent);
+
+/* Leaves the mark that the owner's death would, and keeps the lock. -EPERM without W on that very path. */
+int hlock_mark(hlock_owner *owner, const char *path);
 
 /* Clears the marks at and below the path. -EPERM without W on or above it. */
 int hlock_repaired(hlock_owner *owner, const char *path);
@@ -473,6 +508,8 @@ typedef struct hlock_snapshot {
 } hlock_snapshot;
 
 #define HLOCK_SNAPSHOT_CONTENDED 0x1U /* also list idle nodes that have been waited for */
+#define HLOCK_SNAPSHOT_WAITS \
+    0x2U /* may leave out all that nobody waits for, and then its tables count too little */
 
 /*
  * Needs no owner, and waits for a stopped process for under 100 ms. -EPROTO if the segment is damaged. Owners go

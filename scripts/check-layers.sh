@@ -4,10 +4,12 @@
 set -euo pipefail
 cd "${1:-$(dirname "$0")/..}"
 
-# From the top. The command may use nothing of the library but its public header, which is open to all.
+# From the top. The command and the bindings may use nothing of the library but its public header.
 COMMAND_LAYERS='tools/main.c tools/commands tools/job tools/report tools/target tools/cli tools/text'
-LIBRARY_LAYERS='lib/api lib/postgresql lib/shm/inspect lib/shm/admin lib/shm/named lib/shm/locking lib/shm/owner lib/shm/arbiter lib/shm/table lib/shm/segment lib/base shm_layout'
+LIBRARY_LAYERS='lib/client lib/api lib/backends.c lib/postgresql lib/shm/calls lib/shm/inspect lib/shm/admin lib/shm/named lib/shm/locking lib/shm/owner lib/shm/arbiter lib/shm/table lib/shm/segment lib/base shm_layout'
 PUBLIC_HEADER=lib/hlock.h
+# Of the library, only lib/backends.c may look into a back end.
+BACK_ENDS='lib/postgresql lib/shm'
 
 mapfile -t sources < <(find lib shm_layout tools -name '*.[ch]' | LC_ALL=C sort)
 
@@ -28,16 +30,24 @@ includes() {
 
 misplaced() {
     printf '%s\n' "${sources[@]}" "$1" |
-        awk -v command="$COMMAND_LAYERS" -v library="$LIBRARY_LAYERS" -v public="$PUBLIC_HEADER" '
+        awk -v command="$COMMAND_LAYERS" -v library="$LIBRARY_LAYERS" -v public="$PUBLIC_HEADER" -v ends="$BACK_ENDS" '
         BEGIN { above = split(command, unused); count = split(command " " library " " public, layers) }
         function depth(file, i) {
             for (i = 1; i <= count; i++)
                 if (index(file "/", layers[i] "/") == 1)
                     return i
         }
+        function back_end(file, i, names) {
+            for (i = split(ends, names); i; i--)
+                if (index(file, names[i] "/") == 1)
+                    return names[i]
+        }
         NF == 1 && !depth($1) { print $1 ": is in no layer" }
         NF < 3 || !depth($1) { next }
         depth($3) < depth($1) { print $1 ":" $2 ": includes " $3 ", which is not in its layer or below it" }
+        depth($1) > above && back_end($3) && back_end($3) != back_end($1) && $1 != "lib/backends.c" {
+            print $1 ":" $2 ": includes " $3 ", but a back end is reached only through its table"
+        }
         depth($1) <= above && depth($3) > above && $3 != public {
             print $1 ":" $2 ": includes " $3 ", but the command may use only " public
         }'

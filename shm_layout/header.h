@@ -97,8 +97,7 @@ struct shm_identity {
 #define STATUS_DESTROYED UINT64_C(0x1)
 #define STATUS_MARKED UINT64_C(0x2)     /* set before the first node is marked, cleared after the last */
 #define STATUS_ALL_MARKED UINT64_C(0x4) /* the mark on the whole segment */
-#define STATUS_FORKED UINT64_C(0x8)     /* these two appear only in a handle's private stand-in */
-#define STATUS_CLOSED UINT64_C(0x10)
+#define STATUS_FORKED UINT64_C(0x8)     /* only in a handle's private stand-in */
 #define STATUS_TRACER_SHIFT 8 /* above: the presence of whoever is tracing */
 
 /*

@@ -1,10 +1,5 @@
 /* The calls on cells. */
-#include "lib/shm/named/cell.h"
 #include "lib/api/entrance.h"
-#include "lib/api/remote.h"
-#include "lib/shm/named/permits.h"
-#include "lib/shm/segment/attach.h"
-#include "lib/shm/table/cell_value.h"
 
 #include <stdlib.h>
 
@@ -16,17 +11,14 @@ int hlock_cell_open(hlock_segment *segment, const char *name, hlock_cell **cell)
     struct name parsed;
     int error = segment_callable(segment);
     if (!error)
-        error = named_parse(CELL_NAMES, name, &parsed);
+        error = name_parse("cell", name, &parsed);
     if (error)
         return error;
-    *cell = malloc(sizeof **cell);
+    *cell = segment->backend->cell_new(segment);
     if (!*cell)
         return fail_no_memory();
-    **cell = (hlock_cell){.segment = segment, .found = segment->cells, .name = parsed};
-    if (segment->remote)
-        pg_retain(segment->remote);
-    else
-        segment_retain(segment);
+    **cell = (hlock_cell){segment->backend, segment, parsed};
+    segment->references++;
     return 0;
 }
 
@@ -38,67 +30,46 @@ void hlock_cell_close(hlock_cell *cell)
     free(cell);
 }
 
-static NEVER_INLINE int get_slowly(hlock_cell *cell, hlock_value *value)
+static NEVER_INLINE int refuse_get(const hlock_cell *cell)
 {
     int error = segment_callable(cell ? cell->segment : NULL);
-    if (error)
-        return error;
-    if (!value)
-        return fail_null("the place for the value");
-    return cell->segment->remote ? pg_cell_get(cell->segment->remote, cell->name.text, value)
-                                 : cell_get(cell, value);
+    return error ? error : fail_null("the place for the value");
 }
 
 int hlock_cell_get(hlock_cell *cell, hlock_value *value)
 {
-    if (likely(cell && value && !(segment_status(cell->segment) & STATUS_UNUSABLE))) {
-        cell_read(cell->found, cell->stamp, value);
-        if (likely(value->version))
-            return 0;
-    }
-    return get_slowly(cell, value);
+    return likely(cell && value) ? cell->backend->cell_get(cell, value) : refuse_get(cell);
 }
 
 static int check_writer(const hlock_cell *cell, const hlock_owner *owner, int64_t timeout_ns)
 {
-    if (!cell)
-        return fail_null("the handle");
-    int error = segment_callable(cell->segment);
+    int error = segment_callable(cell ? cell->segment : NULL);
     if (!error)
         error = owner_callable(owner);
     if (error)
         return error;
-    if (owner->segment->instance != cell->segment->instance)
-        return fail(-EINVAL, "the cell is of segment '%s', and the owner of another",
-                    hlock_segment_name(cell->segment));
-    return timeout_is_valid(timeout_ns) ? 0 : request_fail_timeout_value(timeout_ns);
+    if (owner->backend != cell->backend || owner->segment->instance != cell->segment->instance)
+        return fail(-EINVAL, "the cell is of segment '%s', and the owner of another", cell->segment->name);
+    return check_timeout(timeout_ns);
 }
 
 int hlock_cell_set(hlock_cell *cell, hlock_owner *owner, const void *bytes, size_t size, int64_t timeout_ns)
 {
     int error = check_writer(cell, owner, timeout_ns);
-    if (error)
-        return error;
-    if (size && !bytes)
-        return fail_null("the value");
-    if (owner->remote)
-        return pg_cell_set(owner->remote, cell->name.text, bytes, size, timeout_ns);
-    return cell_set(cell, owner, bytes, size, timeout_ns);
+    if (!error && size && !bytes)
+        error = fail_null("the value");
+    return error ? error : cell->backend->cell_set(cell, owner, bytes, size, timeout_ns);
 }
 
 int hlock_cell_update(hlock_cell *cell, hlock_owner *owner, hlock_cell_updater *compute, void *context,
                       int64_t timeout_ns)
 {
     int error = compute ? check_writer(cell, owner, timeout_ns) : fail_null("the updater");
-    if (!error && owner->remote)
-        return pg_cell_update(owner->remote, cell->name.text, compute, context, timeout_ns);
-    return error ? error : cell_update(cell, owner, compute, context, timeout_ns);
+    return error ? error : cell->backend->cell_update(cell, owner, compute, context, timeout_ns);
 }
 
 int hlock_cell_remove(hlock_cell *cell, hlock_owner *owner, int64_t timeout_ns)
 {
     int error = check_writer(cell, owner, timeout_ns);
-    if (!error && owner->remote)
-        return pg_cell_remove(owner->remote, cell->name.text, timeout_ns);
-    return error ? error : cell_remove(cell, owner, timeout_ns);
+    return error ? error : cell->backend->cell_remove(cell, owner, timeout_ns);
 }

@@ -1,42 +1,11 @@
-/* The calls that look at a segment. */
-#include "lib/api/remote.h"
-#include "lib/base/error.h"
-#include "lib/shm/admin/find.h"
-#include "lib/shm/inspect/check.h"
-#include "lib/shm/inspect/snapshot.h"
-#include "lib/shm/inspect/snapshot_owners.h"
-#include "lib/shm/segment/attach.h"
-#include "lib/shm/segment/process.h"
-
-/* A private copy is of the moment when it was made, so each look takes a new one. Release the result. */
-static int present_state(hlock_segment *segment, hlock_segment **present)
-{
-    int error = segment_usable(segment);
-    if (error)
-        return error;
-    if (!segment->copied_format) {
-        segment_retain(*present = segment);
-        return 0;
-    }
-    int cancellation = cancellation_off();
-    error = segment_find(segment->name, true, present);
-    cancellation_restore(cancellation);
-    return error == -ENOENT ? fail(-EIDRM, "segment '%s' has been destroyed", segment->name) : error;
-}
+/* The calls that look at a segment: checks, snapshots and traces. */
+#include "lib/api/entrance.h"
+#include "lib/base/snapshot.h"
 
 int hlock_check(hlock_segment *segment)
 {
-    if (segment && segment->remote) {
-        int error = segment_callable(segment);
-        return error ? error : pg_check(segment->remote);
-    }
-    hlock_segment *present;
-    int error = present_state(segment, &present);
-    if (error)
-        return error;
-    error = check_segment(present);
-    segment_release(present);
-    return error;
+    int error = segment_callable(segment);
+    return error ? error : segment->backend->check(segment);
 }
 
 int hlock_snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **snapshot)
@@ -44,19 +13,10 @@ int hlock_snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot *
     if (!snapshot)
         return fail_null("the place for the snapshot");
     *snapshot = NULL;
-    if (flags & ~HLOCK_SNAPSHOT_CONTENDED)
-        return fail(-EINVAL, "the only flag for a snapshot is HLOCK_SNAPSHOT_CONTENDED");
-    if (segment && segment->remote) {
-        int error = segment_callable(segment);
-        return error ? error : pg_snapshot_take(segment->remote, flags, snapshot);
-    }
-    hlock_segment *present;
-    int error = present_state(segment, &present);
-    if (error)
-        return error;
-    error = snapshot_take(present, flags, snapshot);
-    segment_release(present);
-    return error;
+    if (flags && flags != HLOCK_SNAPSHOT_CONTENDED && flags != HLOCK_SNAPSHOT_WAITS)
+        return fail(-EINVAL, "a snapshot takes one flag at most: HLOCK_SNAPSHOT_CONTENDED or HLOCK_SNAPSHOT_WAITS");
+    int error = segment_callable(segment);
+    return error ? error : segment->backend->snapshot_take(segment, flags, snapshot);
 }
 
 void hlock_snapshot_free(hlock_snapshot *snapshot)
@@ -71,4 +31,34 @@ size_t hlock_snapshot_blockers(const hlock_snapshot *snapshot, const hlock_node_
     if (!snapshot || !node || !blockers || waiter >= node->waiters.count)
         return 0;
     return snapshot_blockers(snapshot, node, waiter, blockers, room);
+}
+
+int hlock_trace_open(hlock_segment *segment, hlock_trace **trace)
+{
+    int error = trace ? segment_callable(segment) : fail_null("the place for the handle");
+    if (error)
+        return error;
+    *trace = NULL;
+    error = segment->backend->trace_open(segment, trace);
+    if (!error)
+        (*trace)->backend = segment->backend;
+    return error;
+}
+
+int hlock_trace_next(hlock_trace *trace, const hlock_event **event)
+{
+    if (!trace || !event)
+        return fail_null(trace ? "the place for the event" : "the handle");
+    return trace->backend->trace_next(trace, event);
+}
+
+uint64_t hlock_trace_dropped(const hlock_trace *trace)
+{
+    return trace ? trace->dropped : 0;
+}
+
+void hlock_trace_close(hlock_trace *trace)
+{
+    if (trace)
+        trace->backend->trace_close(trace);
 }

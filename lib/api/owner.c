@@ -1,12 +1,9 @@
 /* The calls on owners. */
 #include "lib/api/entrance.h"
+#include "lib/api/options.h"
 #include "lib/api/pending.h"
-#include "lib/api/remote.h"
-#include "lib/shm/locking/lock.h"
-#include "lib/shm/named/permits.h"
-#include "lib/shm/owner/lifetime.h"
-#include "lib/shm/segment/format.h"
-#include "lib/shm/segment/process.h"
+
+#include <stdlib.h>
 
 int hlock_owner_open_timed(hlock_segment *segment, const hlock_owner_options *options, int64_t timeout_ns,
                            hlock_owner **owner)
@@ -16,14 +13,11 @@ int hlock_owner_open_timed(hlock_segment *segment, const hlock_owner_options *op
     *owner = NULL;
     hlock_owner_options chosen = {.size = sizeof chosen};
     int error = segment_callable(segment);
-    if (!error && !timeout_is_valid(timeout_ns))
-        error = request_fail_timeout_value(timeout_ns);
+    if (!error)
+        error = check_timeout(timeout_ns);
     if (!error && options)
         error = options_copy(&chosen, sizeof chosen, options);
-    if (error)
-        return error;
-    return segment->remote ? remote_owner_open(segment, &chosen, timeout_ns, owner)
-                           : owner_open(segment, &chosen, owner);
+    return error ? error : segment->backend->owner_open(segment, &chosen, timeout_ns, owner);
 }
 
 int hlock_owner_open_with(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner)
@@ -37,42 +31,43 @@ int hlock_owner_open(hlock_segment *segment, const char *label, hlock_owner **ow
     return hlock_owner_open_with(segment, &options, owner);
 }
 
-void hlock_owner_close(hlock_owner *owner)
+static void close_owner(hlock_owner *owner, bool abandoned)
 {
     if (!owner)
         return;
     if (owner->pending)
         pending_withdraw(owner->pending, LEAVE_UNTAKEN);
-    if (owner->remote) {
-        remote_owner_close(owner, false);
-        return;
-    }
-    if (!segment_is_inherited(owner->segment)) {
-        unlock_all(owner);
-        permits_return_all(owner);
-        owner_leave(owner);
-    }
-    owner_dispose(owner);
+    owner->backend->owner_close(owner, abandoned);
+    owner->backend = NULL;
+    owner_shut(owner);
+    if (!owner->keys)
+        free(owner);
+}
+
+void hlock_owner_close(hlock_owner *owner)
+{
+    close_owner(owner, false);
 }
 
 void hlock_owner_abandon(hlock_owner *owner)
 {
-    if (!owner)
-        return;
-    if (owner->pending)
-        pending_withdraw(owner->pending, LEAVE_UNTAKEN);
-    if (owner->remote) {
-        remote_owner_close(owner, true);
-        return;
-    }
-    if (!segment_is_inherited(owner->segment))
-        owner_die(owner);
-    owner_dispose(owner);
+    close_owner(owner, true);
 }
 
 const char *hlock_owner_token(const hlock_owner *owner)
 {
     return owner ? owner->token : "";
+}
+
+uint64_t hlock_owner_id(const hlock_owner *owner)
+{
+    return owner ? owner->id : 0;
+}
+
+int hlock_owner_holdings(hlock_owner *owner, holding_visitor *visit, void *context)
+{
+    int error = visit ? owner_callable(owner) : fail_null("the visitor");
+    return error ? error : owner->backend->list_holdings(owner, visit, context);
 }
 
 void hlock_owner_on_wait(hlock_owner *owner, int64_t delay_ns, hlock_wait_notifier *notify, void *context)
@@ -90,23 +85,33 @@ int hlock_owner_set_job(hlock_owner *owner, const hlock_job *job)
     int error = owner_callable(owner);
     if (!error && job)
         error = options_copy(&chosen, sizeof chosen, job);
-    if (!error && owner->remote)
-        return pg_owner_set_job(owner->remote, &chosen);
-    if (!error)
-        slot_write_job(owner->slot, &chosen);
-    return error;
+    return error ? error : owner->backend->set_job(owner, &chosen);
 }
 
 void hlock_cancel(hlock_owner *owner)
 {
-    if (owner && owner->remote)
-        pg_cancel(owner->remote);
-    if (!owner || segment_status(owner->segment) & STATUS_UNUSABLE)
-        return;
     int saved_errno = errno;
-    const hlock_segment *segment = owner->segment;
-    uint32_t slot = owner->slot_index;
-    atomic_store(&owner->cancelled, true);
-    slot_wake_own(segment, slot);
+    if (owner && owner->backend)
+        owner->backend->cancel(owner);
     errno = saved_errno;
+}
+
+int64_t hlock_owner_safe_for(const hlock_owner *owner)
+{
+    return owner ? owner->backend->safe_for(owner) : -EINVAL;
+}
+
+int hlock_owner_on_doubt(hlock_owner *owner, hlock_doubt_notifier *notify, void *context)
+{
+    if (!owner)
+        return fail_null("the handle");
+    return owner->backend->on_doubt ? owner->backend->on_doubt(owner, notify, context) : 0;
+}
+
+int hlock_owner_confirm(hlock_owner *owner, int64_t timeout_ns)
+{
+    int error = owner_callable(owner);
+    if (!error)
+        error = check_timeout(timeout_ns);
+    return error || !owner->backend->confirm ? error : owner->backend->confirm(owner, timeout_ns);
 }

@@ -1,11 +1,12 @@
 #include "lib/api/pending.h"
 
 #include "lib/api/entrance.h"
-#include "lib/base/error.h"
-#include "lib/shm/locking/lock.h"
-#include "lib/shm/segment/process.h"
+#include "lib/base/descriptor.h"
+#include "lib/base/process_lock.h"
+#include "lib/base/thread.h"
 
 #include <pthread.h>
+#include <semaphore.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -164,10 +165,11 @@ static void *perform(void *argument)
 
 static void take_up(const struct pending *pending)
 {
+    hlock_owner *owner = pending->owner;
     if (pending->call.mode)
-        lock_take_up(pending->owner, pending->subject);
+        owner->backend->take_up(owner, pending->subject);
     for (size_t i = 0; i < pending->call.count; i++)
-        lock_take_up(pending->owner, pending->call.requests[i].path);
+        owner->backend->take_up(owner, pending->call.requests[i].path);
 }
 
 /* Gives the owner back to the program. */
@@ -195,7 +197,7 @@ static int conclude(struct pending *pending, enum uptake uptake)
     cancellation_restore(cancellation);
     int result = pending->result;
     pending->owes_permits = result >= 0 && uptake != TAKE_UP && pending->call.uses_permits_up;
-    if (result >= 0 && uptake != LEAVE_UNTAKEN && !pending->owner->remote)
+    if (result >= 0 && uptake != LEAVE_UNTAKEN && pending->owner->backend->take_up)
         take_up(pending);
     if (result < 0)
         error_restore(pending->sentence ? pending->sentence
@@ -204,8 +206,18 @@ static int conclude(struct pending *pending, enum uptake uptake)
     return result;
 }
 
-int pending_start(hlock_owner *owner, const struct call *call, int64_t timeout_ns, hlock_poller *poller,
-                  void *context)
+/* For one that the program was told is in progress. */
+static int collect(struct pending *pending, enum uptake uptake)
+{
+    const struct call call = pending->call;
+    int result = conclude(pending, uptake);
+    if (call.conclude)
+        call.conclude(call.maker, result);
+    return result;
+}
+
+static int queue(hlock_owner *owner, const struct call *call, int64_t timeout_ns, hlock_poller *poller,
+                 void *context)
 {
     if (is_inherited(poller))
         return fail_inherited();
@@ -232,6 +244,21 @@ int pending_start(hlock_owner *owner, const struct call *call, int64_t timeout_n
     return pending->has_blocked ? -EINPROGRESS : conclude(pending, TAKE_UP);
 }
 
+/* The try checks the arguments, and is all that a free lock costs. */
+int pending_start(hlock_owner *owner, const struct call *call, int64_t timeout_ns, hlock_poller *poller,
+                  void *context)
+{
+    int result = poller ? owner_callable(owner) : fail_null("the poller");
+    if (result)
+        return result;
+    if (timeout_ns == HLOCK_NO_WAIT || !timeout_is_valid(timeout_ns))
+        return call->make(owner, call, timeout_ns);
+    owner->style = CALL_FIRST_TRY;
+    result = call->make(owner, call, HLOCK_NO_WAIT);
+    owner->style = CALL_BLOCKING;
+    return result == -EBUSY ? queue(owner, call, timeout_ns, poller, context) : result;
+}
+
 /* The child of a fork has none of the threads. */
 static int forget(struct pending *pending)
 {
@@ -246,7 +273,7 @@ int pending_withdraw(struct pending *pending, enum uptake uptake)
         return forget(pending);
     hlock_owner *owner = pending->owner;
     hlock_cancel(owner);
-    int result = conclude(pending, uptake);
+    int result = collect(pending, uptake);
     atomic_store(&owner->cancelled, false); /* if the result came first, it must not end the next wait */
     return result;
 }
@@ -265,7 +292,7 @@ int poller_next(hlock_poller *poller, hlock_completion *completion)
     if (!pending)
         return 0;
     *completion = (hlock_completion){.owner = pending->owner, .context = pending->context};
-    completion->result = conclude(pending, TAKE_UP);
+    completion->result = collect(pending, TAKE_UP);
     return 1;
 }
 

@@ -7,7 +7,7 @@
 #ifndef HLOCK_PENDING_H
 #define HLOCK_PENDING_H
 
-#include "lib/shm/owner/owner.h"
+#include "lib/base/handles.h"
 
 /* The arguments of a blocking call, and the function that makes it with a given timeout. */
 struct call {
@@ -18,6 +18,8 @@ struct call {
     bool uses_permits_up;
     hlock_request *requests;
     size_t count;
+    void (*conclude)(void *maker, int result); /* may be NULL; called by whoever collects or withdraws it */
+    void *maker;
 };
 
 int poller_open(hlock_poller **poller);
@@ -25,7 +27,7 @@ int poller_fd(const hlock_poller *poller);
 int poller_next(hlock_poller *poller, hlock_completion *completion);
 void poller_close(hlock_poller *poller);
 
-/* Starts the thread, and waits until the request is queued. -EINPROGRESS, unless it ended first. */
+/* Tries the call, and if it must wait, has it queued. -EINPROGRESS, unless it ended first. */
 int pending_start(hlock_owner *owner, const struct call *call, int64_t timeout_ns, hlock_poller *poller,
                   void *context);
 

@@ -1,8 +1,6 @@
 /* The calls whose waits an event loop can poll for. */
 #include "lib/api/entrance.h"
 #include "lib/api/pending.h"
-#include "lib/base/error.h"
-#include "lib/shm/owner/request.h"
 
 int hlock_poller_open(hlock_poller **poller)
 {
@@ -38,21 +36,6 @@ int hlock_withdraw(hlock_owner *owner)
     return error ? error : fail(-EPERM, "this owner has no request pending");
 }
 
-/* A try comes first, which checks the arguments, and is all that a free lock costs. */
-static ALWAYS_INLINE int start(hlock_owner *owner, const struct call *call, int64_t timeout_ns,
-                               hlock_poller *poller, void *context)
-{
-    int result = poller ? owner_callable(owner) : fail_null("the poller");
-    if (result)
-        return result;
-    if (timeout_ns == HLOCK_NO_WAIT || !timeout_is_valid(timeout_ns))
-        return call->make(owner, call, timeout_ns);
-    owner->style = CALL_FIRST_TRY;
-    result = call->make(owner, call, HLOCK_NO_WAIT);
-    owner->style = CALL_BLOCKING;
-    return result == -EBUSY ? pending_start(owner, call, timeout_ns, poller, context) : result;
-}
-
 static int make_lock(hlock_owner *owner, const struct call *call, int64_t timeout_ns)
 {
     return hlock_lock(owner, call->subject, call->mode, timeout_ns);
@@ -61,7 +44,8 @@ static int make_lock(hlock_owner *owner, const struct call *call, int64_t timeou
 int hlock_lock_start(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns,
                      hlock_poller *poller, void *context)
 {
-    return start(owner, &(struct call){make_lock, .subject = path, .mode = mode}, timeout_ns, poller, context);
+    return pending_start(owner, &(struct call){make_lock, .subject = path, .mode = mode}, timeout_ns, poller,
+                         context);
 }
 
 static int make_convert(hlock_owner *owner, const struct call *call, int64_t timeout_ns)
@@ -72,7 +56,8 @@ static int make_convert(hlock_owner *owner, const struct call *call, int64_t tim
 int hlock_convert_start(hlock_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns,
                         hlock_poller *poller, void *context)
 {
-    return start(owner, &(struct call){make_convert, .subject = path, .mode = mode}, timeout_ns, poller, context);
+    return pending_start(owner, &(struct call){make_convert, .subject = path, .mode = mode}, timeout_ns, poller,
+                         context);
 }
 
 static int make_lock_all(hlock_owner *owner, const struct call *call, int64_t timeout_ns)
@@ -83,9 +68,9 @@ static int make_lock_all(hlock_owner *owner, const struct call *call, int64_t ti
 int hlock_lock_all_start(hlock_owner *owner, hlock_request *requests, size_t count, int64_t timeout_ns,
                          hlock_poller *poller, void *context)
 {
-    return start(owner,
-                 &(struct call){make_lock_all, .subject = "several paths", .requests = requests, .count = count},
-                 timeout_ns, poller, context);
+    return pending_start(
+        owner, &(struct call){make_lock_all, .subject = "several paths", .requests = requests, .count = count},
+        timeout_ns, poller, context);
 }
 
 static int make_sem_wait(hlock_owner *owner, const struct call *call, int64_t timeout_ns)
@@ -96,8 +81,9 @@ static int make_sem_wait(hlock_owner *owner, const struct call *call, int64_t ti
 int hlock_sem_wait_start(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns,
                          hlock_poller *poller, void *context)
 {
-    return start(owner, &(struct call){make_sem_wait, .subject = name, .permits = permits, .uses_permits_up = true},
-                 timeout_ns, poller, context);
+    return pending_start(
+        owner, &(struct call){make_sem_wait, .subject = name, .permits = permits, .uses_permits_up = true},
+        timeout_ns, poller, context);
 }
 
 static int make_sem_acquire(hlock_owner *owner, const struct call *call, int64_t timeout_ns)
@@ -108,6 +94,6 @@ static int make_sem_acquire(hlock_owner *owner, const struct call *call, int64_t
 int hlock_sem_acquire_start(hlock_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns,
                             hlock_poller *poller, void *context)
 {
-    return start(owner, &(struct call){make_sem_acquire, .subject = name, .permits = permits}, timeout_ns, poller,
-                 context);
+    return pending_start(owner, &(struct call){make_sem_acquire, .subject = name, .permits = permits}, timeout_ns,
+                         poller, context);
 }

@@ -8,16 +8,20 @@
 /* A set of enum right. */
 typedef uint32_t rights_set;
 
+/* W that leaves no mark if its holder dies. It is never shown, and no public call takes it. */
+#define MODE_UNMARKED_W ((hlock_mode)(HLOCK_W + 1))
+
 static const struct {
     uint8_t rights;
     uint8_t excludes; /* the rights that nobody else may have meanwhile */
-} MODE_TABLE[MODES + 1] = {
+} MODE_TABLE[MODE_UNMARKED_W + 1] = {
     [HLOCK_IR] = {RIGHT_IR, RIGHT_W},
     [HLOCK_IW] = {RIGHT_IR | RIGHT_IW, RIGHT_R | RIGHT_U | RIGHT_W},
     [HLOCK_R] = {RIGHT_IR | RIGHT_R, RIGHT_IW | RIGHT_W},
     [HLOCK_U] = {RIGHT_IR | RIGHT_R | RIGHT_U, RIGHT_IW | RIGHT_U | RIGHT_W},
     [HLOCK_RIW] = {RIGHT_IR | RIGHT_IW | RIGHT_R, RIGHT_IW | RIGHT_R | RIGHT_U | RIGHT_W},
     [HLOCK_W] = {RIGHTS_ALL, RIGHTS_ALL},
+    [MODE_UNMARKED_W] = {RIGHTS_ALL & ~RIGHT_DIRTY, RIGHTS_ALL},
 };
 
 static inline bool mode_is_valid(hlock_mode mode)
@@ -40,6 +44,11 @@ static inline hlock_mode mode_of(rights_set rights)
     if (rights & RIGHT_U)
         return HLOCK_U;
     return rights & RIGHT_R ? HLOCK_R : HLOCK_IR;
+}
+
+static inline hlock_mode mode_shown(hlock_mode mode)
+{
+    return mode == MODE_UNMARKED_W ? HLOCK_W : mode;
 }
 
 /* Its place in a node's arrays of counts. */

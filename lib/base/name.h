@@ -52,7 +52,19 @@ static inline void name_set_from_end(struct name *name, const char *end, size_t 
     name->hash = name_hash(name);
 }
 
+/* Checks the name of a semaphore or a cell, which `noun` says. */
+int name_parse(const char *noun, const char *text, struct name *name);
+
+#define SEGMENT_NAME_ROOM (HLOCK_SEGMENT_NAME_MAX + 1)
+
 bool segment_name_is_valid(const char *name);
+
+/* The name that was given, or else $HLOCK_SEGMENT. NULL if neither is there, which means the personal segment. */
+const char *segment_name_chosen(const char *given);
+
+/* The segment that each user has by default. */
+void segment_name_personal(char name[SEGMENT_NAME_ROOM]);
+bool segment_name_is_personal(const char *name);
 
 /* An owner's token is its segment's instance and its own number, in hexadecimal with a dash between. */
 void token_write(char token[HLOCK_TOKEN_MAX + 1], uint64_t instance, uint64_t owner);

@@ -72,6 +72,18 @@ void wording_request(struct sentence *sentence, int outcome, enum amount_kind ki
     sentence_add(sentence, " " QUOTED, subject);
 }
 
+int fail_bad_mode(hlock_mode mode)
+{
+    return fail(-EINVAL, "%d is no mode; use HLOCK_IR, HLOCK_IW, HLOCK_R, HLOCK_U, HLOCK_RIW or HLOCK_W",
+                (int)mode);
+}
+
+int fail_bad_timeout(int64_t timeout_ns)
+{
+    return fail(-EINVAL, "timeout %" PRId64 " is negative; use nanoseconds, HLOCK_NO_WAIT or HLOCK_FOREVER",
+                timeout_ns);
+}
+
 int fail_destroyed(const char *segment)
 {
     return fail(-EIDRM, "segment '%s' has been destroyed", segment);
@@ -106,6 +118,11 @@ int fail_not_locked(const char *path, bool has_intent)
 int fail_repair_unlocked(const char *path)
 {
     return fail(-EPERM, "to clear the marks at " QUOTED ", this owner must hold W on it or above it", path);
+}
+
+int fail_mark_unlocked(const char *path)
+{
+    return fail(-EPERM, "cannot mark " QUOTED " without W on that very path", path);
 }
 
 int fail_no_such(const char *segment, const char *noun, const char *name)

@@ -19,6 +19,8 @@ void wording_request(struct sentence *sentence, int outcome, enum amount_kind ki
                      const char *subject);
 
 /* Each of these sets the sentence, and returns the error. */
+int fail_bad_mode(hlock_mode mode);
+int fail_bad_timeout(int64_t timeout_ns);
 int fail_destroyed(const char *segment);
 int fail_inherited_handle(void);
 int fail_not_a_token(const char *token);
@@ -26,6 +28,7 @@ int fail_no_parent(const char *segment, const char *token);
 int fail_family_too_deep(void);
 int fail_not_locked(const char *path, bool has_intent);
 int fail_repair_unlocked(const char *path);
+int fail_mark_unlocked(const char *path);
 int fail_no_such(const char *segment, const char *noun, const char *name);
 int fail_semaphore_exists(const char *name);
 int fail_semaphore_overflow(const char *name);

@@ -21,7 +21,7 @@ void exchange_begin(struct exchange *exchange, struct pg_session *session, const
 {
     *exchange = (struct exchange){.session = session, .query.procedure = procedure, .reply.report = ""};
     query_add_number(&exchange->query, session->segment_id);
-    exchange_allow(exchange, session->grace > LEAST_PATIENCE ? session->grace : LEAST_PATIENCE);
+    exchange_allow(exchange, session->handle.grace_ns > LEAST_PATIENCE ? session->handle.grace_ns : LEAST_PATIENCE);
 }
 
 void exchange_begin_for(struct exchange *exchange, struct pg_owner *owner, const char *procedure)

@@ -98,7 +98,7 @@ static int64_t next_beat(const struct heartbeat *heartbeat)
 {
     const struct pg_session *session = heartbeat->session;
     bool is_watching = heartbeat->others_are_absent || session->queued_owners;
-    int64_t interval = session->grace / (is_watching ? BEATS_WHILE_WATCHING : BEATS_IN_A_GRACE);
+    int64_t interval = session->handle.grace_ns / (is_watching ? BEATS_WHILE_WATCHING : BEATS_IN_A_GRACE);
     if (!heartbeat->others_are_absent)
         interval = earlier(interval, LONGEST_BEAT);
     return heartbeat->last_beat + (interval > SHORTEST_BEAT ? interval : SHORTEST_BEAT);
@@ -156,7 +156,7 @@ static int attach(struct pg_session *session, struct connection *connection, int
     query_add_name(&query, session->host);
     query_add_number(&query, session->pid_space);
     session_add_witness(&query);
-    int error = setup_for_session(connection, session->grace, patience);
+    int error = setup_for_session(connection, session->handle.grace_ns, patience);
     if (!error)
         error = connection_call(connection, &query, patience, &reply);
     if (!error && reply.outcome == OUTCOME_ABSENT)
@@ -247,7 +247,7 @@ static bool doze(const struct pg_session *session, int socket, short events, int
 static void tend(struct heartbeat *heartbeat)
 {
     struct pg_session *session = heartbeat->session;
-    int64_t longest = earlier(session->grace / BEATS_WHILE_WATCHING, LONGEST_RETRY);
+    int64_t longest = earlier(session->handle.grace_ns / BEATS_WHILE_WATCHING, LONGEST_RETRY);
     for (int64_t pause = 0; session->connection && !session->closing;
          pause = earlier(2 * pause + FIRST_RETRY, longest)) {
         int error = session->broken ? restore_connection(heartbeat) : 0;

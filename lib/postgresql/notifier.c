@@ -46,7 +46,7 @@ static void *watch(void *argument)
     struct pg_session *session = argument;
     session_lock(session);
     while (session->has_notifier) {
-        int64_t until_doubt = session_safe_for(session) - session->grace / 2;
+        int64_t until_doubt = session_safe_for(session) - session->handle.grace_ns / 2;
         struct timespec end =
             timespec_of(clock_now() + earlier(until_doubt > 0 ? until_doubt : NEVER, LONGEST_SLEEP));
         if (!tell_all(session, until_doubt))

@@ -1,5 +1,6 @@
 #include "lib/postgresql/session.h"
 
+#include "lib/base/descriptor.h"
 #include "lib/base/hash.h"
 #include "lib/base/procfs.h"
 
@@ -41,7 +42,6 @@ static void init_monotonic(pthread_cond_t *condition)
     pthread_condattr_destroy(&attributes);
 }
 
-/* The handle's status word says that it is closed, which turns every call away from shared memory. */
 int session_new(struct address *address, struct pg_session **made)
 {
     struct pg_session *session = calloc(1, sizeof *session);
@@ -52,10 +52,7 @@ int session_new(struct address *address, struct pg_session **made)
         free(session);
         return error;
     }
-    session->handle.stand_in = STATUS_CLOSED;
-    session->handle.references = 1;
-    session->handle.remote = session;
-    memcpy(session->handle.name, address->segment, sizeof session->handle.name);
+    session->handle = (hlock_segment){.name = address->shown, .references = 1};
     session->address = *address;
     session->doorbell = doorbell;
     session->id = session_random_id();
@@ -106,12 +103,12 @@ void session_unlock(struct pg_session *session)
 
 int64_t session_safe_for(const struct pg_session *session)
 {
-    return session->confirmed_at + session->grace - clock_read(CLOCK_BOOTTIME);
+    return session->confirmed_at + session->handle.grace_ns - clock_read(CLOCK_BOOTTIME);
 }
 
 int64_t session_silence_limit(const struct pg_session *session)
 {
-    return session->grace / 4 > SECOND ? earlier(session->grace / 4, 15 * SECOND) : SECOND;
+    return session->handle.grace_ns / 4 > SECOND ? earlier(session->handle.grace_ns / 4, 15 * SECOND) : SECOND;
 }
 
 /* ---- Owners ---- */
@@ -163,7 +160,7 @@ void session_heed(struct pg_session *session, const struct reply *reply, int64_t
         wake(session, id);
     if (!reply)
         return;
-    bool was_in_doubt = session_safe_for(session) <= session->grace / 2;
+    bool was_in_doubt = session_safe_for(session) <= session->handle.grace_ns / 2;
     if (reply->outcome == OUTCOME_GRANTED)
         session->confirmed_at = sent_at;
     bool is_news = reply->outcome == OUTCOME_DESTROYED && !atomic_exchange(&session->destroyed, true);

@@ -7,9 +7,11 @@
 #ifndef HLOCK_SESSION_H
 #define HLOCK_SESSION_H
 
+#include "lib/base/clock.h"
+#include "lib/base/handles.h"
+#include "lib/base/mode.h"
 #include "lib/postgresql/connection.h"
 #include "lib/postgresql/holdings.h"
-#include "lib/shm/owner/owner.h"
 
 #include <pthread.h>
 #include <semaphore.h>
@@ -26,7 +28,7 @@ struct pg_owner {
 
     /* Changed under the session's mutex. */
     struct pg_owner *previous, *next;
-    struct holdings locks, loans;
+    struct table locks, loans;
     int64_t in_progress, succeeded; /* serials, or 0 */
     bool has_had_grant;             /* of a lock or a loan */
     bool may_be_owed;               /* a wait that was reported as failed may have consumed signals */
@@ -44,7 +46,6 @@ struct pg_session {
     hlock_segment handle;
     struct address address;
     int64_t segment_id, id;
-    int64_t grace;
     int64_t pid_space; /* the same for processes that see the same PIDs */
     char host[HLOCK_HOST_MAX + 1];
     pid_t pid;
@@ -78,6 +79,22 @@ struct pg_session {
     pthread_cond_t news;
     const struct pg_owner *being_told;
 };
+
+/* An owner may outlast its handle, so the two are apart. */
+struct pg_owner_handle {
+    hlock_owner handle;
+    struct pg_owner *owner;
+};
+
+static inline struct pg_owner *pg_owner_of(const hlock_owner *handle)
+{
+    return ((const struct pg_owner_handle *)handle)->owner;
+}
+
+static inline struct pg_session *session_of(hlock_segment *handle)
+{
+    return (struct pg_session *)handle;
+}
 
 /* It takes charge of the address. */
 int session_new(struct address *address, struct pg_session **made);

@@ -8,7 +8,7 @@ struct belief_lists {
 
 static void add_beliefs(const struct belief_lists *lists, const struct pg_owner *owner, bool are_loans)
 {
-    const struct holdings *holdings = are_loans ? &owner->loans : &owner->locks;
+    const struct table *holdings = are_loans ? &owner->loans : &owner->locks;
     for (const struct holding *holding = NULL; (holding = holdings_next(holdings, holding));) {
         list_add_number(lists->owners, owner->id);
         list_add_number(lists->are_loans, are_loans);

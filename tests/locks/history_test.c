@@ -51,11 +51,11 @@ TEST(an_owners_cache_shrinks_again_after_a_large_transaction)
     for (int i = 0; i < 5000; i++)
         assert_ok(hlock_lock(ann, numbered("db/big/", i, ""), HLOCK_R, HLOCK_NO_WAIT));
     assert_ok(hlock_unlock_all(ann));
-    assert_null(ann->entries.maybe_locked);
+    assert_null(owner_of(ann)->entries.maybe_locked);
     for (int i = 0; i < 20000; i++)
         touch(ann, numbered("db/t/", i, ""));
-    assert_int_equal(ann->entries.size, BLOCK_ENTRIES);
-    assert_int_equal(ann->slot->trail.range_end, 0);
+    assert_int_equal(owner_of(ann)->entries.size, BLOCK_ENTRIES);
+    assert_int_equal(owner_of(ann)->slot->trail.range_end, 0);
     assert_ok(hlock_lock(ann, "db/t/1", HLOCK_W, HLOCK_NO_WAIT));
     fixture_abandon(&ann);
     assert_result(hlock_lock(bob, "db", HLOCK_R, HLOCK_NO_WAIT), HLOCK_ABANDONED);
@@ -67,11 +67,11 @@ TEST(a_child_is_on_the_fast_path_again_once_it_shares_nothing_with_an_ancestor)
     assert_ok(hlock_lock(ann, "parents", HLOCK_W, HLOCK_NO_WAIT));
     assert_ok(hlock_lock(cat, "other", HLOCK_W, HLOCK_NO_WAIT));
     assert_result(hlock_lock(bob, "other", HLOCK_R, RIG_MS), -ETIMEDOUT);
-    assert_false(owner_has_relatives(bob));
+    assert_false(owner_has_relatives(owner_of(bob)));
     assert_ok(hlock_lock(bob, "parents/row", HLOCK_R, HLOCK_NO_WAIT));
-    assert_true(owner_has_relatives(bob));
+    assert_true(owner_has_relatives(owner_of(bob)));
     assert_ok(hlock_unlock(bob, "parents/row"));
-    assert_false(owner_has_relatives(bob));
+    assert_false(owner_has_relatives(owner_of(bob)));
 }
 
 TEST(a_parent_is_on_the_fast_path_again_once_its_descendants_have_gone)
@@ -79,12 +79,12 @@ TEST(a_parent_is_on_the_fast_path_again_once_its_descendants_have_gone)
     fixture_reopen(&bob, ann);
     fixture_reopen(&cat, bob);
     fixture_close(&bob);
-    assert_true(owner_has_children(ann));
+    assert_true(owner_has_children(owner_of(ann)));
     fixture_reopen(&bob, NULL);
     fixture_reopen(&dan, bob);
     fixture_abandon(&cat);
-    assert_false(owner_has_children(ann));
-    assert_true(owner_has_children(bob));
+    assert_false(owner_has_children(owner_of(ann)));
+    assert_true(owner_has_children(owner_of(bob)));
 }
 
 TEST(removed_semaphores_and_cells_leave_nothing_behind)
@@ -100,8 +100,8 @@ TEST(removed_semaphores_and_cells_leave_nothing_behind)
         assert_ok(hlock_cell_remove(cell, ann, HLOCK_NO_WAIT));
         hlock_cell_close(cell);
     }
-    assert_int_equal(segment->header->names[SEMAPHORE_NAMES].used, 1);
-    assert_int_equal(segment->header->names[CELL_NAMES].used, 1);
+    assert_int_equal(segment_of(segment)->header->names[SEMAPHORE_NAMES].used, 1);
+    assert_int_equal(segment_of(segment)->header->names[CELL_NAMES].used, 1);
 }
 
 int main(void)

@@ -63,9 +63,9 @@ static uint32_t value_of(const char *semaphore)
 /* For its turn at the far connection. */
 static bool has_caller_waiting(void)
 {
-    session_lock(far_segment->remote);
-    bool has_one = far_segment->remote->turn_queue != NULL;
-    session_unlock(far_segment->remote);
+    session_lock(session_of(far_segment));
+    bool has_one = session_of(far_segment)->turn_queue != NULL;
+    session_unlock(session_of(far_segment));
     return has_one;
 }
 

@@ -110,7 +110,7 @@ db/caf\\351|W|t||ann|$(pid_of ann)|$HOSTNAME|t"
     run -66 hlock trace
     assert_output --partial 'only shared memory can be traced'
     run -66 hlock experiment table
-    assert_output --partial 'experiment works only on a segment in shared memory'
+    assert_output --partial 'experiment table works only on a segment in shared memory'
     run -66 hlock lock 9 db 9</dev/null
     assert_output --partial 'lock works only on a segment in shared memory'
 }

@@ -21,7 +21,8 @@ setup() {
     write lib/shm/table/node.h '"lib/base/clock.h"'
     write lib/shm/table/node.c '"lib/shm/table/node.h"'
     write lib/shm/table/hold.h '"node.h"'
-    write lib/api/lock.h '"lib/shm/table/hold.h"'
+    write lib/api/lock.h '"lib/base/clock.h"'
+    write lib/backends.c '"lib/shm/table/hold.h"'
     write tools/cli/cli.h '<hlock.h>'
     write tools/commands/top/top.h '"tools/cli/cli.h"' '"hlock.h"'
     write tools/main.c '"tools/commands/top/top.h"'
@@ -33,7 +34,7 @@ check() {
 }
 
 @test "an include that points upward fails, however it is spelled" {
-    for name in '"lib/api/lock.h"' '<lib/api/lock.h>' '"api/lock.h"' '"../api/lock.h"'; do
+    for name in '"lib/api/lock.h"' '<lib/api/lock.h>' '"api/lock.h"' '"../../api/lock.h"'; do
         write lib/shm/table/mark.c "$name"
         check -1
         assert_output 'lib/shm/table/mark.c:2: includes lib/api/lock.h, which is not in its layer or below it'
@@ -47,6 +48,14 @@ check() {
     assert_line --partial 'tools/job/job.c:2: includes tools/commands/top/top.h'
     assert_line 'tools/job/job.c:3: includes shm_layout/node.h, but the command may use only lib/hlock.h'
     assert_line --partial 'lib/api/lock.c:2: includes tools/cli/cli.h'
+}
+
+@test "neither the calls nor the other back end may look into a back end" {
+    write lib/api/lock.c '"lib/shm/table/hold.h"'
+    write lib/postgresql/session.c '"lib/shm/table/node.h"'
+    check -1
+    assert_line 'lib/api/lock.c:2: includes lib/shm/table/hold.h, but a back end is reached only through its table'
+    assert_line --partial 'lib/postgresql/session.c:2: includes lib/shm/table/node.h, but a back end'
 }
 
 @test "a cycle fails, even one that passes through a module's source file" {

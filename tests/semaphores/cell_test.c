@@ -152,8 +152,8 @@ static int update_with_plus(const struct call *call)
 static const struct shm_semaphore *take_turn(hlock_owner *owner, const char *cell)
 {
     struct name name;
-    assert_ok(named_parse(CELL_NAMES, cell, &name));
-    struct request request = {.owner = owner, .kind = AMOUNT_TURN, .subject = cell, .permits = 1};
+    assert_ok(name_parse("cell", cell, &name));
+    struct request request = {.owner = owner_of(owner), .kind = AMOUNT_TURN, .subject = cell, .permits = 1};
     struct permit_order order = {.space = CELL_NAMES, .name = &name, .kind = KIND_LOAN, .rank = RANK_PLAIN};
     assert_ok(permits_take(&request, &order));
     return order.from.semaphore;
@@ -169,7 +169,7 @@ TEST(writers_are_served_in_order_and_ahead_of_an_earlier_update)
     begin_call((struct call){.make = set_to_name, .owner = dan, .name = "dan"});
     assert_string_equal(waiters_of("motd"), "cat:1 dan:1 bob:1");
     assert_holds(cell, "first", 1);
-    permits_return(ann, turn, 1);
+    permits_return(owner_of(ann), turn, 1);
     assert_ok(finish_call(bob));
     assert_ok(finish_call(cat));
     assert_ok(finish_call(dan));

@@ -1,6 +1,8 @@
 /* Cells. */
+#include "lib/postgresql/calls/calls.h"
 #include "lib/postgresql/calls/request.h"
-#include "lib/postgresql/postgresql.h"
+
+#include <stdlib.h>
 
 enum { ANY_STAMP = -1 };
 
@@ -11,9 +13,9 @@ struct writer {
     int64_t timeout_ns, deadline;
 };
 
-static struct writer writer_of(struct pg_owner *owner, const char *name, int64_t timeout_ns)
+static struct writer writer_of(const hlock_cell *cell, const hlock_owner *owner, int64_t timeout_ns)
 {
-    return (struct writer){owner, name, timeout_ns, pg_request_deadline(timeout_ns)};
+    return (struct writer){pg_owner_of(owner), cell->name.text, timeout_ns, pg_request_deadline(timeout_ns)};
 }
 
 static struct pg_request request_of(const struct writer *writer)
@@ -38,13 +40,22 @@ static int read_cell(struct exchange *exchange, const char *name, hlock_value *v
     return error;
 }
 
-int pg_cell_get(struct pg_session *session, const char *name, hlock_value *value)
+hlock_cell *pg_cell_new(hlock_segment *segment)
+{
+    (void)segment;
+    return malloc(sizeof(hlock_cell));
+}
+
+int pg_cell_get(hlock_cell *cell, hlock_value *value)
 {
     struct exchange exchange;
     int64_t stamp;
-    exchange_begin(&exchange, session, "read_cell");
-    int error = read_cell(&exchange, name, value, &stamp);
-    return error || value->version ? error : fail_no_such(session->address.shown, "cell", name);
+    int error = pg_segment_refusal(cell->segment);
+    if (error)
+        return error;
+    exchange_begin(&exchange, session_of(cell->segment), "read_cell");
+    error = read_cell(&exchange, cell->name.text, value, &stamp);
+    return error || value->version ? error : fail_no_such(cell->segment->name, "cell", cell->name.text);
 }
 
 /* NULL removes the cell. -EAGAIN if its stamp is not the one expected. */
@@ -75,15 +86,15 @@ static int write_cell(const struct writer *writer, const void *bytes, size_t siz
     return error;
 }
 
-int pg_cell_set(struct pg_owner *owner, const char *name, const void *bytes, size_t size, int64_t timeout_ns)
+int pg_cell_set(hlock_cell *cell, hlock_owner *owner, const void *bytes, size_t size, int64_t timeout_ns)
 {
-    struct writer writer = writer_of(owner, name, timeout_ns);
+    struct writer writer = writer_of(cell, owner, timeout_ns);
     return write_cell(&writer, size ? bytes : "", size, ANY_STAMP);
 }
 
-int pg_cell_remove(struct pg_owner *owner, const char *name, int64_t timeout_ns)
+int pg_cell_remove(hlock_cell *cell, hlock_owner *owner, int64_t timeout_ns)
 {
-    struct writer writer = writer_of(owner, name, timeout_ns);
+    struct writer writer = writer_of(cell, owner, timeout_ns);
     return write_cell(&writer, NULL, 0, ANY_STAMP);
 }
 
@@ -116,10 +127,10 @@ static int interruption(const struct writer *writer, int64_t started)
     return clock_now() < writer->deadline ? 0 : -ETIMEDOUT;
 }
 
-int pg_cell_update(struct pg_owner *owner, const char *name, hlock_cell_updater *compute, void *context,
+int pg_cell_update(hlock_cell *cell, hlock_owner *owner, hlock_cell_updater *compute, void *context,
                    int64_t timeout_ns)
 {
-    struct writer writer = writer_of(owner, name, timeout_ns);
+    struct writer writer = writer_of(cell, owner, timeout_ns);
     for (int64_t started = clock_now();;) {
         bool again = false;
         int result = update_once(&writer, compute, context, &again);
@@ -127,7 +138,7 @@ int pg_cell_update(struct pg_owner *owner, const char *name, hlock_cell_updater 
             return result;
         result = interruption(&writer, started);
         if (result) {
-            wording_request(error_begin(), result, AMOUNT_TURN, 0, name);
+            wording_request(error_begin(), result, AMOUNT_TURN, 0, writer.name);
             return result;
         }
     }

@@ -1,8 +1,10 @@
 /* Locks. The owner counts them itself, and lowers its own belief before it tells the server. */
 #include "lib/base/path.h"
+#include "lib/postgresql/calls/calls.h"
 #include "lib/postgresql/calls/request.h"
 #include "lib/postgresql/calls/route.h"
-#include "lib/postgresql/postgresql.h"
+
+#include <stdlib.h>
 
 /* As in key_of(), in sql/paths.sql. */
 enum { LONGEST_KEY = 512 };
@@ -50,7 +52,7 @@ static int note_asked(const struct order *order)
 static int record_grant(const struct order *order, size_t index, const struct reply *reply)
 {
     hlock_request *request = &order->requests[index];
-    struct holding *holding = holdings_find(&order->owner->locks, order->route.paths[index]);
+    struct holding *holding = table_find(&order->owner->locks, order->route.paths[index]);
     size_t place = route_find(&order->route, holding->name);
     bool reads = rights_of(request->mode) & RIGHT_R;
     holding->held |= server_rights(request->mode);
@@ -69,7 +71,7 @@ static int conclude(const struct order *order, struct pg_request *request, int e
     for (size_t i = 0; i < order->count && !error; i++)
         result |= record_grant(order, i, &request->exchange.reply);
     for (size_t i = 0; i < order->count; i++) {
-        struct holding *holding = holdings_find(&owner->locks, order->route.paths[i]);
+        struct holding *holding = table_find(&owner->locks, order->route.paths[i]);
         if (holding) {
             holding->asked = 0;
             holdings_tidy(&owner->locks, holding);
@@ -85,7 +87,7 @@ static int send_order(const struct order *order, int64_t timeout_ns)
     const char *first = order->route.paths[0];
     struct pg_request request = {.timeout_ns = timeout_ns,
                                  .kind = AMOUNT_RIGHTS,
-                                 .amount = order->requests[0].mode,
+                                 .amount = mode_shown(order->requests[0].mode),
                                  .subject = first,
                                  .locate = locate,
                                  .context = order};
@@ -111,14 +113,15 @@ static int acquire(struct order *order, int64_t timeout_ns)
     return result;
 }
 
-int pg_lock_all(struct pg_owner *owner, hlock_request *requests, size_t count, int64_t timeout_ns)
+int pg_lock_all(hlock_owner *handle, hlock_request *requests, size_t count, int64_t timeout_ns)
 {
-    return acquire(&(struct order){owner, requests, count, .converts = false}, timeout_ns);
+    return acquire(&(struct order){pg_owner_of(handle), requests, count, .converts = false}, timeout_ns);
 }
 
-int pg_lock(struct pg_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns)
+int pg_lock(hlock_owner *handle, const char *path, hlock_mode mode, int64_t timeout_ns)
 {
-    return pg_lock_all(owner, &(hlock_request){.path = path, .mode = mode}, 1, timeout_ns);
+    int error = pg_owner_refusal(handle);
+    return error ? error : pg_lock_all(handle, &(hlock_request){.path = path, .mode = mode}, 1, timeout_ns);
 }
 
 static bool holds_below(const struct pg_owner *owner, const char *path)
@@ -133,8 +136,9 @@ static bool holds_below(const struct pg_owner *owner, const char *path)
 static int find_lock(const struct pg_owner *owner, const char *path, struct holding **holding)
 {
     char normal[PATH_ROOM];
-    int length = path_normalize(path, normal);
-    *holding = length < 0 ? NULL : holdings_find(&owner->locks, normal);
+    int error = pg_owner_refusal(owner->handle);
+    int length = error ? error : path_normalize(path, normal);
+    *holding = length < 0 ? NULL : table_find(&owner->locks, normal);
     if (*holding)
         return 0;
     return length < 0 ? length : fail_not_locked(normal, holds_below(owner, normal));
@@ -161,8 +165,9 @@ static int weaken(struct pg_owner *owner, struct holding *holding, rights_set ke
 }
 
 /* The old rights go in a call of their own: until the grant has been heard of, the owner still relies on them. */
-int pg_convert(struct pg_owner *owner, const char *path, hlock_mode mode, int64_t timeout_ns)
+int pg_convert(hlock_owner *handle, const char *path, hlock_mode mode, int64_t timeout_ns)
 {
+    struct pg_owner *owner = pg_owner_of(handle);
     struct holding *holding;
     int result = find_lock(owner, path, &holding);
     if (!holding)
@@ -175,8 +180,9 @@ int pg_convert(struct pg_owner *owner, const char *path, hlock_mode mode, int64_
     return result < 0 || holding->held == wanted ? result : weaken(owner, holding, wanted);
 }
 
-int pg_unlock(struct pg_owner *owner, const char *path)
+int pg_unlock(hlock_owner *handle, const char *path)
 {
+    struct pg_owner *owner = pg_owner_of(handle);
     struct holding *holding;
     int error = find_lock(owner, path, &holding);
     if (!holding || --holding->count)
@@ -191,14 +197,28 @@ int pg_unlock(struct pg_owner *owner, const char *path)
     return exchange_give_up(&exchange);
 }
 
-int pg_unlock_all(struct pg_owner *owner)
+int pg_unlock_all(hlock_owner *handle)
 {
+    struct pg_owner *owner = pg_owner_of(handle);
+    int error = pg_owner_refusal(handle);
+    if (error)
+        return error;
     session_lock(owner->session);
-    holdings_clear(&owner->locks);
+    table_clear(&owner->locks, free);
     session_unlock(owner->session);
     struct exchange exchange;
     exchange_begin_for(&exchange, owner, "release_all");
     return exchange_give_up(&exchange);
+}
+
+int pg_mode_held(hlock_owner *handle, const char *path)
+{
+    char normal[PATH_ROOM];
+    int length = path_normalize(path, normal);
+    if (length < 0)
+        return length;
+    const struct holding *holding = table_find(&pg_owner_of(handle)->locks, normal);
+    return holding ? (int)mode_of(holding->held) : 0;
 }
 
 static int read_status(const struct exchange *exchange, const struct route *route, hlock_mode mode,
@@ -217,8 +237,9 @@ static int read_status(const struct exchange *exchange, const struct route *rout
     return -EBUSY;
 }
 
-int pg_status(struct pg_session *session, const char *path, hlock_mode mode, const char *parent_token)
+int pg_status(hlock_segment *segment, const char *path, hlock_mode mode, const char *parent_token)
 {
+    struct pg_session *session = session_of(segment);
     struct route route;
     int64_t parent;
     int result = route_plan(&route, &(hlock_request){.path = path, .mode = mode}, 1);
@@ -236,6 +257,22 @@ int pg_status(struct pg_session *session, const char *path, hlock_mode mode, con
     }
     route_free(&route);
     return result;
+}
+
+/* The schema leaves marks only for the dead, so a child takes the lock too, and dies. */
+int pg_mark(hlock_owner *handle, const char *path)
+{
+    int result = pg_mode_held(handle, path);
+    if (result != HLOCK_W)
+        return result < 0 ? result : fail_mark_unlocked(path);
+    hlock_owner *child;
+    result = pg_owner_open(handle->segment, &(hlock_owner_options){.parent = handle->token}, HLOCK_FOREVER, &child);
+    if (result)
+        return result;
+    result = pg_lock(child, path, HLOCK_W, HLOCK_NO_WAIT);
+    pg_owner_close(child, true);
+    free(child);
+    return result < 0 ? result : 0;
 }
 
 /* With NULL, every mark. */
@@ -257,15 +294,16 @@ static bool is_under_own_write(const struct pg_owner *owner, const char *path)
     char above[PATH_ROOM];
     for (char *end = stpcpy(above, path); end; end = strrchr(above, '/')) {
         *end = '\0';
-        const struct holding *holding = holdings_find(&owner->locks, above);
+        const struct holding *holding = table_find(&owner->locks, above);
         if (holding && holding->held & RIGHT_W)
             return true;
     }
     return false;
 }
 
-int pg_repaired(struct pg_owner *owner, const char *path)
+int pg_repaired(hlock_owner *handle, const char *path)
 {
+    struct pg_owner *owner = pg_owner_of(handle);
     char normal[PATH_ROOM];
     int length = path_normalize(path, normal);
     if (length < 0)
@@ -273,7 +311,8 @@ int pg_repaired(struct pg_owner *owner, const char *path)
     return is_under_own_write(owner, normal) ? clear_marks(owner, normal) : fail_repair_unlocked(normal);
 }
 
-int pg_repaired_all(struct pg_owner *owner)
+int pg_repaired_all(hlock_owner *handle)
 {
+    struct pg_owner *owner = pg_owner_of(handle);
     return clear_marks(owner, NULL);
 }

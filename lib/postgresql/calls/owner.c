@@ -1,8 +1,8 @@
 /* Owners, and whether they still have their locks. */
 #include "lib/base/name.h"
+#include "lib/postgresql/calls/calls.h"
 #include "lib/postgresql/calls/request.h"
 #include "lib/postgresql/notifier.h"
-#include "lib/postgresql/postgresql.h"
 
 #include <stdlib.h>
 
@@ -62,13 +62,19 @@ static int register_owner(struct pg_owner *owner, const char *parent_token, int6
     return error;
 }
 
-int pg_owner_open(struct pg_session *session, const hlock_owner_options *options, int64_t timeout_ns,
-                  hlock_owner *handle)
+int pg_owner_open(hlock_segment *segment, const hlock_owner_options *options, int64_t timeout_ns,
+                  hlock_owner **handle)
 {
-    struct pg_owner *owner = calloc(1, sizeof *owner);
-    if (!owner)
+    struct pg_session *session = session_of(segment);
+    struct pg_owner_handle *opened = calloc(1, sizeof *opened);
+    struct pg_owner *owner = opened ? calloc(1, sizeof *owner) : NULL;
+    if (!owner) {
+        free(opened);
         return fail_no_memory();
-    owner->handle = handle;
+    }
+    owner_handle_init(&opened->handle, segment);
+    opened->owner = owner;
+    owner->handle = &opened->handle;
     owner->session = session;
     owner->pid = options->pid ? options->pid : session->pid;
     if (options->label)
@@ -77,11 +83,13 @@ int pg_owner_open(struct pg_session *session, const hlock_owner_options *options
     int error = register_owner(owner, options->parent, timeout_ns);
     if (error) {
         free(owner);
+        free(opened);
         return error;
     }
-    pg_retain(session);
-    handle->remote = owner;
-    token_write(handle->token, session->handle.instance, (uint64_t)owner->id);
+    segment->references++;
+    opened->handle.id = (uint64_t)owner->id;
+    token_write(opened->handle.token, segment->instance, opened->handle.id);
+    *handle = &opened->handle;
     return 0;
 }
 
@@ -91,8 +99,8 @@ static void retire(struct pg_owner *owner, bool abandoned)
     struct pg_session *session = owner->session;
     notifier_set(owner, NULL, NULL);
     session_lock(session);
-    holdings_clear(&owner->locks);
-    holdings_clear(&owner->loans);
+    table_clear(&owner->locks, free);
+    table_clear(&owner->loans, free);
     sem_destroy(&owner->wakeup);
     owner->handle = NULL;
     owner->abandoned = abandoned;
@@ -112,12 +120,13 @@ static void retire(struct pg_owner *owner, bool abandoned)
 static int64_t time_to_close(const struct pg_owner *owner, int64_t deadline)
 {
     const struct pg_session *session = owner->session;
-    int64_t left = deadline - clock_now() - (session->grace - session_safe_for(session));
+    int64_t left = deadline - clock_now() - (session->handle.grace_ns - session_safe_for(session));
     return (owner->has_had_grant || owner->may_be_owed) && left > BRIEF_ALLOWANCE ? left : BRIEF_ALLOWANCE;
 }
 
-void pg_owner_close(struct pg_owner *owner, bool abandoned)
+void pg_owner_close(hlock_owner *handle, bool abandoned)
 {
+    struct pg_owner *owner = pg_owner_of(handle);
     struct pg_session *session = owner->session;
     if (session_is_inherited(session))
         return;
@@ -131,17 +140,19 @@ void pg_owner_close(struct pg_owner *owner, bool abandoned)
     exchange_run(&exchange);
     exchange_end(&exchange);
     *error_begin() = last_failure;
-    pg_release(session);
+    pg_release(&session->handle);
 }
 
-int pg_owner_refusal(const struct pg_owner *owner)
+int pg_owner_refusal(const hlock_owner *handle)
 {
-    int error = pg_segment_refusal(owner->session);
+    const struct pg_owner *owner = pg_owner_of(handle);
+    int error = pg_segment_refusal(handle->segment);
     return error || !owner->lost ? error : exchange_fail_lost(owner->session);
 }
 
-int pg_owner_set_job(struct pg_owner *owner, const hlock_job *job)
+int pg_set_job(hlock_owner *handle, const hlock_job *job)
 {
+    struct pg_owner *owner = pg_owner_of(handle);
     struct exchange exchange;
     exchange_begin_for(&exchange, owner, "set_job");
     exchange_allow(&exchange, BRIEF_ALLOWANCE);
@@ -157,16 +168,27 @@ int pg_owner_set_job(struct pg_owner *owner, const hlock_job *job)
     return error;
 }
 
-void pg_cancel(struct pg_owner *owner)
+void pg_cancel(hlock_owner *handle)
 {
-    int saved_errno = errno;
-    owner->handle->cancelled = true;
+    struct pg_owner *owner = pg_owner_of(handle);
+    handle->cancelled = true;
     sem_post(&owner->wakeup);
-    errno = saved_errno;
 }
 
-int pg_fence(struct pg_owner *owner, uint64_t *token)
+int pg_list_holdings(hlock_owner *handle, holding_visitor *visit, void *context)
 {
+    const struct pg_owner *owner = pg_owner_of(handle);
+    int result = 0;
+    for (const struct holding *lock = NULL; !result && (lock = holdings_next(&owner->locks, lock));)
+        result = visit(context, &(hlock_holding){lock->name, mode_of(lock->held), lock->count});
+    for (const struct holding *loan = NULL; !result && (loan = holdings_next(&owner->loans, loan));)
+        result = visit(context, &(hlock_holding){.name = loan->name, .count = loan->held});
+    return result;
+}
+
+int pg_fence(hlock_owner *handle, uint64_t *token)
+{
+    struct pg_owner *owner = pg_owner_of(handle);
     struct exchange exchange;
     exchange_begin_for(&exchange, owner, "fence");
     int error = exchange_run(&exchange);
@@ -176,8 +198,9 @@ int pg_fence(struct pg_owner *owner, uint64_t *token)
     return error;
 }
 
-int pg_confirm(struct pg_owner *owner, int64_t timeout_ns)
+int pg_confirm(hlock_owner *handle, int64_t timeout_ns)
 {
+    struct pg_owner *owner = pg_owner_of(handle);
     struct exchange exchange;
     exchange_begin_for(&exchange, owner, "confirm");
     exchange.allowed_until = 0;
@@ -189,8 +212,9 @@ int pg_confirm(struct pg_owner *owner, int64_t timeout_ns)
 }
 
 /* The time is read first: an owner is marked as lost before its session is confirmed again. */
-int64_t pg_safe_for(const struct pg_owner *owner)
+int64_t pg_safe_for(const hlock_owner *handle)
 {
+    const struct pg_owner *owner = pg_owner_of(handle);
     const struct pg_session *session = owner->session;
     int64_t left = session_safe_for(session);
     if (session->generation != connection_generation())
@@ -202,7 +226,8 @@ int64_t pg_safe_for(const struct pg_owner *owner)
     return left > 0 ? left : 0;
 }
 
-int pg_on_doubt(struct pg_owner *owner, hlock_doubt_notifier *notify, void *context)
+int pg_on_doubt(hlock_owner *handle, hlock_doubt_notifier *notify, void *context)
 {
+    struct pg_owner *owner = pg_owner_of(handle);
     return session_is_inherited(owner->session) ? fail_inherited_handle() : notifier_set(owner, notify, context);
 }

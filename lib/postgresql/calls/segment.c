@@ -1,10 +1,10 @@
 /* Opening, closing, listing and destroying segments. */
 #include "lib/base/thread.h"
 #include "lib/base/wording.h"
+#include "lib/postgresql/calls/calls.h"
 #include "lib/postgresql/exchange.h"
 #include "lib/postgresql/heartbeat.h"
 #include "lib/postgresql/notifier.h"
-#include "lib/postgresql/postgresql.h"
 #include "lib/postgresql/setup.h"
 
 #include <stdio.h>
@@ -85,17 +85,17 @@ static int find_or_create(struct pg_session *session, const hlock_options *optio
     if (!error) {
         session->segment_id = reply.number;
         session->handle.instance = (uint64_t)reply.number;
-        session->grace = reply.report_size == sizeof(int64_t) ? number_at(reply.report, 0) : 0;
+        session->handle.grace_ns = reply.report_size == sizeof(int64_t) ? number_at(reply.report, 0) : 0;
     }
     reply_free(&reply);
     return error;
 }
 
-static int open_session(const char *name, const hlock_options *options, hlock_segment **segment)
+int pg_open(const char *name, const hlock_options *options, hlock_segment **segment)
 {
     struct address address;
     struct pg_session *session = NULL;
-    int error = address_parse(name, &address);
+    int error = address_parse(segment_name_chosen(name), &address);
     if (error) {
         address_free(&address);
         return error;
@@ -113,22 +113,10 @@ static int open_session(const char *name, const hlock_options *options, hlock_se
     return error;
 }
 
-int pg_open(const char *name, const hlock_options *options, hlock_segment **segment)
-{
-    int cancellation = cancellation_off();
-    int error = open_session(name, options, segment);
-    cancellation_restore(cancellation);
-    return error;
-}
-
-void pg_retain(struct pg_session *session)
-{
-    session->handle.references++;
-}
-
 /* A forked child frees nothing: the parent's threads may have been halfway through changing any of it. */
-void pg_release(struct pg_session *session)
+void pg_release(hlock_segment *segment)
 {
+    struct pg_session *session = session_of(segment);
     if (--session->handle.references || session_is_inherited(session))
         return;
     int cancellation = cancellation_off();
@@ -144,30 +132,32 @@ void pg_release(struct pg_session *session)
     cancellation_restore(cancellation);
 }
 
-int pg_segment_refusal(const struct pg_session *session)
+int pg_segment_refusal(const hlock_segment *segment)
 {
+    const struct pg_session *session = (const struct pg_session *)segment;
     if (session_is_inherited(session))
         return fail_inherited_handle();
-    return session->destroyed ? fail_destroyed(session->address.shown) : 0;
+    return session->destroyed ? fail_destroyed(segment->name) : 0;
 }
 
-const char *pg_segment_name(const struct pg_session *session)
+int pg_shown_name(const char *name, char **shown)
 {
-    return session->address.shown;
-}
-
-int64_t pg_grace(const struct pg_session *session)
-{
-    return session->grace;
+    struct address address;
+    int error = address_parse(name, &address);
+    if (!error) {
+        *shown = address.shown;
+        address.shown = NULL;
+    }
+    address_free(&address);
+    return error;
 }
 
 int pg_destroy(const char *name, bool forced)
 {
-    int cancellation = cancellation_off();
     struct address address;
     struct connection *connection = NULL;
     struct reply reply = {0};
-    int error = address_parse(name, &address);
+    int error = address_parse(segment_name_chosen(name), &address);
     if (!error) {
         struct query query = {.procedure = "destroy_segment"};
         query_add_word(&query, address.segment);
@@ -178,7 +168,6 @@ int pg_destroy(const char *name, bool forced)
     reply_free(&reply);
     connection_close(connection);
     address_free(&address);
-    cancellation_restore(cancellation);
     return error;
 }
 
@@ -199,12 +188,11 @@ static int visit_names(const struct address *address, const PGresult *rows, int 
 /* The connection is closed first, as the visitor is likely to want one. */
 int pg_list(const char *name, int (*visit)(void *context, const char *name), void *context)
 {
-    int cancellation = cancellation_off();
     struct address address;
     struct connection *connection = NULL;
     struct query query = {.statement = "SELECT name FROM segments WHERE NOT destroyed ORDER BY name COLLATE \"C\""};
     struct reply reply = {0};
-    int result = address_parse(name, &address);
+    int result = address_parse(segment_name_chosen(name), &address);
     if (!result)
         result = connect_and_call(&address, false, &query, &connection, &reply);
     connection_close(connection);
@@ -214,12 +202,12 @@ int pg_list(const char *name, int (*visit)(void *context, const char *name), voi
         result = 0;
     reply_free(&reply);
     address_free(&address);
-    cancellation_restore(cancellation);
     return result;
 }
 
-int pg_check(struct pg_session *session)
+int pg_check(hlock_segment *segment)
 {
+    struct pg_session *session = session_of(segment);
     struct exchange exchange;
     exchange_begin(&exchange, session, "check_segment");
     int error = exchange_run(&exchange);
@@ -231,9 +219,4 @@ int pg_check(struct pg_session *session)
     }
     exchange_end(&exchange);
     return error;
-}
-
-void pg_hide_passwords(char *text)
-{
-    address_hide_passwords(text);
 }

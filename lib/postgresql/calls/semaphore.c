@@ -1,6 +1,6 @@
 /* Semaphores. The owner counts what it has borrowed, and tells the server the total, so a repeat does no harm. */
+#include "lib/postgresql/calls/calls.h"
 #include "lib/postgresql/calls/request.h"
-#include "lib/postgresql/postgresql.h"
 
 static int check_outcome(const struct exchange *exchange, const char *name)
 {
@@ -20,16 +20,14 @@ static int check_outcome(const struct exchange *exchange, const char *name)
     }
 }
 
-int pg_sem_change(struct pg_owner *owner, const char *name, enum pg_sem_change change, uint32_t amount)
+static int change(hlock_owner *handle, const char *name, const char *verb, uint32_t amount)
 {
-    static const char *const verbs[] = {
-        [PG_SEM_CREATE] = "create", [PG_SEM_REMOVE] = "remove", [PG_SEM_POST] = "post", [PG_SEM_RESIZE] = "resize"};
     if (amount > HLOCK_PERMITS_MAX)
         return fail_semaphore_overflow(name);
     struct pg_request request = {0};
-    pg_request_begin(&request, owner, "change_semaphore");
+    pg_request_begin(&request, pg_owner_of(handle), "change_semaphore");
     query_add_name(&request.exchange.query, name);
-    query_add_word(&request.exchange.query, verbs[change]);
+    query_add_word(&request.exchange.query, verb);
     query_add_number(&request.exchange.query, amount);
     int error = pg_request_run(&request);
     if (!error)
@@ -38,7 +36,27 @@ int pg_sem_change(struct pg_owner *owner, const char *name, enum pg_sem_change c
     return error;
 }
 
-int pg_sem_read(struct pg_owner *owner, const char *name, bool whole_size, uint32_t *number)
+int pg_sem_create(hlock_owner *handle, const struct name *name, uint32_t permits)
+{
+    return change(handle, name->text, "create", permits);
+}
+
+int pg_sem_remove(hlock_owner *handle, const struct name *name)
+{
+    return change(handle, name->text, "remove", 0);
+}
+
+int pg_sem_post(hlock_owner *handle, const struct name *name, uint32_t permits)
+{
+    return change(handle, name->text, "post", permits);
+}
+
+int pg_sem_resize(hlock_owner *handle, const struct name *name, uint32_t size)
+{
+    return change(handle, name->text, "resize", size);
+}
+
+static int read_number(struct pg_owner *owner, const char *name, bool whole_size, uint32_t *number)
 {
     struct exchange exchange;
     exchange_begin_for(&exchange, owner, "read_semaphore");
@@ -51,6 +69,16 @@ int pg_sem_read(struct pg_owner *owner, const char *name, bool whole_size, uint3
         *number = (uint32_t)exchange.reply.number;
     exchange_end(&exchange);
     return error;
+}
+
+int pg_sem_value(hlock_owner *handle, const struct name *name, uint32_t *value)
+{
+    return read_number(pg_owner_of(handle), name->text, false, value);
+}
+
+int pg_sem_size(hlock_owner *handle, const struct name *name, uint32_t *size)
+{
+    return read_number(pg_owner_of(handle), name->text, true, size);
 }
 
 static int await_permits(struct pg_request *request, uint32_t had, bool borrows)
@@ -66,7 +94,7 @@ static int await_permits(struct pg_request *request, uint32_t had, bool borrows)
     return error ? error : check_outcome(exchange, request->subject);
 }
 
-int pg_sem_take(struct pg_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns, bool borrows)
+static int take(struct pg_owner *owner, const char *name, uint32_t permits, int64_t timeout_ns, bool borrows)
 {
     if (permits > HLOCK_PERMITS_MAX)
         return fail_beyond_any_semaphore(permits);
@@ -96,23 +124,44 @@ int pg_sem_take(struct pg_owner *owner, const char *name, uint32_t permits, int6
     return error;
 }
 
+int pg_sem_wait(hlock_owner *handle, const struct name *name, uint32_t permits, int64_t timeout_ns)
+{
+    return take(pg_owner_of(handle), name->text, permits, timeout_ns, false);
+}
+
+static int check_direct_call(const hlock_owner *handle, const char *name)
+{
+    struct name parsed;
+    int error = pg_owner_refusal(handle);
+    return error ? error : name_parse("semaphore", name, &parsed);
+}
+
+int pg_sem_acquire(hlock_owner *handle, const char *name, uint32_t permits, int64_t timeout_ns)
+{
+    int error = check_direct_call(handle, name);
+    return error ? error : take(pg_owner_of(handle), name, permits, timeout_ns, true);
+}
+
 /* -ENOENT comes before any complaint that too few are borrowed. */
 static int count_borrowed(struct pg_owner *owner, const char *name, uint32_t *borrowed)
 {
-    const struct holding *loan = holdings_find(&owner->loans, name);
+    const struct holding *loan = table_find(&owner->loans, name);
     uint32_t size;
     *borrowed = loan ? loan->held : 0;
-    return loan ? 0 : pg_sem_read(owner, name, true, &size);
+    return loan ? 0 : read_number(owner, name, true, &size);
 }
 
-int pg_sem_release(struct pg_owner *owner, const char *name, uint32_t permits)
+int pg_sem_release(hlock_owner *handle, const char *name, uint32_t permits)
 {
+    struct pg_owner *owner = pg_owner_of(handle);
     uint32_t borrowed;
-    int error = count_borrowed(owner, name, &borrowed);
+    int error = check_direct_call(handle, name);
+    if (!error)
+        error = count_borrowed(owner, name, &borrowed);
     if (error || permits > borrowed)
         return error ? error : fail_release_unborrowed(name, permits, borrowed);
     session_lock(owner->session);
-    struct holding *loan = holdings_find(&owner->loans, name);
+    struct holding *loan = table_find(&owner->loans, name);
     loan->held -= permits;
     holdings_tidy(&owner->loans, loan);
     session_unlock(owner->session);
@@ -123,8 +172,10 @@ int pg_sem_release(struct pg_owner *owner, const char *name, uint32_t permits)
     return exchange_give_up(&exchange);
 }
 
-int pg_sem_slots(struct pg_owner *owner, const char *name, uint32_t *slots, size_t count)
+int pg_sem_slots(hlock_owner *handle, const struct name *semaphore, uint32_t *slots, size_t count)
 {
+    const char *name = semaphore->text;
+    struct pg_owner *owner = pg_owner_of(handle);
     uint32_t borrowed;
     int error = count_borrowed(owner, name, &borrowed);
     if (error || count > borrowed)

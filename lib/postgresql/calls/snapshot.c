@@ -1,10 +1,10 @@
 /* Snapshots, from the rows of snapshot() in sql/views.sql. Holders and then waiters follow their node or semaphore.
  */
+#include "lib/base/snapshot.h"
 #include "lib/base/path.h"
-#include "lib/base/snapshot_parts.h"
 #include "lib/base/wording.h"
+#include "lib/postgresql/calls/calls.h"
 #include "lib/postgresql/exchange.h"
-#include "lib/postgresql/postgresql.h"
 #include "lib/postgresql/schema.h"
 
 #include <stdlib.h>
@@ -211,7 +211,7 @@ static int build(struct reader *reader)
     reader->parties = allocate(reader, rows + 1, sizeof(hlock_party *));
     info->segment = arena_string(&reader->snapshot->arena, reader->session->address.shown);
     info->format = (uint32_t)strtoul(SCHEMA_VERSION, NULL, 10);
-    info->grace_ns = reader->session->grace;
+    info->grace_ns = reader->session->handle.grace_ns;
     for (; (size_t)reader->row < rows && !reader->out_of_memory; reader->row++)
         read_row(reader);
     if (reader->out_of_memory || !info->segment)
@@ -220,8 +220,9 @@ static int build(struct reader *reader)
     return info->counters ? 0 : fail_destroyed(reader->session->address.shown);
 }
 
-int pg_snapshot_take(struct pg_session *session, uint32_t flags, hlock_snapshot **snapshot)
+int pg_snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **snapshot)
 {
+    struct pg_session *session = session_of(segment);
     struct reader reader = {.session = session, .snapshot = calloc(1, sizeof(struct snapshot))};
     if (!reader.snapshot)
         return fail_no_memory();
@@ -235,7 +236,7 @@ int pg_snapshot_take(struct pg_session *session, uint32_t flags, hlock_snapshot 
         error = build(&reader);
     exchange_end(&exchange);
     if (error)
-        hlock_snapshot_free(&reader.snapshot->info);
+        snapshot_free(&reader.snapshot->info);
     else
         *snapshot = &reader.snapshot->info;
     return error;

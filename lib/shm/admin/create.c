@@ -25,7 +25,7 @@ struct draft {
 };
 
 /* A draft with no name leaves nothing if we die, but only /proc can give it one. */
-static int draft_open(struct draft *draft, hlock_segment *segment)
+static int draft_open(struct draft *draft, struct segment *segment)
 {
     int file =
         descriptor_lift(openat(segment->folder.descriptor.number, ".", O_TMPFILE | O_RDWR | O_CLOEXEC, 0600));
@@ -44,7 +44,7 @@ static int draft_open(struct draft *draft, hlock_segment *segment)
     return error;
 }
 
-static int fail_no_room(const hlock_segment *segment)
+static int fail_no_room(const struct segment *segment)
 {
     return fail(
         -ENOSPC,
@@ -52,7 +52,7 @@ static int fail_no_room(const hlock_segment *segment)
         segment->name, segment->folder.path);
 }
 
-static uint32_t first_entries(const hlock_segment *segment, const hlock_options *options, enum pool pool)
+static uint32_t first_entries(const struct segment *segment, const hlock_options *options, enum pool pool)
 {
     const struct {
         bool is_given;
@@ -69,7 +69,7 @@ static uint32_t first_entries(const hlock_segment *segment, const hlock_options 
 }
 
 /* Trying would fill the folder for a moment, and others who use it could fail meanwhile. */
-static bool cannot_fit(const hlock_segment *segment, const hlock_options *options)
+static bool cannot_fit(const struct segment *segment, const hlock_options *options)
 {
     uint64_t bytes = 0;
     for (enum pool pool = 0; pool < POOL_COUNT; pool++)
@@ -79,7 +79,7 @@ static bool cannot_fit(const hlock_segment *segment, const hlock_options *option
            (uint64_t)space.f_bavail * space.f_frsize < bytes;
 }
 
-static int reserve_first_memory(hlock_segment *segment, const hlock_options *options)
+static int reserve_first_memory(struct segment *segment, const hlock_options *options)
 {
     int error = cannot_fit(segment, options) ? -ENOSPC : 0;
     for (enum pool pool = 0; pool < POOL_COUNT && !error; pool++)
@@ -88,7 +88,7 @@ static int reserve_first_memory(hlock_segment *segment, const hlock_options *opt
 }
 
 /* Writing the header's zeroes gives it its page, before anything touches that through the mapping. */
-int segment_lay_out(hlock_segment *segment, const hlock_options *options, const struct shm_identity *identity)
+int segment_lay_out(struct segment *segment, const hlock_options *options, const struct shm_identity *identity)
 {
     static const char zeroes[SHM_PAGE - offsetof(struct shm_header, status)];
     int file = segment->file.number;
@@ -111,7 +111,7 @@ int segment_lay_out(hlock_segment *segment, const hlock_options *options, const 
     return reserve_first_memory(segment, options);
 }
 
-int segment_write_identity(const hlock_segment *segment, const struct shm_identity *identity)
+int segment_write_identity(const struct segment *segment, const struct shm_identity *identity)
 {
     bool written = pwrite(segment->file.number, identity, sizeof *identity, 0) == (ssize_t)sizeof *identity;
     return written ? 0 : fail_system(errno, "write segment", segment->name);
@@ -122,7 +122,7 @@ int segment_fail_exists(const char *name)
     return fail(-EEXIST, "segment '%s' already exists", name);
 }
 
-static int fill_and_publish(const struct draft *draft, hlock_segment *segment, const hlock_options *options)
+static int fill_and_publish(const struct draft *draft, struct segment *segment, const hlock_options *options)
 {
     const char *name = segment->name;
     if (options->flags & HLOCK_SET_GROUP && fchown(segment->file.number, (uid_t)-1, options->group) != 0)
@@ -143,8 +143,8 @@ static int fill_and_publish(const struct draft *draft, hlock_segment *segment, c
 /* The turn keeps a crowd of creators from filling the tmpfs with drafts. */
 int segment_create(const char *name, const hlock_options *options)
 {
-    hlock_segment *segment;
-    int error = segment_new(name, &segment);
+    struct segment *segment;
+    int error = segment_new(options->folder, name, &segment);
     if (error)
         return error;
     folder_take_turn(&segment->folder, TURN_PATIENCE, name);

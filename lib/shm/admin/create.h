@@ -12,9 +12,9 @@ int segment_fail_exists(const char *name);
  * Sizes the handle's file and maps it, with its tables as the identity has them, and reserves their first memory:
  * all of it for a table whose size the options give. The identity is not written.
  */
-int segment_lay_out(hlock_segment *segment, const hlock_options *options, const struct shm_identity *identity);
+int segment_lay_out(struct segment *segment, const hlock_options *options, const struct shm_identity *identity);
 
 /* One write, so that a death leaves the old identity or the new. */
-int segment_write_identity(const hlock_segment *segment, const struct shm_identity *identity);
+int segment_write_identity(const struct segment *segment, const struct shm_identity *identity);
 
 #endif

@@ -12,7 +12,7 @@
 
 #define TURN_PATIENCE (50 * MILLISECOND)
 
-static int refuse_if_in_use(hlock_segment *segment)
+static int refuse_if_in_use(struct segment *segment)
 {
     struct blockers users = {0};
     FOR_EACH_SLOT(slot, segment) {
@@ -30,7 +30,7 @@ static int refuse_if_in_use(hlock_segment *segment)
 }
 
 /* Only the living are woken: posting to what a damaged segment passes off as a semaphore can abort us. */
-static void turn_everyone_out(hlock_segment *segment)
+static void turn_everyone_out(struct segment *segment)
 {
     atomic_fetch_or(&segment->header->status, STATUS_DESTROYED);
     FOR_EACH_SLOT(slot, segment) {
@@ -41,7 +41,7 @@ static void turn_everyone_out(hlock_segment *segment)
 
 /* The copy's own tables are private, so the real ones are mapped for the purpose. It may have been migrated since.
  */
-static void turn_out_of_format1(const hlock_segment *copy)
+static void turn_out_of_format1(const struct segment *copy)
 {
     struct found_file found = {.size = UINT64_MAX};
     struct format1 old;
@@ -65,8 +65,8 @@ static int destroy(const struct folder *folder, const char *name, bool forced)
 {
     struct stat status;
     ino_t inode = folder_stat(folder, name, &status) ? status.st_ino : 0;
-    hlock_segment *segment;
-    int error = segment_find(name, true, &segment);
+    struct segment *segment;
+    int error = segment_find(folder->path, name, true, &segment);
     if (error)
         return remove_debris(folder, name, inode, error, forced);
     if (!forced)
@@ -81,10 +81,10 @@ static int destroy(const struct folder *folder, const char *name, bool forced)
     return error;
 }
 
-int segment_destroy(const char *name, bool forced)
+int segment_destroy(const char *folder_path, const char *name, bool forced)
 {
     struct folder folder;
-    int error = folder_open(&folder);
+    int error = folder_open(&folder, folder_path);
     if (error)
         return error;
     folder_take_turn(&folder, TURN_PATIENCE, NULL);

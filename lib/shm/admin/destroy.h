@@ -4,6 +4,6 @@
 
 #include "hlock.h"
 
-int segment_destroy(const char *name, bool forced);
+int segment_destroy(const char *folder_path, const char *name, bool forced);
 
 #endif

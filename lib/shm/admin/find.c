@@ -4,10 +4,10 @@
 #include "lib/shm/admin/migrate.h"
 #include "lib/shm/segment/folder.h"
 
-static int find_once(const char *name, bool to_inspect, hlock_segment **found)
+static int find_once(const char *folder_path, const char *name, bool to_inspect, struct segment **found)
 {
-    hlock_segment *segment;
-    int error = segment_new(name, &segment);
+    struct segment *segment;
+    int error = segment_new(folder_path, name, &segment);
     if (error)
         return error;
     struct found_file file;
@@ -23,10 +23,10 @@ static int find_once(const char *name, bool to_inspect, hlock_segment **found)
     return error;
 }
 
-int segment_find(const char *name, bool to_inspect, hlock_segment **segment)
+int segment_find(const char *folder_path, const char *name, bool to_inspect, struct segment **segment)
 {
     for (int attempt = 0; attempt < FOLDER_ATTEMPTS; attempt++) {
-        int error = find_once(name, to_inspect, segment);
+        int error = find_once(folder_path, name, to_inspect, segment);
         if (error != -EAGAIN)
             return error;
     }

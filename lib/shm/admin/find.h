@@ -2,9 +2,9 @@
 #ifndef HLOCK_FIND_H
 #define HLOCK_FIND_H
 
-#include "hlock.h"
+#include "lib/shm/segment/segment.h"
 
 /* One of an older format is migrated, or with `to_inspect` copied. */
-int segment_find(const char *name, bool to_inspect, hlock_segment **segment);
+int segment_find(const char *folder_path, const char *name, bool to_inspect, struct segment **segment);
 
 #endif

@@ -57,7 +57,7 @@ static void *table_of(const struct format1 *old, enum v1_table_id id)
     return (char *)old->header + old->identity.tables[id].offset;
 }
 
-int format1_map(const hlock_segment *segment, const struct found_file *found, struct format1 *old)
+int format1_map(const struct segment *segment, const struct found_file *found, struct format1 *old)
 {
     *old = (struct format1){.file = segment->file.number};
     memcpy(&old->identity, &found->identity, sizeof old->identity);

@@ -19,7 +19,7 @@ struct format1 {
 };
 
 /* The handle gives only its name and its open file. -EPROTO if that is damaged. */
-int format1_map(const hlock_segment *segment, const struct found_file *found, struct format1 *old);
+int format1_map(const struct segment *segment, const struct found_file *found, struct format1 *old);
 void format1_unmap(struct format1 *old);
 
 static inline uint32_t format1_entries(const struct format1 *old, enum v1_table_id table)

@@ -14,7 +14,7 @@
 /* Old indices lead to new ones through these, which are 0 for what has not been copied. */
 struct import {
     const struct format1 *old;
-    hlock_segment *segment;
+    struct segment *segment;
     struct latch latch;
     uint32_t *slots, *nodes, *semaphores;
     int error; /* the first; after that nothing more is made */
@@ -44,7 +44,7 @@ static void add_counters(struct shm_counters *sum, const struct shm_counters *co
 
 static void copy_owner(const struct import *import, uint32_t from, uint32_t to, uint64_t id)
 {
-    const hlock_segment *segment = import->segment;
+    const struct segment *segment = import->segment;
     const struct v1_slot *old = &import->old->slots[from];
     struct shm_slot *slot = &segment->slots[to];
     poke(&slot->pid, peek(&old->pid));
@@ -72,7 +72,7 @@ static void copy_ancestors(const struct import *import, uint32_t from, uint32_t 
 static void copy_owners(struct import *import)
 {
     const struct format1 *old = import->old;
-    hlock_segment *segment = import->segment;
+    struct segment *segment = import->segment;
     uint32_t copied = 0;
     for (uint32_t slot = 1; slot < format1_entries(old, V1_SLOTS) && !import->error; slot++) {
         add_counters(&segment->slots[1].counters, &old->slots[slot].counters);
@@ -295,7 +295,7 @@ static void copy_header(const struct v1_header *old, struct shm_header *header)
     poke(&header->marks, peek(&old->marks));
 }
 
-int import_format1(const struct format1 *old, hlock_segment *segment)
+int import_format1(const struct format1 *old, struct segment *segment)
 {
     size_t slots = format1_entries(old, V1_SLOTS);
     size_t nodes = format1_entries(old, V1_NODES);

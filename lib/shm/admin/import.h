@@ -9,6 +9,6 @@
 #include "lib/shm/admin/format1.h"
 
 /* The live owners come too, as owners of the caller's; a migration has none. Nobody else may be using `segment`. */
-int import_format1(const struct format1 *old, hlock_segment *segment);
+int import_format1(const struct format1 *old, struct segment *segment);
 
 #endif

@@ -42,7 +42,7 @@ static bool has_live_owner(const struct format1 *old)
     return false;
 }
 
-static int fail_in_use(const hlock_segment *segment, const struct format1 *old)
+static int fail_in_use(const struct segment *segment, const struct format1 *old)
 {
     struct sentence *sentence = error_begin();
     sentence_add(sentence, "segment '%s' has format 1, and hlock 1.0.0 is still using it", segment->name);
@@ -62,7 +62,7 @@ static bool is_still_format1(const struct format1 *old)
 }
 
 /* With no lock, the old tables may be freed under us, so they are read only while we have a shared one. */
-static int wait_until_alone(const hlock_segment *segment, const struct format1 *old)
+static int wait_until_alone(const struct segment *segment, const struct format1 *old)
 {
     for (int64_t deadline = clock_now() + PATIENCE_WITH_THE_ATTACHED; !segment_take_alone(segment);) {
         if (flock(old->file, LOCK_SH | LOCK_NB) != 0 || !is_still_format1(old))
@@ -79,7 +79,7 @@ static int wait_until_alone(const hlock_segment *segment, const struct format1 *
 }
 
 /* Cutting the file back first removes whatever an earlier migrator left. */
-static int rewrite(hlock_segment *segment, const struct format1 *old)
+static int rewrite(struct segment *segment, const struct format1 *old)
 {
     hlock_options options = growable_where_default(format1_options(old));
     struct shm_identity identity;
@@ -101,7 +101,7 @@ static int rewrite(hlock_segment *segment, const struct format1 *old)
 }
 
 /* Where a live process would look dead, one of 1.0.0 might not show either. */
-int migrate_format1(hlock_segment *segment, const struct found_file *found)
+int migrate_format1(struct segment *segment, const struct found_file *found)
 {
     struct format1 old;
     int error = format1_map(segment, found, &old);
@@ -116,7 +116,7 @@ int migrate_format1(hlock_segment *segment, const struct found_file *found)
     return error ? error : -EAGAIN;
 }
 
-static int fill_copy(hlock_segment *segment, const struct format1 *old)
+static int fill_copy(struct segment *segment, const struct format1 *old)
 {
     hlock_options options = format1_options(old);
     struct shm_identity identity;
@@ -133,7 +133,7 @@ static int fill_copy(hlock_segment *segment, const struct format1 *old)
 }
 
 /* The copy keeps no flock, so that one who goes on watching does not stand in the way of the migration. */
-int copy_format1(hlock_segment *segment, const struct found_file *found)
+int copy_format1(struct segment *segment, const struct found_file *found)
 {
     struct format1 old;
     int error = format1_map(segment, found, &old);

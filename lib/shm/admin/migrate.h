@@ -15,9 +15,9 @@
 #include "lib/shm/segment/attach.h"
 
 /* The handle has only its file open, and is of no more use after this. -EAGAIN means: open the segment again. */
-int migrate_format1(hlock_segment *segment, const struct found_file *found);
+int migrate_format1(struct segment *segment, const struct found_file *found);
 
 /* Makes the handle a private copy of it, for looking at. The segment itself is not changed. */
-int copy_format1(hlock_segment *segment, const struct found_file *found);
+int copy_format1(struct segment *segment, const struct found_file *found);
 
 #endif

@@ -8,13 +8,14 @@
 #include "lib/shm/segment/folder.h"
 
 /* -ENOENT if the name is free for a new segment. */
-static int find_existing(const char *name, uint32_t flags, hlock_segment **segment)
+static int find_existing(const char *name, const hlock_options *options, struct segment **segment)
 {
+    uint32_t flags = options->flags;
     if (flags & HLOCK_FORCE) {
-        int error = segment_destroy(name, true);
+        int error = segment_destroy(options->folder, name, true);
         return error && error != -EIDRM ? error : -ENOENT;
     }
-    int error = segment_find(name, flags & (HLOCK_INSPECT | HLOCK_EXCLUSIVE), segment);
+    int error = segment_find(options->folder, name, flags & (HLOCK_INSPECT | HLOCK_EXCLUSIVE), segment);
     if (error || !(flags & HLOCK_EXCLUSIVE))
         return error;
     segment_release(*segment);
@@ -22,16 +23,16 @@ static int find_existing(const char *name, uint32_t flags, hlock_segment **segme
     return segment_fail_exists(name);
 }
 
-int segment_open(const char *name, const hlock_options *options, hlock_segment **segment)
+int segment_open(const char *name, const hlock_options *options, struct segment **segment)
 {
     int error = 0;
     for (int attempt = 0; attempt < FOLDER_ATTEMPTS; attempt++) {
-        error = find_existing(name, options->flags, segment);
+        error = find_existing(name, options, segment);
         if (error != -ENOENT || !(options->flags & HLOCK_CREATE))
             return error;
         error = segment_create(name, options);
         if (!error)
-            error = segment_find(name, false, segment);
+            error = segment_find(options->folder, name, false, segment);
         if (error != -EEXIST && error != -ENOENT)
             return error;
     }

@@ -2,9 +2,9 @@
 #ifndef HLOCK_OPEN_H
 #define HLOCK_OPEN_H
 
-#include "hlock.h"
+#include "lib/shm/segment/segment.h"
 
 /* The name and the options have been checked. */
-int segment_open(const char *name, const hlock_options *options, hlock_segment **segment);
+int segment_open(const char *name, const hlock_options *options, struct segment **segment);
 
 #endif

@@ -19,24 +19,24 @@ static bool catch_up(struct latch *latch)
     return true;
 }
 
-bool arbiter_try(struct latch *latch, hlock_segment *segment, uint32_t slot)
+bool arbiter_try(struct latch *latch, struct segment *segment, uint32_t slot)
 {
     return latch_try(latch, segment, slot) && catch_up(latch);
 }
 
-bool arbiter_enter_by(struct latch *latch, hlock_segment *segment, uint32_t slot, int64_t deadline,
+bool arbiter_enter_by(struct latch *latch, struct segment *segment, uint32_t slot, int64_t deadline,
                       const atomic_bool *cancelled)
 {
     return (latch_try(latch, segment, slot) || latch_wait_until(latch, deadline, cancelled)) && catch_up(latch);
 }
 
-bool arbiter_enter_briefly(struct latch *latch, hlock_segment *segment, uint32_t slot)
+bool arbiter_enter_briefly(struct latch *latch, struct segment *segment, uint32_t slot)
 {
     return (latch_try(latch, segment, slot) || latch_wait_until(latch, clock_now() + LATCH_WAIT_RELEASING, NULL)) &&
            catch_up(latch);
 }
 
-int arbiter_enter(struct latch *latch, hlock_segment *segment, uint32_t slot, int64_t wait_ns)
+int arbiter_enter(struct latch *latch, struct segment *segment, uint32_t slot, int64_t wait_ns)
 {
     if ((latch_try(latch, segment, slot) || latch_wait_unless_stuck(latch, wait_ns)) && catch_up(latch))
         return 0;
@@ -65,14 +65,14 @@ void arbiter_give_way(struct latch *latch)
         spin_until(clock_now() + TIME_FOR_A_SPINNER);
 }
 
-void arbiter_flush(hlock_segment *segment, uint32_t slot)
+void arbiter_flush(struct segment *segment, uint32_t slot)
 {
     struct latch latch;
     if (arbiter_enter_briefly(&latch, segment, slot))
         arbiter_leave(&latch);
 }
 
-void arbiter_delegate(hlock_segment *segment, uint32_t slot, const struct target *target)
+void arbiter_delegate(struct segment *segment, uint32_t slot, const struct target *target)
 {
     struct latch latch;
     backlog_add(segment, target_as_chore(segment, target));
@@ -82,7 +82,7 @@ void arbiter_delegate(hlock_segment *segment, uint32_t slot, const struct target
 
 /* If there is a backlog already, someone may have waited in vain before us, so we only see whether the holder
  * lives. */
-void arbiter_report(hlock_segment *segment, uint32_t slot, const struct target *target)
+void arbiter_report(struct segment *segment, uint32_t slot, const struct target *target)
 {
     struct latch latch;
     if (!arbiter_try(&latch, segment, slot) &&

@@ -13,17 +13,17 @@
 #define LATCH_WAIT_MANAGING SECOND
 
 /* Takes the latch if that needs no waiting. */
-bool arbiter_try(struct latch *latch, hlock_segment *segment, uint32_t slot);
+bool arbiter_try(struct latch *latch, struct segment *segment, uint32_t slot);
 
 /* Waits until the deadline, the segment's end, or `*cancelled`, which may be NULL. */
-bool arbiter_enter_by(struct latch *latch, hlock_segment *segment, uint32_t slot, int64_t deadline,
+bool arbiter_enter_by(struct latch *latch, struct segment *segment, uint32_t slot, int64_t deadline,
                       const atomic_bool *cancelled);
 
 /* Waits for at most LATCH_WAIT_RELEASING. */
-bool arbiter_enter_briefly(struct latch *latch, hlock_segment *segment, uint32_t slot);
+bool arbiter_enter_briefly(struct latch *latch, struct segment *segment, uint32_t slot);
 
 /* Waits while the latch is busy, but only `wait_ns` for one that is stuck. -EBUSY, naming who has it, or -EIDRM. */
-int arbiter_enter(struct latch *latch, hlock_segment *segment, uint32_t slot, int64_t wait_ns);
+int arbiter_enter(struct latch *latch, struct segment *segment, uint32_t slot, int64_t wait_ns);
 
 void arbiter_leave(struct latch *latch);
 
@@ -31,12 +31,12 @@ void arbiter_leave(struct latch *latch);
 void arbiter_give_way(struct latch *latch);
 
 /* Has the backlog worked off: by this caller, or by whoever has the latch. */
-void arbiter_flush(hlock_segment *segment, uint32_t slot);
+void arbiter_flush(struct segment *segment, uint32_t slot);
 
 /* Has a queue served after something there has weakened or left. It does not wait for a stopped process. */
-void arbiter_report(hlock_segment *segment, uint32_t slot, const struct target *target);
+void arbiter_report(struct segment *segment, uint32_t slot, const struct target *target);
 
 /* The same, for a caller that has waited long enough already. */
-void arbiter_delegate(hlock_segment *segment, uint32_t slot, const struct target *target);
+void arbiter_delegate(struct segment *segment, uint32_t slot, const struct target *target);
 
 #endif

@@ -3,7 +3,7 @@
 #include "lib/base/policy.h"
 #include "lib/shm/table/gate.h"
 
-bool blockers_drop_dead(hlock_segment *segment, struct blockers *blockers)
+bool blockers_drop_dead(struct segment *segment, struct blockers *blockers)
 {
     bool found = false;
     for (uint32_t i = 0; i < blockers_size(blockers); i++) {
@@ -15,7 +15,7 @@ bool blockers_drop_dead(hlock_segment *segment, struct blockers *blockers)
     return found;
 }
 
-bool blockers_stand(hlock_segment *segment, struct blockers *blockers, uint32_t *fresh_starts)
+bool blockers_stand(struct segment *segment, struct blockers *blockers, uint32_t *fresh_starts)
 {
     if (blockers_drop_dead(segment, blockers)) {
         if (blockers->total > BLOCKERS_ROOM)
@@ -30,7 +30,7 @@ bool blockers_stand(hlock_segment *segment, struct blockers *blockers, uint32_t 
 }
 
 /* The observation is read first: if the hold changes in between, the observation fails rather than the blocker. */
-struct blocker blocker_holding(const hlock_segment *segment, const struct shm_hold *hold)
+struct blocker blocker_holding(const struct segment *segment, const struct shm_hold *hold)
 {
     struct blocker blocker = {.owner = slot_occupant(segment, hold->slot),
                               .observation = observe(&hold->word, UINT64_MAX)};
@@ -41,7 +41,7 @@ struct blocker blocker_holding(const hlock_segment *segment, const struct shm_ho
     return blocker;
 }
 
-struct blocker blocker_waiting(const hlock_segment *segment, const struct shm_hold *hold)
+struct blocker blocker_waiting(const struct segment *segment, const struct shm_hold *hold)
 {
     struct observation observation = observe(&hold->word, UINT64_MAX);
     uint32_t wanted = hold_word_state(observation.seen) == HOLD_WAITING ? hold->wanted : 0;
@@ -49,7 +49,7 @@ struct blocker blocker_waiting(const hlock_segment *segment, const struct shm_ho
         .owner = slot_occupant(segment, hold->slot), .amount = wanted, .waiting = true, .observation = observation};
 }
 
-static struct blocker blocker_resident(const hlock_segment *segment, const struct shm_node *node)
+static struct blocker blocker_resident(const struct segment *segment, const struct shm_node *node)
 {
     struct observation observation = observe(&node->word, WORD_RESIDENT | WORD_RIGHTS);
     return (struct blocker){.owner = slot_occupant(segment, resident_slot(observation.seen)),
@@ -57,13 +57,13 @@ static struct blocker blocker_resident(const hlock_segment *segment, const struc
                             .observation = observation};
 }
 
-struct contender contender_of(const hlock_segment *segment, const struct shm_hold *waiter)
+struct contender contender_of(const struct segment *segment, const struct shm_hold *waiter)
 {
     return (struct contender){node_at(segment, waiter->target), waiter->slot, waiter->wanted,
                               (enum rank)waiter->rank, waiter};
 }
 
-static bool holder_blocks(const hlock_segment *segment, const struct contender *contender,
+static bool holder_blocks(const struct segment *segment, const struct contender *contender,
                           const struct blocker *holder)
 {
     return rights_conflict(contender->wanted, holder->amount) &&
@@ -73,7 +73,7 @@ static bool holder_blocks(const hlock_segment *segment, const struct contender *
 bool contender_visit_holders(const struct latch *latch, const struct contender *contender, blocker_visitor *visit,
                              void *context)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     struct blocker blocker = blocker_resident(segment, contender->node);
     if (holder_blocks(segment, contender, &blocker) && visit(context, &blocker))
         return true;
@@ -125,7 +125,7 @@ static bool anyone_wants_against(const struct shm_node_detail *detail, rights_se
 void contender_blockers(const struct latch *latch, const struct contender *contender, uint32_t most,
                         struct blockers *blockers)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     struct gathering gathering = {blockers, most};
     blockers->total = 0;
     if (contender_visit_holders(latch, contender, gather, &gathering) ||
@@ -148,8 +148,8 @@ bool contender_may_barge(struct latch *latch, const struct contender *contender,
            gate_patient_head(latch, contender->node);
 }
 
-static rights_set rights_of_kin(const hlock_segment *segment, const struct shm_node *node, uint32_t slot,
-                                bool (*is_kin)(const hlock_segment *, uint32_t, uint32_t))
+static rights_set rights_of_kin(const struct segment *segment, const struct shm_node *node, uint32_t slot,
+                                bool (*is_kin)(const struct segment *, uint32_t, uint32_t))
 {
     uint64_t word = atomic_load(&node->word);
     rights_set rights = is_kin(segment, slot, resident_slot(word)) ? resident_rights(word) : 0;

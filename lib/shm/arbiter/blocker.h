@@ -52,14 +52,14 @@ static inline void blockers_add(struct blockers *blockers, struct blocker blocke
 }
 
 /* Probes each of them, and says whether any was dead. The owner of each that is dead or gone becomes 0. */
-bool blockers_drop_dead(hlock_segment *segment, struct blockers *blockers);
+bool blockers_drop_dead(struct segment *segment, struct blockers *blockers);
 
 /* Probes them, with no latch. False if a try should start again, since one was dead or all have gone. */
-bool blockers_stand(hlock_segment *segment, struct blockers *blockers, uint32_t *fresh_starts);
+bool blockers_stand(struct segment *segment, struct blockers *blockers, uint32_t *fresh_starts);
 
 /* A blocker for what the hold has, or for its wait. Its amount is 0 if there is no such thing. */
-struct blocker blocker_holding(const hlock_segment *segment, const struct shm_hold *hold);
-struct blocker blocker_waiting(const hlock_segment *segment, const struct shm_hold *hold);
+struct blocker blocker_holding(const struct segment *segment, const struct shm_hold *hold);
+struct blocker blocker_waiting(const struct segment *segment, const struct shm_hold *hold);
 
 /* A request at one node. The node's gate is closed to it, and no lease that conflicts with it is open. */
 struct contender {
@@ -70,7 +70,7 @@ struct contender {
     const struct shm_hold *waiter; /* its place in the queue; NULL if it has none yet */
 };
 
-struct contender contender_of(const hlock_segment *segment, const struct shm_hold *waiter);
+struct contender contender_of(const struct segment *segment, const struct shm_hold *waiter);
 
 /* Visits the holders in its way until the visitor returns true, and returns whether it did. */
 typedef bool blocker_visitor(void *context, const struct blocker *blocker);

@@ -9,7 +9,7 @@
 
 struct search {
     const struct cycle *cycle;
-    const hlock_segment *segment;
+    const struct segment *segment;
     uint64_t stamp;
     uint32_t current, last; /* the ends of the list of owners still to expand */
 };
@@ -62,7 +62,7 @@ static bool reach_holders(struct search *search, const struct shm_hold *waiter)
 
 static bool reach_those_ahead(struct search *search, const struct shm_hold *waiter)
 {
-    const hlock_segment *segment = search->segment;
+    const struct segment *segment = search->segment;
     rights_set in_the_way = excluded_by(waiter->wanted);
     uint32_t index = waiter->rank == RANK_CONVERSION ? 0 : waiter->waiting.previous;
     for (uint32_t steps = segment->hold_count; index && steps; steps--) {
@@ -91,7 +91,7 @@ static bool reach_descendants(struct search *search)
     return false;
 }
 
-struct shm_hold *cycle_waiter_of(const hlock_segment *segment, uint32_t slot)
+struct shm_hold *cycle_waiter_of(const struct segment *segment, uint32_t slot)
 {
     struct shm_hold *hold = hold_at(segment, owner_at(segment, slot)->waiting);
     return hold->slot == slot && hold->kind == KIND_LOCK && hold_state(hold) == HOLD_WAITING ? hold : NULL;
@@ -117,7 +117,7 @@ static void link_forward(const struct search *search)
 
 bool cycle_find(const struct cycle *cycle, unsigned first_edges, unsigned edges)
 {
-    hlock_segment *segment = cycle->latch->segment;
+    struct segment *segment = cycle->latch->segment;
     struct search search = {cycle, segment, ++segment->header->last_search, cycle->start, cycle->start};
     if (!within(cycle->start, segment->slot_count))
         return false;
@@ -133,7 +133,7 @@ bool cycle_find(const struct cycle *cycle, unsigned first_edges, unsigned edges)
 
 bool cycle_advance(const struct cycle *cycle, struct link *link)
 {
-    const hlock_segment *segment = cycle->latch->segment;
+    const struct segment *segment = cycle->latch->segment;
     if (link->next == cycle->start)
         return false;
     link->slot = link->next ? link->next : cycle->start;
@@ -150,7 +150,7 @@ bool cycle_advance(const struct cycle *cycle, struct link *link)
 
 bool cycle_is_alive(const struct cycle *cycle)
 {
-    hlock_segment *segment = cycle->latch->segment;
+    struct segment *segment = cycle->latch->segment;
     bool alive = true;
     for (struct link link = {0}; cycle_advance(cycle, &link);)
         alive &= slot_probe(segment, slot_occupant(segment, link.slot)) != OWNER_DEAD;

@@ -29,7 +29,7 @@ struct link {
 };
 
 /* The hold by which the owner waits at a node now, or NULL. */
-struct shm_hold *cycle_waiter_of(const hlock_segment *segment, uint32_t slot);
+struct shm_hold *cycle_waiter_of(const struct segment *segment, uint32_t slot);
 
 /* Looks for a shortest cycle that leaves its start by one of `first_edges`, and goes on by `edges`. */
 bool cycle_find(const struct cycle *cycle, unsigned first_edges, unsigned edges);

@@ -5,7 +5,7 @@
 
 #include <inttypes.h>
 
-void explain_read_card(const hlock_segment *segment, uint32_t slot, struct owner_card *card)
+void explain_read_card(const struct segment *segment, uint32_t slot, struct owner_card *card)
 {
     const struct shm_slot *shared = slot_at(segment, slot);
     card->pid = peek(&shared->pid);
@@ -18,14 +18,14 @@ void explain_card(struct sentence *sentence, const struct owner_card *card)
     wording_owner(sentence, card->pid, NULL, card->label, &card->job);
 }
 
-static void add_owner(struct sentence *sentence, const hlock_segment *segment, uint32_t slot)
+static void add_owner(struct sentence *sentence, const struct segment *segment, uint32_t slot)
 {
     struct owner_card card;
     explain_read_card(segment, slot, &card);
     explain_card(sentence, &card);
 }
 
-void explain_owners(struct sentence *sentence, const hlock_segment *segment, const struct blockers *blockers)
+void explain_owners(struct sentence *sentence, const struct segment *segment, const struct blockers *blockers)
 {
     for (uint32_t i = 0; i < blockers_size(blockers); i++) {
         sentence_add(sentence, "%s", i ? ", " : "");
@@ -46,7 +46,7 @@ static void add_amount(struct sentence *sentence, const struct blocker *blocker,
         sentence_add(sentence, blocker->waiting ? " is waiting to write" : " is writing");
 }
 
-void explain_blockers(struct sentence *sentence, const hlock_segment *segment, const struct blockers *blockers,
+void explain_blockers(struct sentence *sentence, const struct segment *segment, const struct blockers *blockers,
                       enum amount_kind kind)
 {
     uint32_t named = 0;
@@ -62,7 +62,7 @@ void explain_blockers(struct sentence *sentence, const hlock_segment *segment, c
         sentence_add(sentence, ", and there are more");
 }
 
-static void add_link(struct sentence *sentence, const hlock_segment *segment, const struct link *link)
+static void add_link(struct sentence *sentence, const struct segment *segment, const struct link *link)
 {
     if (link->waiter) {
         char room[PATH_ROOM];

@@ -12,16 +12,16 @@ struct owner_card {
     char label[LABEL_ROOM];
 };
 
-void explain_read_card(const hlock_segment *segment, uint32_t slot, struct owner_card *card);
+void explain_read_card(const struct segment *segment, uint32_t slot, struct owner_card *card);
 
 /* "pid 41 (backup) [gone; its command is pid 43]" */
 void explain_card(struct sentence *sentence, const struct owner_card *card);
 
 /* "pid 41 (backup), pid 57" */
-void explain_owners(struct sentence *sentence, const hlock_segment *segment, const struct blockers *blockers);
+void explain_owners(struct sentence *sentence, const struct segment *segment, const struct blockers *blockers);
 
 /* ": pid 41 (backup) holds R, pid 57 is waiting for W". To leave out the dead, drop them first. */
-void explain_blockers(struct sentence *sentence, const hlock_segment *segment, const struct blockers *blockers,
+void explain_blockers(struct sentence *sentence, const struct segment *segment, const struct blockers *blockers,
                       enum amount_kind kind);
 
 /* The cycle for which a waiter was refused. */

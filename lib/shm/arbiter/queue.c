@@ -125,7 +125,7 @@ void queue_recount_semaphore(struct latch *latch, struct shm_semaphore *semaphor
     queue_serve_semaphore(latch, semaphore);
 }
 
-struct target target_of(const hlock_segment *segment, struct shm_hold *hold)
+struct target target_of(const struct segment *segment, struct shm_hold *hold)
 {
     if (hold_is_on_node(hold))
         return (struct target){.hold = hold, .node = node_at(segment, hold->target)};
@@ -152,7 +152,7 @@ void queue_serve_now(struct latch *latch, const struct target *target)
     serve(latch, target, SERVE_NOW);
 }
 
-struct chore target_as_chore(const hlock_segment *segment, const struct target *target)
+struct chore target_as_chore(const struct segment *segment, const struct target *target)
 {
     uint32_t hold = target->hold ? hold_index(segment, target->hold) : 0;
     if (target->node)

@@ -25,14 +25,14 @@ struct target {
     struct shm_semaphore *semaphore;
 };
 
-struct target target_of(const hlock_segment *segment, struct shm_hold *hold);
+struct target target_of(const struct segment *segment, struct shm_hold *hold);
 
 /* After something there has weakened or left. */
 void queue_serve(struct latch *latch, const struct target *target);
 void queue_serve_now(struct latch *latch, const struct target *target);
 
 /* What to leave for the next latch holder, in place of queue_serve(). */
-struct chore target_as_chore(const hlock_segment *segment, const struct target *target);
+struct chore target_as_chore(const struct segment *segment, const struct target *target);
 
 /* After a resize: one who would borrow more permits than there are would block the queue for good. */
 void queue_refuse_oversized(struct latch *latch, struct shm_semaphore *semaphore);

@@ -11,7 +11,7 @@ typedef void hold_step(struct latch *latch, struct shm_hold *hold);
 
 static void for_each_node_on_trail(struct latch *latch, uint32_t slot, node_step *step)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     const struct shm_trail *trail = &segment->slots[slot].trail;
     uint32_t end = nodes_end(segment);
     for (unsigned i = 0; i < TRAIL_NODES; i++) {
@@ -25,7 +25,7 @@ static void for_each_node_on_trail(struct latch *latch, uint32_t slot, node_step
 
 static void for_each_pooled_hold(struct latch *latch, uint32_t slot, hold_step *step)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     uint32_t next = segment->owners[slot].first_hold;
     for (uint32_t steps = holds_end(segment) - first_pooled_hold(segment); next && steps; steps--) {
         struct shm_hold *hold = hold_at(segment, next);
@@ -34,23 +34,17 @@ static void for_each_pooled_hold(struct latch *latch, uint32_t slot, hold_step *
     }
 }
 
-static void leave_mark(struct latch *latch, struct shm_node *node)
-{
-    if (mark_set(latch, node))
-        tally(&latch->segment->header->marks, 1);
-}
-
 static void mark_if_written_as_resident(struct latch *latch, uint32_t slot, struct shm_node *node)
 {
     uint64_t word = atomic_load(&node->word);
     if (word & RIGHT_DIRTY && resident_slot(word) == slot)
-        leave_mark(latch, node);
+        mark_leave(latch, node);
 }
 
 static void mark_if_written(struct latch *latch, struct shm_hold *hold)
 {
     if (hold->kind == KIND_LOCK && hold_read(latch->segment, hold).taken & RIGHT_DIRTY)
-        leave_mark(latch, node_at(latch->segment, hold->target));
+        mark_leave(latch, node_at(latch->segment, hold->target));
 }
 
 static void release_hold(struct latch *latch, struct shm_hold *hold)
@@ -80,7 +74,7 @@ static void serve_behind(struct latch *latch, struct shm_hold *hold)
 /* Serving one queue may free others of these holds, so each round starts from the head of the list. */
 static void serve_behind_pooled_holds(struct latch *latch, uint32_t slot)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     const uint32_t *first = &segment->owners[slot].first_hold;
     for (uint32_t steps = holds_end(segment) - first_pooled_hold(segment); *first && steps; steps--)
         serve_behind(latch, hold_at(segment, *first));
@@ -97,7 +91,7 @@ static void serve_behind_leases(struct latch *latch, uint32_t slot)
 
 void reap_if_dead(struct latch *latch, uint32_t slot)
 {
-    hlock_segment *segment = latch->segment;
+    struct segment *segment = latch->segment;
     uint64_t occupant = atomic_load(&owner_at(segment, slot)->occupant);
     if (!within(slot, segment->slot_count) ||
         (occupant_state(occupant) != SLOT_DEAD && occupant_state(occupant) != SLOT_REAPING))

@@ -17,7 +17,7 @@ static void attend_to_owner(struct latch *latch, uint32_t slot)
 
 static void do_chore(struct latch *latch, struct chore chore)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     struct target target = {.hold = chore.hold ? hold_at(segment, chore.hold) : NULL};
     if (chore.kind == CHORE_OWNER)
         attend_to_owner(latch, chore.index);
@@ -37,7 +37,7 @@ static void serve_semaphores(struct latch *latch, enum name_space space)
 
 static void do_everything(struct latch *latch)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     FOR_EACH_HOLD(hold, segment)
         hold_refresh(latch, hold);
     FOR_EACH_SLOT(slot, segment)
@@ -55,7 +55,7 @@ static void do_everything(struct latch *latch)
 
 void recovery_catch_up(struct latch *latch)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     uint32_t backlog = atomic_exchange(&segment->header->backlog, 0);
     struct chore chore;
     for (unsigned cursor = 0; backlog_take(segment, &cursor, &chore);)
@@ -67,7 +67,7 @@ void recovery_catch_up(struct latch *latch)
 /* The dead holder may have given answers, or begun a search or a resize, that it had no time to finish. */
 static void finish_its_errands(struct latch *latch)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     struct named_range range = named_range_of(segment, SEMAPHORE_NAMES);
     for (struct shm_semaphore *semaphore = range.first; semaphore < range.end; semaphore++)
         queue_refuse_oversized(latch, semaphore);

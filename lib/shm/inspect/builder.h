@@ -8,11 +8,11 @@
 #define HLOCK_BUILDER_H
 
 #include "lib/base/error.h"
-#include "lib/base/snapshot_parts.h"
+#include "lib/base/snapshot.h"
 #include "lib/shm/inspect/census.h"
 #include "lib/shm/inspect/inspection.h"
 
-/* The public struct comes first, as in lib/base/snapshot_parts.h. */
+/* The public struct comes first, as in lib/base/snapshot.h. */
 struct snapshot_owner {
     hlock_owner_info info;
     hlock_job job;
@@ -39,7 +39,7 @@ struct records {
 };
 
 struct builder {
-    hlock_segment *segment;
+    struct segment *segment;
     uint32_t flags;
     struct inspection inspection;
     int64_t now;

@@ -19,7 +19,7 @@ static void add(struct census *census, struct census_row row)
 }
 
 /* The occupant is read on both sides of the word, since a slot can change hands with no latch. */
-static void add_resident(const hlock_segment *segment, struct census *census, const struct shm_node *node,
+static void add_resident(const struct segment *segment, struct census *census, const struct shm_node *node,
                          uint32_t target)
 {
     uint32_t slot = resident_slot(atomic_load(&node->word));
@@ -37,7 +37,7 @@ static void add_resident(const hlock_segment *segment, struct census *census, co
                                     .since = peek(&node->resident_since)});
 }
 
-static void add_hold(const hlock_segment *segment, struct census *census, const struct shm_hold *hold,
+static void add_hold(const struct segment *segment, struct census *census, const struct shm_hold *hold,
                      uint32_t target)
 {
     if (hold_state(hold) == HOLD_FREE)
@@ -65,7 +65,7 @@ static void add_hold(const hlock_segment *segment, struct census *census, const 
     add(census, row);
 }
 
-void census_take(const hlock_segment *segment, struct census *census)
+void census_take(const struct segment *segment, struct census *census)
 {
     FOR_EACH_NODE(node, segment)
         add_resident(segment, census, node, node_index(segment, node));
@@ -73,7 +73,7 @@ void census_take(const hlock_segment *segment, struct census *census)
         add_hold(segment, census, hold, hold->target);
 }
 
-void census_add_queue(const hlock_segment *segment, struct census *census, const struct shm_queue *queue,
+void census_add_queue(const struct segment *segment, struct census *census, const struct shm_queue *queue,
                       uint32_t target)
 {
     FOR_EACH_HOLDER(hold, segment, queue)
@@ -84,7 +84,7 @@ void census_add_queue(const hlock_segment *segment, struct census *census, const
     }
 }
 
-void census_add_node(const hlock_segment *segment, struct census *census, const struct shm_node *node,
+void census_add_node(const struct segment *segment, struct census *census, const struct shm_node *node,
                      uint32_t target)
 {
     add_resident(segment, census, node, target);

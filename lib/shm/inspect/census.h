@@ -25,12 +25,12 @@ struct census {
 /* These are best called under the latch, though running owners go on changing their own rows even then. */
 
 /* All rows, from the truth alone. Their targets are the segment's indices. */
-void census_take(const hlock_segment *segment, struct census *census);
+void census_take(const struct segment *segment, struct census *census);
 
 /* The rows of one node or queue, found through its lists, under a target of the caller's choosing. */
-void census_add_node(const hlock_segment *segment, struct census *census, const struct shm_node *node,
+void census_add_node(const struct segment *segment, struct census *census, const struct shm_node *node,
                      uint32_t target);
-void census_add_queue(const hlock_segment *segment, struct census *census, const struct shm_queue *queue,
+void census_add_queue(const struct segment *segment, struct census *census, const struct shm_queue *queue,
                       uint32_t target);
 
 /* Semaphores, then nodes, by index; for each, holders by owner with one row apiece, then waiters in order. */

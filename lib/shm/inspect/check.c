@@ -14,7 +14,7 @@
 
 #include <errno.h>
 
-static rights_set rights_now(const hlock_segment *segment, const struct shm_node *node, uint32_t slot)
+static rights_set rights_now(const struct segment *segment, const struct shm_node *node, uint32_t slot)
 {
     uint64_t word = atomic_load(&node->word);
     rights_set rights = resident_slot(word) == slot ? resident_rights(word) : 0;
@@ -25,7 +25,7 @@ static rights_set rights_now(const hlock_segment *segment, const struct shm_node
 
 static bool really_conflict(struct latch *latch, struct shm_node *node, uint32_t a, uint32_t b)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     if (slot_ignores(segment, a, b) || slot_ignores(segment, b, a))
         return false;
     check_freeze(latch, node);
@@ -49,7 +49,7 @@ static int check_exclusion(struct latch *latch, struct shm_node *node, const str
 static bool lacks_intent(struct latch *latch, const struct census *census, struct shm_node *node,
                          const struct census_row *holder)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     const struct shm_node *parent = node_parent(segment, node);
     if (!parent)
         return false;
@@ -87,7 +87,7 @@ static int check_rules(struct latch *latch)
     return error;
 }
 
-int check_segment(hlock_segment *segment)
+int check_segment(struct segment *segment)
 {
     struct inspection inspection;
     inspection_begin(&inspection, segment, LATCH_WAIT_MANAGING);

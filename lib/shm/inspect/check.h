@@ -2,8 +2,8 @@
 #ifndef HLOCK_CHECK_H
 #define HLOCK_CHECK_H
 
-#include "hlock.h"
+#include "lib/shm/segment/segment.h"
 
-int check_segment(hlock_segment *segment);
+int check_segment(struct segment *segment);
 
 #endif

@@ -17,7 +17,7 @@ struct family_counts {
 
 struct audit {
     struct latch *latch;
-    const hlock_segment *segment;
+    const struct segment *segment;
     struct family_counts *nodes;
     uint64_t listed_holders, listed_waiters; /* found by walking the queues */
     uint32_t nodes_in_use, marked_nodes;
@@ -48,7 +48,7 @@ void check_freeze(struct latch *latch, struct shm_node *node)
 
 static const char *queue_fault(struct audit *audit, const struct shm_queue *queue)
 {
-    const hlock_segment *segment = audit->segment;
+    const struct segment *segment = audit->segment;
     uint32_t previous = 0;
     FOR_EACH_HOLDER(hold, segment, queue) {
         if (hold_queue(segment, hold) != queue || !hold->counted || hold->holding.previous != previous)
@@ -71,7 +71,7 @@ static const char *queue_fault(struct audit *audit, const struct shm_queue *queu
 
 /* ---- Nodes ---- */
 
-static const char *counts_fault(const hlock_segment *segment, const struct shm_node *node)
+static const char *counts_fault(const struct segment *segment, const struct shm_node *node)
 {
     struct shm_node_detail *detail = detail_of(segment, node);
     uint32_t holding[MODES] = {0};
@@ -95,7 +95,7 @@ static const char *counts_fault(const hlock_segment *segment, const struct shm_n
     return rights_conflict(leased, wanted) ? "has an open lease that would pass its queue" : NULL;
 }
 
-static bool is_on_trail(const hlock_segment *segment, uint32_t slot, const struct shm_node *node)
+static bool is_on_trail(const struct segment *segment, uint32_t slot, const struct shm_node *node)
 {
     const struct shm_trail *trail = &slot_at(segment, slot)->trail;
     uint32_t index = node_index(segment, node);
@@ -116,7 +116,7 @@ static bool has_lost_resident(struct latch *latch, struct shm_node *node)
     return slot && !is_on_trail(latch->segment, slot, node) && resident_slot(atomic_load(&node->word));
 }
 
-static const char *word_fault(const hlock_segment *segment, const struct shm_node *node)
+static const char *word_fault(const struct segment *segment, const struct shm_node *node)
 {
     struct shm_node_detail *detail = detail_of(segment, node);
     uint64_t word = atomic_load(&node->word);
@@ -132,7 +132,7 @@ static const char *word_fault(const hlock_segment *segment, const struct shm_nod
     return NULL;
 }
 
-static const char *name_fault(const hlock_segment *segment, const struct shm_node *node)
+static const char *name_fault(const struct segment *segment, const struct shm_node *node)
 {
     struct name name;
     struct node_ref found;
@@ -145,7 +145,7 @@ static const char *name_fault(const hlock_segment *segment, const struct shm_nod
 
 static const char *count_in_ancestors(struct audit *audit, const struct shm_node *node)
 {
-    const hlock_segment *segment = audit->segment;
+    const struct segment *segment = audit->segment;
     bool marked = (peek(&node->marks) & MARK_HERE) != 0;
     audit->nodes_in_use++;
     audit->marked_nodes += marked;
@@ -200,7 +200,7 @@ static uint32_t count_listed_marks(const struct audit *audit)
 
 static int check_nodes(struct audit *audit)
 {
-    const hlock_segment *segment = audit->segment;
+    const struct segment *segment = audit->segment;
     FOR_EACH_NODE(node, segment) {
         const char *fault = node_fault(audit, node);
         if (fault)
@@ -280,7 +280,7 @@ static int check_semaphores(struct audit *audit, enum name_space space)
 
 /* ---- Holds ---- */
 
-static const char *hold_fault(const hlock_segment *segment, const struct shm_hold *hold)
+static const char *hold_fault(const struct segment *segment, const struct shm_hold *hold)
 {
     /* The occupant is read first: an owner lets go before it leaves. */
     bool has_owner = slot_occupant(segment, hold->slot) != 0;
@@ -297,7 +297,7 @@ static const char *hold_fault(const hlock_segment *segment, const struct shm_hol
     return covered && (hold->queued || view.state != HOLD_WAITING) ? NULL : "is missing from its node or semaphore";
 }
 
-static uint32_t count_free_list(const hlock_segment *segment)
+static uint32_t count_free_list(const struct segment *segment)
 {
     uint32_t count = 0;
     FOR_EACH_IN(hold, segment, segment->header->free_holds, false) {
@@ -308,7 +308,7 @@ static uint32_t count_free_list(const hlock_segment *segment)
     return count;
 }
 
-static uint32_t count_owners_lists(const hlock_segment *segment, uint32_t most)
+static uint32_t count_owners_lists(const struct segment *segment, uint32_t most)
 {
     uint32_t count = 0;
     FOR_EACH_SLOT(slot, segment) {
@@ -323,7 +323,7 @@ static uint32_t count_owners_lists(const hlock_segment *segment, uint32_t most)
 
 static int check_holds(const struct audit *audit)
 {
-    const hlock_segment *segment = audit->segment;
+    const struct segment *segment = audit->segment;
     uint64_t counted = 0;
     uint64_t queued = 0;
     uint32_t free_in_pool = 0;
@@ -348,7 +348,7 @@ static int check_holds(const struct audit *audit)
 
 int check_structure(struct latch *latch)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     if (peek(&segment->header->nodes_used) >= segment->node_count)
         return check_fail(latch, "it claims", peek(&segment->header->nodes_used),
                           "nodes, more than it has room for");

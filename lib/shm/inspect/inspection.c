@@ -17,13 +17,13 @@ static void put_off_suspension(sigset_t *before)
     pthread_sigmask(SIG_BLOCK, &stops, before);
 }
 
-static void enter(struct inspection *inspection, hlock_segment *segment)
+static void enter(struct inspection *inspection, struct segment *segment)
 {
     inspection->work = 0;
     inspection->latch_error = arbiter_enter(&inspection->latch, segment, 0, inspection->wait_ns);
 }
 
-void inspection_begin(struct inspection *inspection, hlock_segment *segment, int64_t wait_ns)
+void inspection_begin(struct inspection *inspection, struct segment *segment, int64_t wait_ns)
 {
     slot_probe_all(segment);
     put_off_suspension(&inspection->signals);

@@ -15,7 +15,7 @@ struct inspection {
 };
 
 /* Declares the dead, whom taking the latch then clears. It goes on without the latch if that is stuck. */
-void inspection_begin(struct inspection *inspection, hlock_segment *segment, int64_t wait_ns);
+void inspection_begin(struct inspection *inspection, struct segment *segment, int64_t wait_ns);
 
 /* Counts work, in records read. Once there has been enough, it lets others have the latch for a moment. */
 void inspection_pace(struct inspection *inspection, uint32_t work);

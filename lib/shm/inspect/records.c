@@ -5,6 +5,9 @@
 #include "lib/shm/table/named.h"
 #include "lib/shm/table/node.h"
 
+#include <limits.h>
+#include <stdlib.h>
+
 /* What copying a name or a row costs, against looking at a node and passing it by. */
 #define WORK_OF_A_COPY 16
 
@@ -95,12 +98,45 @@ static int copy_nodes(struct builder *builder)
     return 0;
 }
 
+/* The node for which the slot's owner waits, or 0. */
+static uint32_t awaited_node(const struct segment *segment, uint32_t slot)
+{
+    const struct shm_hold *hold = hold_at(segment, segment->owners[slot].waiting);
+    return hold_state(hold) == HOLD_WAITING && hold_is_on_node(hold) ? within(hold->target, nodes_end(segment)) : 0;
+}
+
+/* It goes by the owners, so it costs the same however many paths are held. */
+static int copy_awaited_nodes(struct builder *builder)
+{
+    const struct segment *segment = builder->segment;
+    uint8_t *copied = calloc(segment->node_count / CHAR_BIT + 1, 1);
+    int error = copied ? 0 : fail_no_memory();
+    for (uint32_t slot = 1; !error && slot < slots_end(segment); slot++) {
+        uint32_t node = awaited_node(segment, slot);
+        uint8_t bit = (uint8_t)(1U << node % CHAR_BIT);
+        size_t rows = builder->census.count;
+        if (node && !(copied[node / CHAR_BIT] & bit)) {
+            copied[node / CHAR_BIT] |= bit;
+            error = copy_node(builder, &segment->nodes[node]);
+        }
+        pace_after_copy(builder, rows);
+    }
+    free(copied);
+    return error;
+}
+
+static bool is_wanted(const struct builder *builder, const struct shm_semaphore *semaphore)
+{
+    return semaphore_in_use(semaphore) &&
+           (!(builder->flags & HLOCK_SNAPSHOT_WAITS) || semaphore->queue.waiters.first);
+}
+
 static int copy_name_space(struct builder *builder, enum name_space space)
 {
     struct named_range range = named_range_of(builder->segment, space);
     for (const struct shm_semaphore *semaphore = range.first; semaphore < range.end; semaphore++) {
         size_t rows = builder->census.count;
-        int error = semaphore_in_use(semaphore) ? copy_named(builder, space, semaphore) : 0;
+        int error = is_wanted(builder, semaphore) ? copy_named(builder, space, semaphore) : 0;
         if (error)
             return error;
         pace_after_copy(builder, rows);
@@ -110,7 +146,7 @@ static int copy_name_space(struct builder *builder, enum name_space space)
 
 int records_copy(struct builder *builder)
 {
-    int error = copy_nodes(builder);
+    int error = builder->flags & HLOCK_SNAPSHOT_WAITS ? copy_awaited_nodes(builder) : copy_nodes(builder);
     if (!error)
         error = copy_name_space(builder, SEMAPHORE_NAMES);
     if (!error)

@@ -14,7 +14,7 @@
 
 static int add_counters(struct builder *builder)
 {
-    const hlock_segment *segment = builder->segment;
+    const struct segment *segment = builder->segment;
     hlock_counters *totals = builder_array(builder, 1, hlock_counters);
     if (!totals)
         return fail_no_memory();
@@ -44,7 +44,7 @@ static uint32_t count_busy_nodes(const hlock_snapshot *info)
 
 static int add_tables(struct builder *builder)
 {
-    const hlock_segment *segment = builder->segment;
+    const struct segment *segment = builder->segment;
     hlock_snapshot *info = &builder->snapshot->info;
     const hlock_table_info tables[] = {
         {"owners", (uint32_t)info->owner_count, segment->slot_count - 1},
@@ -68,7 +68,7 @@ static int add_tables(struct builder *builder)
 
 static int add_identity(struct builder *builder)
 {
-    hlock_segment *segment = builder->segment;
+    struct segment *segment = builder->segment;
     hlock_snapshot *info = &builder->snapshot->info;
     info->segment = arena_string(&builder->snapshot->arena, segment->name);
     info->format = segment->copied_format ? segment->copied_format : SHM_FORMAT;
@@ -99,7 +99,7 @@ static int copy_records(struct builder *builder)
     return error;
 }
 
-int snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **snapshot)
+int snapshot_take(struct segment *segment, uint32_t flags, hlock_snapshot **snapshot)
 {
     struct builder builder = {.segment = segment, .flags = flags, .snapshot = calloc(1, sizeof(struct snapshot))};
     if (!builder.snapshot)
@@ -116,10 +116,4 @@ int snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **snaps
     else
         *snapshot = &builder.snapshot->info;
     return error;
-}
-
-void snapshot_free(hlock_snapshot *snapshot)
-{
-    arena_free(&((struct snapshot *)snapshot)->arena);
-    free(snapshot);
 }

@@ -2,9 +2,8 @@
 #ifndef HLOCK_SNAPSHOT_H
 #define HLOCK_SNAPSHOT_H
 
-#include "hlock.h"
+#include "lib/shm/segment/segment.h"
 
-int snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **snapshot);
-void snapshot_free(hlock_snapshot *snapshot);
+int snapshot_take(struct segment *segment, uint32_t flags, hlock_snapshot **snapshot);
 
 #endif

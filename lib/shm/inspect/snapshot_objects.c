@@ -91,7 +91,7 @@ static int fill_node(struct builder *builder, const struct record *record, const
 {
     size_t count;
     struct census_row *rows = census_find(&builder->census, true, record->target, &count);
-    if (strchr(record->name, '/'))
+    if (strchr(record->name, '/') && !(builder->flags & HLOCK_SNAPSHOT_WAITS))
         cut_to_intents(builder, parent, rows, count);
     *node = (hlock_node_info){.path = record->name,
                               .abandoned = record->marked || has_dead_writer(builder, rows, count),

@@ -2,7 +2,7 @@
 
 #include "lib/base/clock.h"
 #include "lib/base/error.h"
-#include "lib/base/policy.h"
+#include "lib/base/mode.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -56,7 +56,7 @@ static void find_parent(const struct builder *builder, struct snapshot_owner *ow
 
 int snapshot_owners(struct builder *builder)
 {
-    const hlock_segment *segment = builder->segment;
+    const struct segment *segment = builder->segment;
     hlock_snapshot *info = &builder->snapshot->info;
     builder->slots = slots_end(segment) + 1;
     builder->by_slot = arena_array(&builder->scratch, builder->slots, sizeof(struct snapshot_owner *));
@@ -126,51 +126,4 @@ int snapshot_parties(struct builder *builder, const struct census_row *rows, siz
     *holders = (hlock_parties){holding, list};
     *waiters = (hlock_parties){used - holding, list + holding};
     return 0;
-}
-
-static const struct snapshot_party *inner(const hlock_party *party)
-{
-    return (const struct snapshot_party *)party;
-}
-
-static bool holder_is_in_the_way(const hlock_party *holder, const hlock_party *waiter)
-{
-    const hlock_owner_info *kin = waiter->owner;
-    while (kin && kin != holder->owner)
-        kin = kin->parent;
-    return !kin && rights_conflict(inner(waiter)->rights, inner(holder)->rights);
-}
-
-static bool waiter_is_in_the_way(hlock_policy policy, const hlock_party *ahead, const hlock_party *waiter)
-{
-    return !inner(waiter)->let_past && rights_conflict(inner(waiter)->rights, inner(ahead)->rights) &&
-           policy_orders(policy, (enum rank)inner(ahead)->rank, (enum rank)inner(waiter)->rank);
-}
-
-static bool is_among(const hlock_party *party, const hlock_party *const *others, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        if (others[i]->owner == party->owner)
-            return true;
-    }
-    return false;
-}
-
-size_t snapshot_blockers(const hlock_snapshot *snapshot, const hlock_node_info *node, size_t waiter,
-                         const hlock_party **blockers, size_t room)
-{
-    const hlock_party *blocked = node->waiters.items[waiter];
-    size_t count = 0;
-    for (size_t i = 0; i < node->holders.count && count < room; i++) {
-        if (holder_is_in_the_way(node->holders.items[i], blocked))
-            blockers[count++] = node->holders.items[i];
-    }
-    size_t holders = count;
-    for (size_t i = 0; i < waiter && count < room; i++) {
-        const hlock_party *ahead = node->waiters.items[i];
-        if (waiter_is_in_the_way(snapshot->policy, ahead, blocked) &&
-            !(ahead->conversion && is_among(ahead, blockers, holders)))
-            blockers[count++] = ahead;
-    }
-    return count;
 }

@@ -10,7 +10,4 @@ int snapshot_owners(struct builder *builder);
 int snapshot_parties(struct builder *builder, const struct census_row *rows, size_t count, hlock_parties *holders,
                      hlock_parties *waiters);
 
-size_t snapshot_blockers(const hlock_snapshot *snapshot, const hlock_node_info *node, size_t waiter,
-                         const hlock_party **blockers, size_t room);
-
 #endif

@@ -11,7 +11,7 @@
 /* How long the reader waits for an event whose writer has begun it, and may be stopped or dead. */
 #define WRITER_PATIENCE (50 * MILLISECOND)
 
-static int start(hlock_segment *segment, hlock_trace *trace)
+static int start(struct segment *segment, struct tracer *trace)
 {
     int error = segment->copied_format ? segment_fail_copied(segment) : pool_reserve(segment, POOL_EVENTS, EVENTS);
     if (error)
@@ -23,9 +23,9 @@ static int start(hlock_segment *segment, hlock_trace *trace)
     return fail(-EBUSY, "segment '%s' is being traced already, and takes one trace at a time", segment->name);
 }
 
-int tracer_open(hlock_segment *segment, hlock_trace **trace)
+int tracer_open(struct segment *segment, struct tracer **trace)
 {
-    hlock_trace *opened = calloc(1, sizeof *opened);
+    struct tracer *opened = calloc(1, sizeof *opened);
     int error = opened ? start(segment, opened) : fail_no_memory();
     if (error) {
         free(opened);
@@ -39,7 +39,7 @@ int tracer_open(hlock_segment *segment, hlock_trace **trace)
 
 enum reading { EVENT_WHOLE, EVENT_UNFINISHED, EVENT_LOST };
 
-static enum reading read_event(hlock_trace *trace, uint64_t number)
+static enum reading read_event(struct tracer *trace, uint64_t number)
 {
     const struct shm_event *event = &trace->segment->events[number % EVENTS];
     if (atomic_load(&event->number) < number) {
@@ -51,7 +51,7 @@ static enum reading read_event(hlock_trace *trace, uint64_t number)
     return peek(&event->checksum) == trace_checksum(&trace->body, number) ? EVENT_WHOLE : EVENT_LOST;
 }
 
-static const hlock_event *present(hlock_trace *trace)
+static const hlock_event *present(struct tracer *trace)
 {
     struct shm_event_body *body = &trace->body;
     body->label[sizeof body->label - 1] = body->path[sizeof body->path - 1] = '\0';
@@ -69,14 +69,14 @@ static const hlock_event *present(hlock_trace *trace)
     return &trace->event;
 }
 
-int tracer_next(hlock_trace *trace, const hlock_event **event)
+int tracer_next(struct tracer *trace, const hlock_event **event)
 {
     if (segment_is_inherited(trace->segment))
         return segment_refusal(trace->segment);
     struct shm_header *header = trace->segment->header;
     uint64_t written = atomic_load(&header->events_written);
     if (written > trace->read && written - trace->read > EVENTS) {
-        trace->dropped += written - EVENTS - trace->read;
+        trace->handle.dropped += written - EVENTS - trace->read;
         trace->read = written - EVENTS;
     }
     while (trace->read < written) {
@@ -89,12 +89,12 @@ int tracer_next(hlock_trace *trace, const hlock_event **event)
             *event = present(trace);
             return 1;
         }
-        trace->dropped++;
+        trace->handle.dropped++;
     }
     return segment_usable(trace->segment);
 }
 
-void tracer_close(hlock_trace *trace)
+void tracer_close(struct tracer *trace)
 {
     if (!segment_is_inherited(trace->segment))
         trace_replace_tracer(trace->segment, trace->segment->presence.id, 0);

@@ -8,9 +8,9 @@
 
 #include <errno.h>
 
-static bool has_dead_descendant(hlock_owner *owner)
+static bool has_dead_descendant(struct owner *owner)
 {
-    hlock_segment *segment = owner->segment;
+    struct segment *segment = owner->segment;
     bool found = false;
     for (uint32_t slot = 0; (slot = slot_next_descendant(segment, owner->slot_index, slot));)
         found |= slot_probe(segment, slot_occupant(segment, slot)) == OWNER_DEAD;
@@ -18,7 +18,7 @@ static bool has_dead_descendant(hlock_owner *owner)
 }
 
 /* Both kinds are probed, whatever the first finds, so that all the dead are declared. */
-static bool has_dead_relative(hlock_owner *owner)
+static bool has_dead_relative(struct owner *owner)
 {
     bool found = owner->overlaps && family_has_dead_ancestor(owner);
     return (owner_has_children(owner) && has_dead_descendant(owner)) || found;
@@ -56,6 +56,19 @@ bool abandoned_applies(const struct entry *entry, uint64_t status)
     return false;
 }
 
+int abandoned_declare(struct owner *owner, const struct entry *entry)
+{
+    if (!(entry->own & RIGHT_W))
+        return fail_mark_unlocked(entry->path);
+    struct latch latch;
+    int error = arbiter_enter(&latch, owner->segment, owner->slot_index, LATCH_WAIT_MANAGING);
+    if (error)
+        return error;
+    mark_leave(&latch, entry->node);
+    arbiter_leave(&latch);
+    return 0;
+}
+
 static bool is_under_own_write(const struct entry *entry)
 {
     while (entry && !(entry->own & RIGHT_W))
@@ -64,7 +77,7 @@ static bool is_under_own_write(const struct entry *entry)
 }
 
 /* Under the latch no node is evicted, and no lookup misses. */
-static bool find_from_the_top(const hlock_owner *owner, struct entry *entry)
+static bool find_from_the_top(const struct owner *owner, struct entry *entry)
 {
     if (entry_is_resolved(entry))
         return true;
@@ -72,7 +85,7 @@ static bool find_from_the_top(const hlock_owner *owner, struct entry *entry)
 }
 
 /* With NULL, every mark. */
-static int clear(hlock_owner *owner, struct entry *entry)
+static int clear(struct owner *owner, struct entry *entry)
 {
     /* A mark is left when a death is noticed. Only a relative can have died unnoticed under our own W. */
     if (!entry)
@@ -89,7 +102,7 @@ static int clear(hlock_owner *owner, struct entry *entry)
     return 0;
 }
 
-int abandoned_repair(hlock_owner *owner, struct entry *entry)
+int abandoned_repair(struct owner *owner, struct entry *entry)
 {
     if (entry && !is_under_own_write(entry))
         return fail_repair_unlocked(entry->path);

@@ -18,7 +18,10 @@ int abandoned_heed_relatives(struct request *request);
 /* Whether a mark lies on, above or below a path that the owner holds. */
 bool abandoned_applies(const struct entry *entry, uint64_t status);
 
+/* Marks a path that the owner holds in W. */
+int abandoned_declare(struct owner *owner, const struct entry *entry);
+
 /* Clears the marks at and below the entry's path; with NULL, every mark. */
-int abandoned_repair(hlock_owner *owner, struct entry *entry);
+int abandoned_repair(struct owner *owner, struct entry *entry);
 
 #endif

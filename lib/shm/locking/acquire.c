@@ -13,21 +13,8 @@
 /* An ancestor that keeps being used is worth a lease: all leased intents together cost one instruction. */
 #define INTENTS_BEFORE_LEASE 8
 
-int acquire_fail_mode(hlock_mode mode)
-{
-    return fail(-EINVAL, "%d is no mode; use HLOCK_IR, HLOCK_IW, HLOCK_R, HLOCK_U, HLOCK_RIW or HLOCK_W",
-                (int)mode);
-}
-
-int acquire_check(hlock_mode mode, int64_t timeout_ns)
-{
-    if (!mode_is_valid(mode))
-        return acquire_fail_mode(mode);
-    return timeout_is_valid(timeout_ns) ? 0 : request_fail_timeout_value(timeout_ns);
-}
-
 /* A lease is a luxury, so not when someone has the latch, who may be stopped. */
-static bool is_due_a_lease(const hlock_owner *owner, struct entry *entry, rights_set rights)
+static bool is_due_a_lease(const struct owner *owner, struct entry *entry, rights_set rights)
 {
     bool is_intent = rights_cover(rights_of(HLOCK_IW), rights);
     if (!is_intent || entry->held || rights_cover(entry->lease_rights, rights))
@@ -38,7 +25,7 @@ static bool is_due_a_lease(const hlock_owner *owner, struct entry *entry, rights
 
 int acquire_node(struct request *request, struct entry *entry, rights_set rights)
 {
-    hlock_owner *owner = request->owner;
+    struct owner *owner = request->owner;
     bool covered = rights_cover(entry->held, rights);
     if (covered && !owner_has_children(owner))
         return 0;
@@ -62,19 +49,21 @@ static int acquire_from_the_top(struct request *request, struct entry *entry, ri
     return error ? error : acquire_node(request, entry, rights);
 }
 
-int acquire_heed_relatives(hlock_owner *owner, const struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+int acquire_heed_relatives(struct owner *owner, const struct entry *entry, hlock_mode mode, int64_t timeout_ns)
 {
     if (!owner_has_relatives(owner))
         return 0;
-    struct request request = {.owner = owner, .subject = entry->path, .mode = mode, .timeout_ns = timeout_ns};
+    struct request request = {
+        .owner = owner, .subject = entry->path, .mode = mode_shown(mode), .timeout_ns = timeout_ns};
     int error = abandoned_heed_relatives(&request);
     return error ? acquire_failed(&request, error) : 0;
 }
 
-int acquire_path(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+int acquire_path(struct owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
 {
-    struct request request = {.owner = owner, .subject = entry->path, .mode = mode, .timeout_ns = timeout_ns};
-    rights_set withheld = owner->style == CALL_POLLED ? RIGHT_DIRTY : 0;
+    struct request request = {
+        .owner = owner, .subject = entry->path, .mode = mode_shown(mode), .timeout_ns = timeout_ns};
+    rights_set withheld = owner->handle.style == CALL_POLLED ? RIGHT_DIRTY : 0;
     int error = acquire_from_the_top(&request, entry, rights_of(mode) & ~withheld);
     if (!error && owner->overlaps)
         error = abandoned_heed_ancestors(&request);
@@ -86,11 +75,11 @@ int acquire_path(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64
 
 int acquire_failed(const struct request *request, int error)
 {
-    hlock_owner *owner = request->owner;
+    struct owner *owner = request->owner;
     struct shm_counters *counters = &owner->slot->counters;
     hlock_event_kind kind = HLOCK_EVENT_CANCEL;
     if (error == -EBUSY) {
-        tally(&counters->busy, owner->style != CALL_FIRST_TRY);
+        tally(&counters->busy, owner->handle.style != CALL_FIRST_TRY);
     } else if (error == -ETIMEDOUT) {
         tally(&counters->timeouts, 1);
         kind = HLOCK_EVENT_TIMEOUT;
@@ -103,9 +92,9 @@ int acquire_failed(const struct request *request, int error)
     return error;
 }
 
-int acquire_eventful_result(hlock_owner *owner, const struct entry *entry, hlock_mode asked)
+int acquire_eventful_result(struct owner *owner, const struct entry *entry, hlock_mode asked)
 {
-    int error = owner_usable(owner);
+    int error = segment_usable(owner->segment);
     if (error)
         return error;
     trace_event(owner->segment, owner->slot_index, HLOCK_EVENT_GRANT, entry->path, mode_of(entry->own));

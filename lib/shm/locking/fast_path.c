@@ -12,7 +12,7 @@
 #define STAND_BACK (4 * MICROSECOND)
 
 /* Owners that want to share a node are better off with leases, unless writers keep revoking them. */
-static bool should_share(const hlock_owner *owner, const struct shm_node *node, uint64_t word, rights_set rights)
+static bool should_share(const struct owner *owner, const struct shm_node *node, uint64_t word, rights_set rights)
 {
     return rights_are_shared(rights) && resident_slot(word) && !(word & WORD_QUEUED) &&
            !rights_conflict(rights, resident_rights(word)) && node_may_be_leased(owner->segment, node);
@@ -28,7 +28,7 @@ static bool obstacle_may_be_brief(const struct entry *entry, uint64_t word, righ
 
 enum entering { ENTERED, KEPT_OUT_BRIEFLY, KEPT_OUT };
 
-static enum entering try_gate(hlock_owner *owner, struct entry *entry, rights_set rights)
+static enum entering try_gate(struct owner *owner, struct entry *entry, rights_set rights)
 {
     struct shm_node *node = entry->node;
     uint64_t word = atomic_load(&node->word);
@@ -42,7 +42,7 @@ static enum entering try_gate(hlock_owner *owner, struct entry *entry, rights_se
     return word_raise(owner, entry, word, rights, now) ? ENTERED : KEPT_OUT_BRIEFLY;
 }
 
-static bool spin_at_gate(hlock_owner *owner, struct entry *entry, rights_set rights)
+static bool spin_at_gate(struct owner *owner, struct entry *entry, rights_set rights)
 {
     int64_t now = clock_now();
     bool keeps_colliding = now - owner->last_collision < COLLISION_MEMORY;
@@ -55,13 +55,13 @@ static bool spin_at_gate(hlock_owner *owner, struct entry *entry, rights_set rig
     return entering == ENTERED;
 }
 
-static bool enter_gate(hlock_owner *owner, struct entry *entry, rights_set rights, bool may_spin)
+static bool enter_gate(struct owner *owner, struct entry *entry, rights_set rights, bool may_spin)
 {
     enum entering entering = try_gate(owner, entry, rights);
     return entering == ENTERED || (entering == KEPT_OUT_BRIEFLY && may_spin && spin_at_gate(owner, entry, rights));
 }
 
-static bool raise_under_lease(hlock_owner *owner, struct entry *entry, rights_set rights)
+static bool raise_under_lease(struct owner *owner, struct entry *entry, rights_set rights)
 {
     struct lease_change change = {0};
     lease_change_add(&change, entry, rights);
@@ -74,7 +74,7 @@ static bool raise_under_lease(hlock_owner *owner, struct entry *entry, rights_se
     return false;
 }
 
-bool fast_path_raise(hlock_owner *owner, struct entry *entry, rights_set rights, bool may_spin)
+bool fast_path_raise(struct owner *owner, struct entry *entry, rights_set rights, bool may_spin)
 {
     if (lease_could_give(entry, rights) && raise_under_lease(owner, entry, rights))
         return true;
@@ -87,7 +87,7 @@ bool fast_path_raise(hlock_owner *owner, struct entry *entry, rights_set rights,
 /* The occupant is read between two looks at the word, since a slot can change hands with no latch. */
 int fast_path_refuse(const struct request *request, const struct entry *entry, rights_set rights)
 {
-    hlock_owner *owner = request->owner;
+    struct owner *owner = request->owner;
     uint64_t word = atomic_load(&entry->node->word);
     uint32_t slot = resident_slot(word);
     if ((word & WORD_STAMP) != entry->stamp || !word_is_wide_open(word) ||
@@ -108,12 +108,12 @@ void fast_path_make_dirty(struct entry *entry)
         atomic_fetch_or(&entry->node->word, RIGHT_DIRTY);
 }
 
-void serve_after_release(hlock_owner *owner, struct entry *entry)
+void serve_after_release(struct owner *owner, struct entry *entry)
 {
     arbiter_report(owner->segment, owner->slot_index, &(struct target){.node = entry->node});
 }
 
-void fast_path_lower_hold(hlock_owner *owner, struct entry *entry)
+void fast_path_lower_hold(struct owner *owner, struct entry *entry)
 {
     if (entry->overlaps && !entry->held) {
         entry->overlaps = false;

@@ -10,7 +10,7 @@
 #include "lib/shm/owner/request.h"
 
 /* Whether the word is that of the entry's node, with its gate open to these rights and no other resident. */
-static inline bool word_admits(const hlock_owner *owner, const struct entry *entry, uint64_t word,
+static inline bool word_admits(const struct owner *owner, const struct entry *entry, uint64_t word,
                                rights_set rights)
 {
     uint64_t gate = (uint64_t)rights << WORD_GATE_SHIFT;
@@ -18,7 +18,7 @@ static inline bool word_admits(const hlock_owner *owner, const struct entry *ent
     return (word & (WORD_STAMP | WORD_RESIDENT | gate)) == (entry->stamp | resident | gate);
 }
 
-static inline bool word_raise(hlock_owner *owner, struct entry *entry, uint64_t word, rights_set rights,
+static inline bool word_raise(struct owner *owner, struct entry *entry, uint64_t word, rights_set rights,
                               int64_t now)
 {
     if (!atomic_compare_exchange_strong(&entry->node->word, &word, word | owner->as_resident | rights))
@@ -31,7 +31,7 @@ static inline bool word_raise(hlock_owner *owner, struct entry *entry, uint64_t 
 }
 
 /* Says whether serve_after_release() must follow. */
-static inline bool word_lower(hlock_owner *owner, struct entry *entry, rights_set drop, rights_set keep)
+static inline bool word_lower(struct owner *owner, struct entry *entry, rights_set drop, rights_set keep)
 {
     return (atomic_fetch_sub(&entry->node->word, drop | (keep ? 0 : owner->as_resident)) & WORD_WAKE) != 0;
 }
@@ -40,7 +40,7 @@ static inline bool word_lower(hlock_owner *owner, struct entry *entry, rights_se
 #define BARGES_PER_FINE_CHECK 32
 
 /* Whether going through an open gate is fair to the queue, if there is one. */
-static inline bool may_barge(const hlock_owner *owner, struct shm_node *node, uint64_t word, int64_t coarse_now)
+static inline bool may_barge(const struct owner *owner, struct shm_node *node, uint64_t word, int64_t coarse_now)
 {
     if (likely(!(word & WORD_QUEUED)))
         return true;
@@ -58,7 +58,7 @@ static inline bool lease_could_give(const struct entry *entry, rights_set rights
     return rights_cover(entry->lease_rights, rights) && (entry->home == HOME_NONE || entry->home == HOME_LEASE);
 }
 
-static inline void note_leased(hlock_owner *owner, struct entry *entry, rights_set rights, int64_t now)
+static inline void note_leased(struct owner *owner, struct entry *entry, rights_set rights, int64_t now)
 {
     if (!entry->held) {
         poke(&lease_hold(owner, entry)->held_since, now);
@@ -68,7 +68,7 @@ static inline void note_leased(hlock_owner *owner, struct entry *entry, rights_s
 }
 
 /* Goes through the gate, if that needs no spinning. */
-static ALWAYS_INLINE bool word_enter(hlock_owner *owner, struct entry *entry, rights_set rights, int64_t now)
+static ALWAYS_INLINE bool word_enter(struct owner *owner, struct entry *entry, rights_set rights, int64_t now)
 {
     uint64_t word = peek(&entry->node->word);
     if (!word_admits(owner, entry, word, rights) || !may_barge(owner, entry->node, word, now) ||
@@ -96,7 +96,7 @@ static inline bool plan_intents(const struct entry *parent, rights_set intent, s
  * have taken some of the rights, which the slow path then finds held. `parent` is the entry's, given apart so that
  * the loops drop out where it is known to be NULL.
  */
-static ALWAYS_INLINE bool fast_path_acquire(hlock_owner *owner, struct entry *entry, struct entry *parent,
+static ALWAYS_INLINE bool fast_path_acquire(struct owner *owner, struct entry *entry, struct entry *parent,
                                             rights_set rights)
 {
     int64_t now = segment_coarse_now(owner->segment);
@@ -121,7 +121,7 @@ static ALWAYS_INLINE bool fast_path_acquire(hlock_owner *owner, struct entry *en
 }
 
 /* Takes the intents of an owner that holds nothing, if it has a lease for each, and counts the lock below them. */
-static ALWAYS_INLINE bool lease_first_intents(hlock_owner *owner, struct entry *parent, rights_set rights,
+static ALWAYS_INLINE bool lease_first_intents(struct owner *owner, struct entry *parent, rights_set rights,
                                               int64_t now)
 {
     rights_set intent = intent_for(rights);
@@ -144,7 +144,7 @@ static ALWAYS_INLINE bool lease_first_intents(hlock_owner *owner, struct entry *
 
 /* The reverse, for an owner's last lock. It may leave some of the intents, from the bottom up, and gives the first.
  */
-static ALWAYS_INLINE struct entry *drop_last_intents(hlock_owner *owner, struct entry *above)
+static ALWAYS_INLINE struct entry *drop_last_intents(struct owner *owner, struct entry *above)
 {
     struct lease_change change = {0};
     for (; above && above->home == HOME_LEASE; above = above->parent) {
@@ -159,7 +159,7 @@ static ALWAYS_INLINE struct entry *drop_last_intents(hlock_owner *owner, struct 
 }
 
 /* The usual upgrade: by a resident whose intents are strong enough already, with no queue. */
-static inline bool fast_path_strengthen(hlock_owner *owner, struct entry *entry, rights_set rights)
+static inline bool fast_path_strengthen(struct owner *owner, struct entry *entry, rights_set rights)
 {
     uint64_t word = peek(&entry->node->word);
     return entry->home == HOME_WORD && rights_cover(intent_for(entry->own), intent_for(rights)) &&
@@ -168,7 +168,7 @@ static inline bool fast_path_strengthen(hlock_owner *owner, struct entry *entry,
 }
 
 /* One node, less usual: it finds the node, passes patient sleepers, and spins while a resident is brief. */
-bool fast_path_raise(hlock_owner *owner, struct entry *entry, rights_set rights, bool may_spin);
+bool fast_path_raise(struct owner *owner, struct entry *entry, rights_set rights, bool may_spin);
 
 /* For a try that could not go through the gate: -EBUSY if a live resident is all that is in its way, else 0. */
 int fast_path_refuse(const struct request *request, const struct entry *entry, rights_set rights);
@@ -176,10 +176,10 @@ int fast_path_refuse(const struct request *request, const struct entry *entry, r
 /* Completes a W that was taken without RIGHT_DIRTY. */
 void fast_path_make_dirty(struct entry *entry);
 
-void serve_after_release(hlock_owner *owner, struct entry *entry);
-void fast_path_lower_hold(hlock_owner *owner, struct entry *entry);
+void serve_after_release(struct owner *owner, struct entry *entry);
+void fast_path_lower_hold(struct owner *owner, struct entry *entry);
 
-static inline void flush_leases(hlock_owner *owner, struct lease_change *pending)
+static inline void flush_leases(struct owner *owner, struct lease_change *pending)
 {
     if (pending->open)
         leases_lower(owner, *pending);
@@ -187,7 +187,7 @@ static inline void flush_leases(hlock_owner *owner, struct lease_change *pending
 }
 
 /* Drops what the entry no longer needs. Go from the bottom up, so that no lock is ever without its intents. */
-static ALWAYS_INLINE void fast_path_trim_one(hlock_owner *owner, struct entry *entry, struct lease_change *pending)
+static ALWAYS_INLINE void fast_path_trim_one(struct owner *owner, struct entry *entry, struct lease_change *pending)
 {
     rights_set keep = entry_needs(entry);
     rights_set drop = entry->held & ~keep;
@@ -207,7 +207,7 @@ static ALWAYS_INLINE void fast_path_trim_one(hlock_owner *owner, struct entry *e
         entry->home = HOME_NONE;
 }
 
-static ALWAYS_INLINE void fast_path_trim(hlock_owner *owner, struct entry *entry)
+static ALWAYS_INLINE void fast_path_trim(struct owner *owner, struct entry *entry)
 {
     struct lease_change pending = {0};
     for (; entry; entry = entry->parent)

@@ -3,7 +3,7 @@
 #include "lib/base/wording.h"
 #include "lib/shm/owner/cache.h"
 
-NEVER_INLINE int lock_in_general(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+NEVER_INLINE int lock_in_general(struct owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
 {
     int error = acquire_path(owner, entry, mode, timeout_ns);
     if (error)
@@ -12,13 +12,13 @@ NEVER_INLINE int lock_in_general(hlock_owner *owner, struct entry *entry, hlock_
     return acquire_result(owner, entry, mode);
 }
 
-static NEVER_INLINE int lock_beside_others(hlock_owner *owner, struct entry *entry, hlock_mode mode,
+static NEVER_INLINE int lock_beside_others(struct owner *owner, struct entry *entry, hlock_mode mode,
                                            int64_t timeout_ns)
 {
     return lock_below(owner, entry, entry->parent, mode, timeout_ns);
 }
 
-NEVER_INLINE int lock_nested(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+NEVER_INLINE int lock_nested(struct owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
 {
     if (owner->entries.locked || entry->lease_rights || owner_has_relatives(owner))
         return lock_beside_others(owner, entry, mode, timeout_ns);
@@ -36,7 +36,7 @@ NEVER_INLINE int lock_nested(hlock_owner *owner, struct entry *entry, hlock_mode
     return acquire_result(owner, entry, mode);
 }
 
-NEVER_INLINE int convert_in_general(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+NEVER_INLINE int convert_in_general(struct owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
 {
     if (!entry->count)
         return fail_not_locked(entry->path, entry->held != 0);
@@ -50,7 +50,7 @@ NEVER_INLINE int convert_in_general(hlock_owner *owner, struct entry *entry, hlo
     return result;
 }
 
-static ALWAYS_INLINE void release(hlock_owner *owner, struct entry *entry)
+static ALWAYS_INLINE void release(struct owner *owner, struct entry *entry)
 {
     trace_event(owner->segment, owner->slot_index, HLOCK_EVENT_RELEASE, entry->path, mode_of(entry->own));
     entry->count = 0;
@@ -59,7 +59,7 @@ static ALWAYS_INLINE void release(hlock_owner *owner, struct entry *entry)
     fast_path_trim(owner, entry);
 }
 
-NEVER_INLINE int unlock_in_general(hlock_owner *owner, struct entry *entry)
+NEVER_INLINE int unlock_in_general(struct owner *owner, struct entry *entry)
 {
     if (!entry->count)
         return fail_not_locked(entry->path, entry->held != 0);
@@ -70,7 +70,7 @@ NEVER_INLINE int unlock_in_general(hlock_owner *owner, struct entry *entry)
     return 0;
 }
 
-NEVER_INLINE int finish_unlock(hlock_owner *owner, struct entry *entry, rights_set rights, bool must_report)
+NEVER_INLINE int finish_unlock(struct owner *owner, struct entry *entry, rights_set rights, bool must_report)
 {
     if (must_report)
         serve_after_release(owner, entry);
@@ -80,19 +80,22 @@ NEVER_INLINE int finish_unlock(hlock_owner *owner, struct entry *entry, rights_s
     return 0;
 }
 
-void unlock_all(hlock_owner *owner)
+void unlock_all(struct owner *owner)
 {
     for (struct entry *entry; (entry = owner->entries.maybe_locked);) {
         owner->entries.maybe_locked = entry->next_locked == entry ? NULL : entry->next_locked;
         entry->next_locked = NULL;
         if (entry->count) {
             entry->count = 1;
-            unlock(owner, entry);
+            if (trace_is_on(owner->segment))
+                unlock_in_general(owner, entry);
+            else
+                unlock_untraced(owner, entry);
         }
     }
 }
 
-void lock_take_up(hlock_owner *owner, const char *path)
+void lock_take_up(struct owner *owner, const char *path)
 {
     struct entry *entry;
     if (entry_obtain(owner, path, &entry) == 0 && entry->own & ~entry->held & RIGHT_DIRTY)

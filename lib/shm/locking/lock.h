@@ -9,17 +9,17 @@
 #include "lib/shm/locking/fast_path.h"
 #include "lib/shm/segment/trace.h"
 
-int lock_in_general(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns);
-int lock_nested(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns);
-int convert_in_general(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns);
-int unlock_in_general(hlock_owner *owner, struct entry *entry);
-int finish_unlock(hlock_owner *owner, struct entry *entry, rights_set rights, bool must_report);
-void unlock_all(hlock_owner *owner);
+int lock_in_general(struct owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns);
+int lock_nested(struct owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns);
+int convert_in_general(struct owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns);
+int unlock_in_general(struct owner *owner, struct entry *entry);
+int finish_unlock(struct owner *owner, struct entry *entry, rights_set rights, bool must_report);
+void unlock_all(struct owner *owner);
 
 /* Before the program is told of a polled grant: from now on, if it is W, a death leaves a mark. */
-void lock_take_up(hlock_owner *owner, const char *path);
+void lock_take_up(struct owner *owner, const char *path);
 
-static ALWAYS_INLINE int lock_below(hlock_owner *owner, struct entry *entry, struct entry *parent, hlock_mode mode,
+static ALWAYS_INLINE int lock_below(struct owner *owner, struct entry *entry, struct entry *parent, hlock_mode mode,
                                     int64_t timeout_ns)
 {
     rights_set rights = rights_of(mode);
@@ -32,13 +32,13 @@ static ALWAYS_INLINE int lock_below(hlock_owner *owner, struct entry *entry, str
     return acquire_result(owner, entry, mode);
 }
 
-static ALWAYS_INLINE int lock(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+static ALWAYS_INLINE int lock(struct owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
 {
     return entry->parent ? lock_nested(owner, entry, mode, timeout_ns)
                          : lock_below(owner, entry, NULL, mode, timeout_ns);
 }
 
-static ALWAYS_INLINE int convert(hlock_owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
+static ALWAYS_INLINE int convert(struct owner *owner, struct entry *entry, hlock_mode mode, int64_t timeout_ns)
 {
     rights_set rights = rights_of(mode);
     if (!entry->count || !rights_cover(rights, entry->own) || !fast_path_strengthen(owner, entry, rights))
@@ -47,10 +47,9 @@ static ALWAYS_INLINE int convert(hlock_owner *owner, struct entry *entry, hlock_
     return acquire_result(owner, entry, mode);
 }
 
-static ALWAYS_INLINE int unlock(hlock_owner *owner, struct entry *entry)
+static ALWAYS_INLINE int unlock_untraced(struct owner *owner, struct entry *entry)
 {
-    if (!likely(entry->count == 1 && entry->home == HOME_WORD && !(entry->below[false] | entry->below[true]) &&
-                !trace_is_on(owner->segment)))
+    if (!likely(entry->count == 1 && entry->home == HOME_WORD && !(entry->below[false] | entry->below[true])))
         return unlock_in_general(owner, entry);
     rights_set rights = entry->held; /* less than its own lock, if a polled grant was never collected */
     bool must_report = word_lower(owner, entry, rights, 0);

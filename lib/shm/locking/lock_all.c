@@ -14,14 +14,14 @@ struct stop {
 };
 
 struct plan {
-    hlock_owner *owner;
+    struct owner *owner;
     struct stop *paths; /* one for each request, pinned */
     size_t path_count;
     struct stop *nodes;
     size_t node_count;
 };
 
-static int pin_paths(struct plan *plan, const hlock_request *requests, size_t count, int64_t timeout_ns)
+static int pin_paths(struct plan *plan, const hlock_request *requests, size_t count)
 {
     plan->paths = calloc(count, sizeof *plan->paths);
     if (!plan->paths)
@@ -29,9 +29,7 @@ static int pin_paths(struct plan *plan, const hlock_request *requests, size_t co
     for (; plan->path_count < count; plan->path_count++) {
         const hlock_request *request = &requests[plan->path_count];
         struct entry **entry = &plan->paths[plan->path_count].entry;
-        int error = acquire_check(request->mode, timeout_ns);
-        if (!error)
-            error = entry_obtain(plan->owner, request->path, entry);
+        int error = entry_obtain(plan->owner, request->path, entry);
         if (error)
             return error;
         entry_pin(&plan->owner->entries, *entry);
@@ -95,7 +93,7 @@ static int commit(const struct plan *plan, hlock_request *requests)
     int overall = HLOCK_OK;
     for (size_t i = 0; i < plan->path_count; i++) {
         struct entry *entry = plan->paths[i].entry;
-        if (requests[i].mode == HLOCK_W && plan->owner->style != CALL_POLLED)
+        if (requests[i].mode == HLOCK_W && plan->owner->handle.style != CALL_POLLED)
             fast_path_make_dirty(entry);
         acquire_commit(plan->owner, entry, rights_of(requests[i].mode));
         requests[i].result = acquire_result(plan->owner, entry, requests[i].mode);
@@ -115,11 +113,11 @@ static void discard(struct plan *plan)
     free(plan->paths);
 }
 
-int lock_all(hlock_owner *owner, hlock_request *requests, size_t count, int64_t timeout_ns)
+int lock_all(struct owner *owner, hlock_request *requests, size_t count, int64_t timeout_ns)
 {
     struct plan plan = {.owner = owner};
-    owner->keys++; /* its pins are as good as a key's: the cache must not start afresh under them */
-    int result = pin_paths(&plan, requests, count, timeout_ns);
+    owner->handle.keys++; /* its pins are as good as a key's: the cache must not start afresh under them */
+    int result = pin_paths(&plan, requests, count);
     if (!result)
         result = list_nodes(&plan, requests);
     if (!result)
@@ -127,6 +125,6 @@ int lock_all(hlock_owner *owner, hlock_request *requests, size_t count, int64_t 
     if (!result)
         result = commit(&plan, requests);
     discard(&plan);
-    owner->keys--;
+    owner->handle.keys--;
     return result;
 }

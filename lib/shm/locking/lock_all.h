@@ -5,8 +5,8 @@
 #ifndef HLOCK_LOCK_ALL_H
 #define HLOCK_LOCK_ALL_H
 
-#include "hlock.h"
+#include "lib/shm/owner/owner.h"
 
-int lock_all(hlock_owner *owner, hlock_request *requests, size_t count, int64_t timeout_ns);
+int lock_all(struct owner *owner, hlock_request *requests, size_t count, int64_t timeout_ns);
 
 #endif

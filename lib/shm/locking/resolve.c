@@ -13,7 +13,7 @@ static void widen_trail(struct shm_trail *trail, uint32_t index)
 }
 
 /* The compare-and-swap that makes the owner a resident publishes these stores. */
-void entry_adopt_node(const hlock_owner *owner, struct entry *entry, struct node_ref found)
+void entry_adopt_node(const struct owner *owner, struct entry *entry, struct node_ref found)
 {
     entry->node = found.node;
     entry->stamp = found.stamp;
@@ -23,7 +23,7 @@ void entry_adopt_node(const hlock_owner *owner, struct entry *entry, struct node
         widen_trail(&owner->slot->trail, node_index(owner->segment, found.node));
 }
 
-bool entry_find_node(const hlock_owner *owner, struct entry *entry)
+bool entry_find_node(const struct owner *owner, struct entry *entry)
 {
     struct name name;
     struct node_ref found;
@@ -35,7 +35,7 @@ bool entry_find_node(const hlock_owner *owner, struct entry *entry)
     return true;
 }
 
-int entry_obtain_node(struct latch *latch, hlock_owner *owner, struct entry *entry)
+int entry_obtain_node(struct latch *latch, struct owner *owner, struct entry *entry)
 {
     struct name name;
     struct node_ref found;
@@ -47,7 +47,7 @@ int entry_obtain_node(struct latch *latch, hlock_owner *owner, struct entry *ent
     return error;
 }
 
-static NEVER_INLINE bool make_node(hlock_owner *owner, struct entry *entry)
+static NEVER_INLINE bool make_node(struct owner *owner, struct entry *entry)
 {
     struct latch latch;
     if (!arbiter_try(&latch, owner->segment, owner->slot_index))
@@ -58,7 +58,7 @@ static NEVER_INLINE bool make_node(hlock_owner *owner, struct entry *entry)
 }
 
 /* The entry's node is a guess, or the node that it once had. */
-bool entry_reach_node(hlock_owner *owner, struct entry *entry)
+bool entry_reach_node(struct owner *owner, struct entry *entry)
 {
     struct name name;
     struct node_ref found;

@@ -10,7 +10,7 @@ static inline bool entry_is_resolved(const struct entry *entry)
 }
 
 /* Gives the name of its node, apart from the hash, and returns the index of that node's parent. */
-static ALWAYS_INLINE uint32_t entry_describe_node(const hlock_owner *owner, const struct entry *entry,
+static ALWAYS_INLINE uint32_t entry_describe_node(const struct owner *owner, const struct entry *entry,
                                                   struct name *name)
 {
     size_t start = entry->parent ? entry->parent->length + 1 : 0;
@@ -21,15 +21,15 @@ static ALWAYS_INLINE uint32_t entry_describe_node(const hlock_owner *owner, cons
 }
 
 /* Also writes the node on the owner's trail. */
-void entry_adopt_node(const hlock_owner *owner, struct entry *entry, struct node_ref found);
+void entry_adopt_node(const struct owner *owner, struct entry *entry, struct node_ref found);
 
 /* Looks its node up with no latch. The owner must hold an intent on the parent, which keeps that in place. */
-bool entry_find_node(const hlock_owner *owner, struct entry *entry);
+bool entry_find_node(const struct owner *owner, struct entry *entry);
 
 /* The same, and if it has none yet, makes one. False if that cannot be done at once. */
-bool entry_reach_node(hlock_owner *owner, struct entry *entry);
+bool entry_reach_node(struct owner *owner, struct entry *entry);
 
 /* The same, under the latch. The errors are node_obtain()'s. */
-int entry_obtain_node(struct latch *latch, hlock_owner *owner, struct entry *entry);
+int entry_obtain_node(struct latch *latch, struct owner *owner, struct entry *entry);
 
 #endif

@@ -17,7 +17,7 @@
 /* One try at one node. */
 struct attempt {
     struct request *request;
-    hlock_owner *owner;
+    struct owner *owner;
     struct entry *entry;
     rights_set rights;
     bool wants_lease;
@@ -28,7 +28,7 @@ struct attempt {
 
 static struct shm_hold *new_hold(struct attempt *attempt)
 {
-    hlock_owner *owner = attempt->owner;
+    struct owner *owner = attempt->owner;
     return hold_allocate(&attempt->latch, KIND_LOCK, owner->slot_index,
                          node_index(owner->segment, attempt->entry->node));
 }
@@ -152,7 +152,7 @@ static struct shm_hold *join_queue(struct attempt *attempt)
 /* Nobody can be waiting for an owner that has only intents, on nodes with no queue, and stands last. */
 static bool may_be_awaited(const struct attempt *attempt)
 {
-    const hlock_owner *owner = attempt->owner;
+    const struct owner *owner = attempt->owner;
     const struct shm_hold *last =
         hold_at(owner->segment, detail_of(attempt->owner->segment, attempt->entry->node)->queue.waiters.last);
     if (owner->entries.locked || attempt->request->holds_more || last->rank > attempt->contender.rank ||
@@ -167,7 +167,7 @@ static bool may_be_awaited(const struct attempt *attempt)
 
 static int wait_for_turn(struct attempt *attempt)
 {
-    hlock_owner *owner = attempt->owner;
+    struct owner *owner = attempt->owner;
     bool searches = may_be_awaited(attempt);
     struct shm_hold *hold = join_queue(attempt);
     if (!hold) {
@@ -209,7 +209,7 @@ static int refuse_try(struct attempt *attempt)
 
 static void stake_claim(struct attempt *attempt)
 {
-    hlock_owner *owner = attempt->owner;
+    struct owner *owner = attempt->owner;
     struct shm_node *node = attempt->entry->node;
     gate_close(&attempt->latch, node);
     gate_revoke_leases(&attempt->latch, node, attempt->rights);

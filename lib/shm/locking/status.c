@@ -28,7 +28,7 @@ static void find_blockers(struct latch *latch, struct query *query, struct shm_n
 
 static void walk_down(struct latch *latch, struct query *query)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     query->blockers.total = 0;
     query->marked = (segment_status(segment) & STATUS_ALL_MARKED) != 0;
     uint32_t parent = 0;
@@ -49,7 +49,7 @@ static void walk_down(struct latch *latch, struct query *query)
     }
 }
 
-static int fail_busy(const hlock_segment *segment, const struct query *query)
+static int fail_busy(const struct segment *segment, const struct query *query)
 {
     struct sentence *sentence = error_begin();
     sentence_add(sentence, "would have to wait for %s on " QUOTED, hlock_mode_name(query->mode), query->path);
@@ -60,7 +60,7 @@ static int fail_busy(const hlock_segment *segment, const struct query *query)
     return -EBUSY;
 }
 
-int lock_status(hlock_segment *segment, const char *path, hlock_mode mode, const char *parent_token)
+int lock_status(struct segment *segment, const char *path, hlock_mode mode, const char *parent_token)
 {
     struct lineage lineage;
     int error = family_find_ancestors(segment, parent_token, &lineage);

@@ -4,6 +4,6 @@
 
 #include "lib/shm/segment/segment.h"
 
-int lock_status(hlock_segment *segment, const char *path, hlock_mode mode, const char *parent_token);
+int lock_status(struct segment *segment, const char *path, hlock_mode mode, const char *parent_token);
 
 #endif

@@ -6,25 +6,25 @@
 
 #include <errno.h>
 
-static void remember(hlock_cell *cell, const struct named_ref *ref)
+static void remember(struct cell *cell, const struct named_ref *ref)
 {
     cell->found = cell_of(cell->segment, ref->semaphore);
     cell->stamp = ref->stamp;
 }
 
 /* An entry changes hands only while it has no value, so a value with our stamp is still the name's. */
-static uint64_t find_and_read(hlock_cell *cell, hlock_value *value)
+static uint64_t find_and_read(struct cell *cell, hlock_value *value)
 {
     struct named_ref ref;
-    if (named_find(cell->segment, CELL_NAMES, &cell->name, &ref))
+    if (named_find(cell->segment, CELL_NAMES, &cell->handle.name, &ref))
         remember(cell, &ref);
     return cell_read(cell->found, cell->stamp, value);
 }
 
-int cell_get(hlock_cell *cell, hlock_value *value)
+int cell_get(struct cell *cell, hlock_value *value)
 {
     find_and_read(cell, value);
-    return value->version ? 0 : named_fail_absent(cell->segment, CELL_NAMES, &cell->name);
+    return value->version ? 0 : named_fail_absent(cell->segment, CELL_NAMES, &cell->handle.name);
 }
 
 /* ---- Writing ---- */
@@ -37,11 +37,15 @@ struct turn {
     uint64_t sequence, version;
 };
 
-static void prepare(struct turn *turn, hlock_cell *cell, hlock_owner *owner, int64_t timeout_ns, enum rank rank)
+static void prepare(struct turn *turn, struct cell *cell, struct owner *owner, int64_t timeout_ns, enum rank rank)
 {
-    turn->request = (struct request){
-        .owner = owner, .kind = AMOUNT_TURN, .subject = cell->name.text, .permits = 1, .timeout_ns = timeout_ns};
-    turn->order = (struct permit_order){.space = CELL_NAMES, .name = &cell->name, .kind = KIND_LOAN, .rank = rank};
+    turn->request = (struct request){.owner = owner,
+                                     .kind = AMOUNT_TURN,
+                                     .subject = cell->handle.name.text,
+                                     .permits = 1,
+                                     .timeout_ns = timeout_ns};
+    turn->order =
+        (struct permit_order){.space = CELL_NAMES, .name = &cell->handle.name, .kind = KIND_LOAN, .rank = rank};
 }
 
 static int begin_turn(struct turn *turn)
@@ -73,12 +77,12 @@ static void publish(const struct turn *turn, uint64_t version, const void *bytes
     atomic_store_explicit(&turn->cell->sequence, turn->sequence + 1, memory_order_release);
 }
 
-static int check_size(const hlock_cell *cell, size_t size)
+static int check_size(const struct cell *cell, size_t size)
 {
-    return size <= HLOCK_CELL_MAX ? 0 : fail_cell_too_big(cell->name.text, size);
+    return size <= HLOCK_CELL_MAX ? 0 : fail_cell_too_big(cell->handle.name.text, size);
 }
 
-int cell_set(hlock_cell *cell, hlock_owner *owner, const void *bytes, size_t size, int64_t timeout_ns)
+int cell_set(struct cell *cell, struct owner *owner, const void *bytes, size_t size, int64_t timeout_ns)
 {
     struct turn turn;
     prepare(&turn, cell, owner, timeout_ns, RANK_PLAIN);
@@ -92,7 +96,7 @@ int cell_set(hlock_cell *cell, hlock_owner *owner, const void *bytes, size_t siz
     return 0;
 }
 
-int cell_remove(hlock_cell *cell, hlock_owner *owner, int64_t timeout_ns)
+int cell_remove(struct cell *cell, struct owner *owner, int64_t timeout_ns)
 {
     struct turn turn;
     hlock_value value;
@@ -105,7 +109,7 @@ int cell_remove(hlock_cell *cell, hlock_owner *owner, int64_t timeout_ns)
     if (turn.version)
         publish(&turn, 0, NULL, 0);
     end_turn(&turn);
-    return turn.version ? 0 : named_fail_absent(cell->segment, CELL_NAMES, &cell->name);
+    return turn.version ? 0 : named_fail_absent(cell->segment, CELL_NAMES, &cell->handle.name);
 }
 
 /* What an update read. The sequence of an entry never goes back, whatever cells come and go in it. */
@@ -122,7 +126,7 @@ static bool is_unchanged(const struct turn *turn, const struct reading *read)
 }
 
 /* Sets *stored, unless somebody else wrote first. */
-static int update_once(hlock_cell *cell, struct turn *turn, hlock_cell_updater *compute, void *context,
+static int update_once(struct cell *cell, struct turn *turn, hlock_cell_updater *compute, void *context,
                        bool *stored)
 {
     hlock_value value;
@@ -143,7 +147,7 @@ static int update_once(hlock_cell *cell, struct turn *turn, hlock_cell_updater *
     return 0;
 }
 
-int cell_update(hlock_cell *cell, hlock_owner *owner, hlock_cell_updater *compute, void *context,
+int cell_update(struct cell *cell, struct owner *owner, hlock_cell_updater *compute, void *context,
                 int64_t timeout_ns)
 {
     struct turn turn;

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 
 /* The old lease is closed, or it would answer to the new name. */
-void favourite_add(struct latch *latch, hlock_owner *owner, const struct name *name)
+void favourite_add(struct latch *latch, struct owner *owner, const struct name *name)
 {
     for (unsigned step = 0; step < PERMIT_LEASES; step++) {
         struct favourite *favourite = &owner->favourites[owner->favourite_hand++ % PERMIT_LEASES];
@@ -21,7 +21,7 @@ void favourite_add(struct latch *latch, hlock_owner *owner, const struct name *n
     }
 }
 
-int loan_reserve(hlock_owner *owner)
+int loan_reserve(struct owner *owner)
 {
     if (owner->loan_count < owner->loan_room)
         return 0;
@@ -34,13 +34,13 @@ int loan_reserve(hlock_owner *owner)
     return 0;
 }
 
-void loan_add(hlock_owner *owner, struct shm_hold *hold)
+void loan_add(struct owner *owner, struct shm_hold *hold)
 {
     owner->loans[owner->loan_count++] = (struct loan){hold->target, (enum hold_kind)hold->kind, hold};
 }
 
 /* The newest of that kind. */
-static struct loan *find_loan(const hlock_owner *owner, const struct shm_semaphore *semaphore, enum hold_kind kind)
+static struct loan *find_loan(const struct owner *owner, const struct shm_semaphore *semaphore, enum hold_kind kind)
 {
     for (size_t i = owner->loan_count; i-- > 0;) {
         if (owner->loans[i].semaphore == semaphore_index(owner->segment, semaphore) && owner->loans[i].kind == kind)
@@ -50,7 +50,7 @@ static struct loan *find_loan(const hlock_owner *owner, const struct shm_semapho
 }
 
 /* PERMIT_LEASES if it has no permit there under a lease. */
-static unsigned find_borrowed_favourite(const hlock_owner *owner, const struct shm_semaphore *semaphore)
+static unsigned find_borrowed_favourite(const struct owner *owner, const struct shm_semaphore *semaphore)
 {
     unsigned i = 0;
     while (i < PERMIT_LEASES && !(owner->favourites[i].borrowed &&
@@ -59,24 +59,24 @@ static unsigned find_borrowed_favourite(const hlock_owner *owner, const struct s
     return i;
 }
 
-static uint32_t amount_of(const hlock_owner *owner, const struct loan *loan)
+static uint32_t amount_of(const struct owner *owner, const struct loan *loan)
 {
     return loan ? hold_read(owner->segment, loan->hold).taken : 0;
 }
 
-struct shm_hold *loan_hold(const hlock_owner *owner, const struct shm_semaphore *semaphore)
+struct shm_hold *loan_hold(const struct owner *owner, const struct shm_semaphore *semaphore)
 {
     const struct loan *loan = find_loan(owner, semaphore, KIND_LOAN);
     return loan ? loan->hold : NULL;
 }
 
-uint32_t permits_borrowed(const hlock_owner *owner, const struct shm_semaphore *semaphore)
+uint32_t permits_borrowed(const struct owner *owner, const struct shm_semaphore *semaphore)
 {
     return amount_of(owner, find_loan(owner, semaphore, KIND_LOAN)) +
            (find_borrowed_favourite(owner, semaphore) < PERMIT_LEASES);
 }
 
-uint32_t loan_numbers(const hlock_owner *owner, const struct shm_semaphore *semaphore, uint32_t *numbers,
+uint32_t loan_numbers(const struct owner *owner, const struct shm_semaphore *semaphore, uint32_t *numbers,
                       size_t room)
 {
     uint32_t count = 0;
@@ -92,7 +92,7 @@ uint32_t loan_numbers(const hlock_owner *owner, const struct shm_semaphore *sema
 }
 
 /* Gives back as much of `amount` as the loan has, and returns the rest. */
-static uint32_t repay(hlock_owner *owner, struct loan *loan, uint32_t amount)
+static uint32_t repay(struct owner *owner, struct loan *loan, uint32_t amount)
 {
     struct target target = {.hold = loan->hold, .semaphore = semaphore_at(owner->segment, loan->semaphore)};
     uint32_t had = amount_of(owner, loan);
@@ -103,7 +103,7 @@ static uint32_t repay(hlock_owner *owner, struct loan *loan, uint32_t amount)
     return had > amount ? 0 : amount - had;
 }
 
-void loan_keep_numbers(hlock_owner *owner, const struct shm_semaphore *semaphore, uint32_t keep)
+void loan_keep_numbers(struct owner *owner, const struct shm_semaphore *semaphore, uint32_t keep)
 {
     uint32_t count = loan_numbers(owner, semaphore, NULL, 0);
     for (uint32_t excess = count > keep ? count - keep : 0; excess;)
@@ -111,7 +111,7 @@ void loan_keep_numbers(hlock_owner *owner, const struct shm_semaphore *semaphore
 }
 
 /* Numbers go before their permits, so that the next borrower finds a low one free. */
-void permits_return(hlock_owner *owner, const struct shm_semaphore *semaphore, uint32_t permits)
+void permits_return(struct owner *owner, const struct shm_semaphore *semaphore, uint32_t permits)
 {
     loan_keep_numbers(owner, semaphore, permits_borrowed(owner, semaphore) - permits);
     unsigned favourite = find_borrowed_favourite(owner, semaphore);
@@ -122,7 +122,7 @@ void permits_return(hlock_owner *owner, const struct shm_semaphore *semaphore, u
         favourite_lay_down(owner, &owner->favourites[favourite]);
 }
 
-void permits_return_all(hlock_owner *owner)
+void permits_return_all(struct owner *owner)
 {
     while (owner->loan_count) {
         struct loan *last = &owner->loans[owner->loan_count - 1];

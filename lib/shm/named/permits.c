@@ -29,7 +29,7 @@ struct users {
 };
 
 /* One owner of a process speaks for the next of the same process. */
-static void add_user(const hlock_segment *segment, struct users *users, const struct shm_hold *hold)
+static void add_user(const struct segment *segment, struct users *users, const struct shm_hold *hold)
 {
     uint64_t presence = peek(&owner_at(segment, hold->slot)->presence);
     if (presence != users->last_presence && users->count++ < USERS_ROOM)
@@ -39,7 +39,7 @@ static void add_user(const hlock_segment *segment, struct users *users, const st
 
 bool permits_leave_and_probe(struct latch *latch, const struct shm_semaphore *semaphore)
 {
-    hlock_segment *segment = latch->segment;
+    struct segment *segment = latch->segment;
     struct users users;
     users.count = 0;
     users.last_presence = segment->presence.id;
@@ -95,7 +95,7 @@ static int refuse_try(struct request *request, struct latch *latch, const struct
 /* An immediate grant is offered and taken up like any other, only with nobody in between. */
 static int take_in_turn(struct request *request, struct latch *latch, const struct permit_order *order)
 {
-    hlock_owner *owner = request->owner;
+    struct owner *owner = request->owner;
     struct shm_semaphore *semaphore = order->from.semaphore;
     struct shm_hold *loan = order->kind == KIND_LOAN ? loan_hold(owner, semaphore) : NULL;
     struct shm_hold *hold =
@@ -130,8 +130,8 @@ static struct favourite *find_favourite(const struct request *request, struct la
 
 static bool should_yield(struct request *request)
 {
-    return request->owner->style == CALL_BLOCKING && request->fresh_starts++ < YIELDS_BEFORE_QUEUEING &&
-           !request->owner->cancelled && clock_now() < request_deadline(request);
+    return request->owner->handle.style == CALL_BLOCKING && request->fresh_starts++ < YIELDS_BEFORE_QUEUEING &&
+           !request->owner->handle.cancelled && clock_now() < request_deadline(request);
 }
 
 static int attempt_once(struct request *request, struct permit_order *order)
@@ -180,5 +180,5 @@ int permits_take(struct request *request, struct permit_order *order)
     do
         error = attempt_once(request, order);
     while (error == -EAGAIN || (error == -ENOSPC && request_make_room(request)));
-    return error ? error : owner_usable(request->owner);
+    return error ? error : segment_usable(request->owner->segment);
 }

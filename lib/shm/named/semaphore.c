@@ -9,15 +9,16 @@
 
 #include <errno.h>
 
-static int find(const hlock_owner *owner, const struct name *name, struct named_ref *found)
+static int find(const struct owner *owner, const struct name *name, struct named_ref *found)
 {
     if (named_find(owner->segment, SEMAPHORE_NAMES, name, found))
         return 0;
     return named_fail_absent(owner->segment, SEMAPHORE_NAMES, name);
 }
 
-int semaphore_create(hlock_owner *owner, const struct name *name, uint32_t permits)
+int semaphore_create(hlock_owner *handle, const struct name *name, uint32_t permits)
 {
+    struct owner *owner = owner_of(handle);
     if (permits > HLOCK_PERMITS_MAX)
         return fail_semaphore_overflow(name->text);
     struct latch latch;
@@ -34,7 +35,7 @@ int semaphore_create(hlock_owner *owner, const struct name *name, uint32_t permi
 }
 
 /* On success the caller has the latch. */
-static int find_under_latch(hlock_owner *owner, const struct name *name, struct latch *latch,
+static int find_under_latch(struct owner *owner, const struct name *name, struct latch *latch,
                             struct named_ref *found)
 {
     int error = arbiter_enter(latch, owner->segment, owner->slot_index, LATCH_WAIT_MANAGING);
@@ -47,7 +48,7 @@ static int find_under_latch(hlock_owner *owner, const struct name *name, struct 
 }
 
 /* The same, and no owner that was dead before the call affects the semaphore's value. */
-static int inspect(hlock_owner *owner, const struct name *name, struct latch *latch, struct named_ref *found)
+static int inspect(struct owner *owner, const struct name *name, struct latch *latch, struct named_ref *found)
 {
     bool has_changed = true;
     for (uint32_t rounds = 0;; rounds++) {
@@ -62,8 +63,9 @@ static int inspect(hlock_owner *owner, const struct name *name, struct latch *la
     }
 }
 
-int semaphore_remove(hlock_owner *owner, const struct name *name)
+int semaphore_remove(hlock_owner *handle, const struct name *name)
 {
+    struct owner *owner = owner_of(handle);
     struct latch latch;
     struct named_ref found;
     int error = inspect(owner, name, &latch, &found);
@@ -85,8 +87,9 @@ int semaphore_remove(hlock_owner *owner, const struct name *name)
     return -EBUSY;
 }
 
-int semaphore_value(hlock_owner *owner, const struct name *name, uint32_t *value)
+int semaphore_value(hlock_owner *handle, const struct name *name, uint32_t *value)
 {
+    struct owner *owner = owner_of(handle);
     struct latch latch;
     struct named_ref found;
     int error = inspect(owner, name, &latch, &found);
@@ -97,7 +100,7 @@ int semaphore_value(hlock_owner *owner, const struct name *name, uint32_t *value
     return 0;
 }
 
-int semaphore_take(hlock_owner *owner, const struct name *name, uint32_t permits, int64_t timeout_ns,
+int semaphore_take(struct owner *owner, const struct name *name, uint32_t permits, int64_t timeout_ns,
                    enum hold_kind kind)
 {
     if (permits > HLOCK_PERMITS_MAX)
@@ -111,7 +114,7 @@ int semaphore_take(hlock_owner *owner, const struct name *name, uint32_t permits
     return permits_take(&request, &order);
 }
 
-static int add_permits(const hlock_owner *owner, const struct name *name, const struct named_ref *ref,
+static int add_permits(const struct owner *owner, const struct name *name, const struct named_ref *ref,
                        uint32_t permits)
 {
     struct shm_semaphore *semaphore = ref->semaphore;
@@ -128,8 +131,9 @@ static int add_permits(const hlock_owner *owner, const struct name *name, const 
     }
 }
 
-int semaphore_post(hlock_owner *owner, const struct name *name, uint32_t permits)
+int semaphore_post(hlock_owner *handle, const struct name *name, uint32_t permits)
 {
+    struct owner *owner = owner_of(handle);
     struct named_ref found;
     int error = find(owner, name, &found);
     if (!error)
@@ -139,7 +143,7 @@ int semaphore_post(hlock_owner *owner, const struct name *name, uint32_t permits
     return error;
 }
 
-int semaphore_release(hlock_owner *owner, const struct name *name, uint32_t permits)
+int semaphore_release(struct owner *owner, const struct name *name, uint32_t permits)
 {
     struct named_ref found;
     int error = find(owner, name, &found);
@@ -152,8 +156,9 @@ int semaphore_release(hlock_owner *owner, const struct name *name, uint32_t perm
     return 0;
 }
 
-int semaphore_size(hlock_owner *owner, const struct name *name, uint32_t *size)
+int semaphore_size(hlock_owner *handle, const struct name *name, uint32_t *size)
 {
+    struct owner *owner = owner_of(handle);
     struct named_ref found;
     do {
         int error = find(owner, name, &found);
@@ -165,8 +170,9 @@ int semaphore_size(hlock_owner *owner, const struct name *name, uint32_t *size)
 }
 
 /* The leases are closed first: one that stayed open would lend a permit that no longer exists. */
-int semaphore_resize(hlock_owner *owner, const struct name *name, uint32_t size)
+int semaphore_resize(hlock_owner *handle, const struct name *name, uint32_t size)
 {
+    struct owner *owner = owner_of(handle);
     struct latch latch;
     struct named_ref found;
     if (size > HLOCK_PERMITS_MAX)
@@ -187,7 +193,7 @@ int semaphore_resize(hlock_owner *owner, const struct name *name, uint32_t size)
 }
 
 /* Takes the lowest run of free numbers, of at most that length, and returns its length; 0 means -ENOSPC. */
-static uint32_t take_numbers(struct latch *latch, hlock_owner *owner, struct shm_semaphore *semaphore,
+static uint32_t take_numbers(struct latch *latch, struct owner *owner, struct shm_semaphore *semaphore,
                              uint32_t most)
 {
     uint32_t first = 0;
@@ -212,7 +218,7 @@ static uint32_t take_numbers(struct latch *latch, hlock_owner *owner, struct shm
     return most;
 }
 
-static int add_numbers(hlock_owner *owner, const struct name *name, uint32_t count)
+static int add_numbers(struct owner *owner, const struct name *name, uint32_t count)
 {
     struct latch latch;
     struct named_ref found;
@@ -231,8 +237,9 @@ static int add_numbers(hlock_owner *owner, const struct name *name, uint32_t cou
     return error;
 }
 
-int semaphore_slots(hlock_owner *owner, const struct name *name, uint32_t *slots, size_t count)
+int semaphore_slots(hlock_owner *handle, const struct name *name, uint32_t *slots, size_t count)
 {
+    struct owner *owner = owner_of(handle);
     struct named_ref found;
     int error = find(owner, name, &found);
     if (error)

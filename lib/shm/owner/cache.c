@@ -26,7 +26,7 @@ static bool add_block(struct entry_cache *cache)
     return true;
 }
 
-void entry_cache_open(hlock_owner *owner)
+void entry_cache_open(struct owner *owner)
 {
     owner->first_block.next = NULL;
     owner->first_block.used = 0;
@@ -41,13 +41,13 @@ static void free_long_path(struct entry *entry)
         free(entry->path);
 }
 
-static void free_buckets(hlock_owner *owner)
+static void free_buckets(struct owner *owner)
 {
     if (owner->entries.buckets != owner->first_buckets)
         free(owner->entries.buckets);
 }
 
-void entry_cache_close(hlock_owner *owner)
+void entry_cache_close(struct owner *owner)
 {
     struct entry_cache *cache = &owner->entries;
     while (cache->blocks) {
@@ -63,7 +63,7 @@ void entry_cache_close(hlock_owner *owner)
 }
 
 /* A cache that once held a large transaction would go on costing memory, cache misses and a wide trail. */
-static NEVER_INLINE void start_afresh(hlock_owner *owner)
+static NEVER_INLINE void start_afresh(struct owner *owner)
 {
     for (unsigned lease = 0; lease < NODE_LEASES; lease++) {
         if (owner->leased[lease])
@@ -117,7 +117,7 @@ static bool is_crowded(const struct entry_cache *cache)
 }
 
 /* With no memory for more buckets, the chains just get longer. */
-static void spread_out(hlock_owner *owner)
+static void spread_out(struct owner *owner)
 {
     struct entry_cache *cache = &owner->entries;
     size_t size = 2 * (cache->bucket_mask + 1) * sizeof(struct entry *);
@@ -132,7 +132,7 @@ static void spread_out(hlock_owner *owner)
         link_in(cache, cache->hand);
 }
 
-static NEVER_INLINE struct entry *take_fresh(hlock_owner *owner)
+static NEVER_INLINE struct entry *take_fresh(struct owner *owner)
 {
     struct entry_cache *cache = &owner->entries;
     if (cache->blocks->used == BLOCK_ENTRIES && !add_block(cache))
@@ -152,7 +152,7 @@ static NEVER_INLINE struct entry *take_fresh(hlock_owner *owner)
 }
 
 /* All of an idle entry's counts and rights are 0 already, as a fresh one's are. */
-static ALWAYS_INLINE struct entry *take_idle(hlock_owner *owner)
+static ALWAYS_INLINE struct entry *take_idle(struct owner *owner)
 {
     struct entry_cache *cache = &owner->entries;
     struct entry *entry = cache->hand;
@@ -170,15 +170,15 @@ static ALWAYS_INLINE struct entry *take_idle(hlock_owner *owner)
 }
 
 /* An entry is reused only when most are idle, so the hand does not have far to go. */
-static ALWAYS_INLINE struct entry *take(hlock_owner *owner)
+static ALWAYS_INLINE struct entry *take(struct owner *owner)
 {
     struct entry_cache *cache = &owner->entries;
     bool mostly_idle = cache->size > 2 * (cache->locked + cache->pinned);
     return likely(cache->blocks->used == BLOCK_ENTRIES && mostly_idle) ? take_idle(owner) : take_fresh(owner);
 }
 
-static ALWAYS_INLINE struct entry *create(hlock_owner *owner, struct entry *parent, const char *path, size_t length,
-                                          uint32_t hash)
+static ALWAYS_INLINE struct entry *create(struct owner *owner, struct entry *parent, const char *path,
+                                          size_t length, uint32_t hash)
 {
     bool is_long = length + sizeof(uint64_t) > ENTRY_SHORT_PATH;
     char *long_path = is_long ? malloc(length + sizeof(uint64_t)) : NULL;
@@ -203,7 +203,7 @@ static ALWAYS_INLINE struct entry *create(hlock_owner *owner, struct entry *pare
     return entry;
 }
 
-static struct entry *obtain_normal(hlock_owner *owner, const char *path, size_t length)
+static struct entry *obtain_normal(struct owner *owner, const char *path, size_t length)
 {
     uint32_t hash = (uint32_t)hash_bytes(path, length);
     struct entry *entry = find(&owner->entries, path, length, hash);
@@ -240,7 +240,7 @@ static ALWAYS_INLINE struct entry *find_parent(struct entry_cache *cache, const 
 }
 
 /* The node is most often in another core's cache, or in none. It is on its way while the entry is being made. */
-static ALWAYS_INLINE struct entry *create_child(hlock_owner *owner, struct entry *parent, const char *path,
+static ALWAYS_INLINE struct entry *create_child(struct owner *owner, struct entry *parent, const char *path,
                                                 size_t length, uint32_t hash)
 {
     struct shm_node *guess = owner->segment->nodes;
@@ -257,13 +257,13 @@ static ALWAYS_INLINE struct entry *create_child(hlock_owner *owner, struct entry
     return entry;
 }
 
-static bool should_start_afresh(const hlock_owner *owner)
+static bool should_start_afresh(const struct owner *owner)
 {
     const struct entry_cache *cache = &owner->entries;
-    return cache->size > BLOCK_ENTRIES && cache->calm > cache->size && !cache->locked && !owner->keys;
+    return cache->size > BLOCK_ENTRIES && cache->calm > cache->size && !cache->locked && !owner->handle.keys;
 }
 
-static NEVER_INLINE int parse_and_obtain(hlock_owner *owner, const char *text, struct entry **entry)
+static NEVER_INLINE int parse_and_obtain(struct owner *owner, const char *text, struct entry **entry)
 {
     char normal[PATH_ROOM];
     int length = path_normalize(text, normal);
@@ -274,7 +274,7 @@ static NEVER_INLINE int parse_and_obtain(hlock_owner *owner, const char *text, s
 }
 
 /* Only normal paths have entries, so text that matches one needs no parsing. */
-int entry_obtain(hlock_owner *owner, const char *text, struct entry **entry)
+int entry_obtain(struct owner *owner, const char *text, struct entry **entry)
 {
     if (!text)
         return fail_null("the path");

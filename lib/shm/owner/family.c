@@ -10,7 +10,7 @@
 
 static_assert(ANCESTORS == HLOCK_ANCESTORS_MAX, "the limit that users are told");
 
-int family_find_ancestors(hlock_segment *segment, const char *parent_token, struct lineage *lineage)
+int family_find_ancestors(struct segment *segment, const char *parent_token, struct lineage *lineage)
 {
     lineage->count = 0;
     if (!parent_token)
@@ -19,7 +19,7 @@ int family_find_ancestors(hlock_segment *segment, const char *parent_token, stru
     owner_ref parent = 0;
     if (!token_parse(parent_token, &instance, &parent))
         return fail_not_a_token(parent_token);
-    if (instance != segment->instance || slot_probe(segment, parent) != OWNER_ALIVE)
+    if (instance != segment->handle.instance || slot_probe(segment, parent) != OWNER_ALIVE)
         return fail_no_parent(segment->name, parent_token);
     const struct shm_slot *slot = slot_at(segment, ref_slot(parent));
     lineage->ancestors[lineage->count++] = parent;
@@ -36,10 +36,10 @@ int family_find_ancestors(hlock_segment *segment, const char *parent_token, stru
     return !is_leaving && slot_has(segment, parent) ? 0 : fail_no_parent(segment->name, parent_token);
 }
 
-void family_join(hlock_owner *owner, const struct lineage *lineage)
+void family_join(struct owner *owner, const struct lineage *lineage)
 {
-    const hlock_segment *segment = owner->segment;
-    slot_start_family(segment, owner->slot_index, owner->id);
+    const struct segment *segment = owner->segment;
+    slot_start_family(segment, owner->slot_index, owner->handle.id);
     for (uint32_t i = 0; i < lineage->count; i++) {
         owner_ref ancestor = lineage->ancestors[i];
         atomic_fetch_or(&owner_at(segment, ref_slot(ancestor))->descendant_slots, UINT64_C(1)
@@ -48,17 +48,17 @@ void family_join(hlock_owner *owner, const struct lineage *lineage)
         atomic_store(&owner->slot->ancestors[i], ancestor);
         atomic_store(&owner->shared->ancestor_count, i + 1);
     }
-    token_write(owner->token, segment->instance, ref_to(owner->slot_index, owner->id));
+    token_write(owner->handle.token, segment->handle.instance, ref_to(owner->slot_index, owner->handle.id));
 }
 
-void family_search_after_grant(hlock_owner *owner)
+void family_search_after_grant(struct owner *owner)
 {
     atomic_fetch_or(&owner->shared->family, FAMILY_UNSEARCHED);
     backlog_add(owner->segment, (struct chore){.kind = CHORE_OWNER, .index = owner->slot_index});
     arbiter_flush(owner->segment, owner->slot_index);
 }
 
-bool family_has_dead_ancestor(hlock_owner *owner)
+bool family_has_dead_ancestor(struct owner *owner)
 {
     bool found = false;
     for (uint32_t i = 0; i < slot_ancestor_count(owner->segment, owner->slot_index); i++)

@@ -11,15 +11,15 @@ struct lineage {
 };
 
 /* The ancestors that a child of this parent would have. The token may be NULL. */
-int family_find_ancestors(hlock_segment *segment, const char *parent_token, struct lineage *lineage);
+int family_find_ancestors(struct segment *segment, const char *parent_token, struct lineage *lineage);
 
 /* Records them in a slot that is opening, and gives the owner a token of its own. */
-void family_join(hlock_owner *owner, const struct lineage *lineage);
+void family_join(struct owner *owner, const struct lineage *lineage);
 
 /* After a grant that others wait for: a parent is waiting too, for its children, so it may have closed a cycle. */
-void family_search_after_grant(hlock_owner *owner);
+void family_search_after_grant(struct owner *owner);
 
 /* Probes them all. */
-bool family_has_dead_ancestor(hlock_owner *owner);
+bool family_has_dead_ancestor(struct owner *owner);
 
 #endif

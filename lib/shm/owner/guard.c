@@ -35,7 +35,7 @@
 
 static owner_ref own_ref(const struct guard *guard)
 {
-    return ref_to(guard->owner->slot_index, guard->owner->id);
+    return ref_to(guard->owner->slot_index, guard->owner->handle.id);
 }
 
 static void set_state(struct guard *guard, enum sleep_state state)
@@ -44,14 +44,14 @@ static void set_state(struct guard *guard, enum sleep_state state)
     atomic_store(&guard->owner->shared->sleep, state);
 }
 
-static bool is_guarded_sleeper(const hlock_segment *segment, uint32_t slot)
+static bool is_guarded_sleeper(const struct segment *segment, uint32_t slot)
 {
     return atomic_load(&owner_at(segment, slot)->sleep) == SLEEP_GUARDED && slot_state(segment, slot) == SLOT_LIVE;
 }
 
 /* ---- The inotify instance ---- */
 
-static int add_watch(hlock_segment *segment, int inotify)
+static int add_watch(struct segment *segment, int inotify)
 {
     char path[FOLDER_ROOM + sizeof(struct file_name)];
     snprintf(path, sizeof path, "/proc/thread-self/fd/%d", segment_file(segment));
@@ -65,7 +65,7 @@ static int add_watch(hlock_segment *segment, int inotify)
     return is_ours ? inotify_add_watch(inotify, path, IN_CLOSE_WRITE | IN_ACCESS) : -1;
 }
 
-static bool unpark(hlock_segment *segment, struct descriptor *inotify)
+static bool unpark(struct segment *segment, struct descriptor *inotify)
 {
     process_lock();
     *inotify = segment->parked_inotify;
@@ -74,7 +74,7 @@ static bool unpark(hlock_segment *segment, struct descriptor *inotify)
     return descriptor_is_intact(inotify);
 }
 
-static bool find_parking_spot(hlock_segment *segment)
+static bool find_parking_spot(struct segment *segment)
 {
     uint64_t own = segment->presence.id;
     for (unsigned i = 0; i < PARKING_SPOTS; i++) {
@@ -94,7 +94,7 @@ static bool find_parking_spot(hlock_segment *segment)
  * Closing an instance that had a watch a moment ago takes up to milliseconds, and the lock that we have just been
  * given would lie idle. So the handle keeps it, but only a few handles of a segment may.
  */
-static void park(hlock_segment *segment, struct descriptor *inotify)
+static void park(struct segment *segment, struct descriptor *inotify)
 {
     bool may_park = find_parking_spot(segment);
     process_lock();
@@ -108,7 +108,7 @@ static void park(hlock_segment *segment, struct descriptor *inotify)
 
 static bool start_watching(struct guard *guard)
 {
-    hlock_segment *segment = guard->owner->segment;
+    struct segment *segment = guard->owner->segment;
     if (!unpark(segment, &guard->inotify)) {
         int number = descriptor_lift(inotify_init1(IN_NONBLOCK | IN_CLOEXEC));
         if (number < 0 || !descriptor_adopt_anonymous(&guard->inotify, number))
@@ -147,7 +147,7 @@ static bool read_events(const struct guard *guard)
 /* ---- On guard ---- */
 
 /* A process that died between giving an answer and posting has left its sleeper asleep. */
-static void wake_the_answered(hlock_segment *segment)
+static void wake_the_answered(struct segment *segment)
 {
     FOR_EACH_SLOT(slot, segment) {
         const struct shm_owner *shared = &segment->owners[slot];
@@ -159,7 +159,7 @@ static void wake_the_answered(hlock_segment *segment)
 
 static void patrol(struct guard *guard, int64_t now)
 {
-    hlock_segment *segment = guard->owner->segment;
+    struct segment *segment = guard->owner->segment;
     struct probe_round round = {0};
     /* Most deaths come alone, so the waiters of the first do not wait for the rest of the round. */
     if (slot_next_dead(segment, &round))
@@ -220,7 +220,7 @@ static bool sleep_on_guard(struct guard *guard, int64_t end)
     return true;
 }
 
-static void show_heartbeat(const hlock_segment *segment)
+static void show_heartbeat(const struct segment *segment)
 {
     uint32_t sleepers = 0;
     FOR_EACH_SLOT(slot, segment)
@@ -231,7 +231,7 @@ static void show_heartbeat(const hlock_segment *segment)
 
 /* ---- Who stands guard ---- */
 
-static bool is_on_duty(hlock_segment *segment, owner_ref guard)
+static bool is_on_duty(struct segment *segment, owner_ref guard)
 {
     int64_t silence = segment_now(segment) - peek(&segment->header->guard_seen);
     return silence > -SILENCE && silence < SILENCE && slot_probe(segment, guard) == OWNER_ALIVE;
@@ -250,7 +250,7 @@ static bool is_in_the_way(owner_ref guard, const struct blockers *blockers)
 /* Its first patrol finds those who died while nobody was watching. */
 static bool take_over(struct guard *guard, owner_ref predecessor, int64_t now)
 {
-    const hlock_segment *segment = guard->owner->segment;
+    const struct segment *segment = guard->owner->segment;
     owner_ref own = own_ref(guard);
     poke(&segment->header->guard_seen, segment_now(segment));
     if (!atomic_compare_exchange_strong(&segment->header->guard, &predecessor, own))
@@ -266,7 +266,7 @@ static bool take_over(struct guard *guard, owner_ref predecessor, int64_t now)
 }
 
 /* We say that we rely on a guard and then look for one; a guard leaves and then looks for those who rely on it. */
-static void find_successor(hlock_segment *segment)
+static void find_successor(struct segment *segment)
 {
     if (atomic_load(&segment->header->guard))
         return;
@@ -276,7 +276,7 @@ static void find_successor(hlock_segment *segment)
     slot_wake(segment, successor);
 }
 
-void guard_begin(struct guard *guard, hlock_owner *owner, int64_t now)
+void guard_begin(struct guard *guard, struct owner *owner, int64_t now)
 {
     guard->owner = owner;
     guard->state = SLEEP_UNGUARDED;
@@ -285,7 +285,7 @@ void guard_begin(struct guard *guard, hlock_owner *owner, int64_t now)
 
 int64_t guard_renew(struct guard *guard, uint32_t hold, const struct blockers *blockers, int64_t now)
 {
-    hlock_segment *segment = guard->owner->segment;
+    struct segment *segment = guard->owner->segment;
     struct shm_header *header = segment->header;
     if (now < guard->next_attempt)
         return 0;

@@ -14,7 +14,7 @@
 
 /* One waiter's part in that. */
 struct guard {
-    hlock_owner *owner;
+    struct owner *owner;
     enum sleep_state state;
     int64_t next_attempt; /* to rely on a guard, or to be one */
 
@@ -25,7 +25,7 @@ struct guard {
     int64_t patrol_gap; /* between this patrol and the next, if no file is closed meanwhile */
 };
 
-void guard_begin(struct guard *guard, hlock_owner *owner, int64_t now);
+void guard_begin(struct guard *guard, struct owner *owner, int64_t now);
 
 /* Before each sleep. Returns how long the waiter may sleep, or 0 if it must look out for deaths by itself. */
 int64_t guard_renew(struct guard *guard, uint32_t hold, const struct blockers *blockers, int64_t now);

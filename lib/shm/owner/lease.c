@@ -4,7 +4,7 @@
 #include "lib/shm/arbiter/queue.h"
 
 /* Once its bits are clear, a latch holder may free the hold; but only this owner gives it a new target. */
-void leases_report(hlock_owner *owner, uint64_t revoked)
+void leases_report(struct owner *owner, uint64_t revoked)
 {
     for (unsigned lease = 0; lease < LEASES; lease++) {
         if (revoked >> (lease * LEASE_BITS) & LEASE_OPEN) {
@@ -14,7 +14,7 @@ void leases_report(hlock_owner *owner, uint64_t revoked)
     }
 }
 
-void lease_give_up(hlock_owner *owner, struct entry *entry)
+void lease_give_up(struct owner *owner, struct entry *entry)
 {
     if (!entry->lease_rights)
         return;
@@ -23,7 +23,7 @@ void lease_give_up(hlock_owner *owner, struct entry *entry)
     entry->lease_rights = 0;
 }
 
-void leases_give_up_all(hlock_owner *owner)
+void leases_give_up_all(struct owner *owner)
 {
     bool open = peek(&owner->slot->leases) && atomic_exchange(&owner->slot->leases, 0);
     struct latch latch;
@@ -38,7 +38,7 @@ void leases_give_up_all(hlock_owner *owner)
 }
 
 /* Prefers a lease that is not open to one that is idle. NODE_LEASES if each has rights in it. */
-static unsigned choose_lease(hlock_owner *owner)
+static unsigned choose_lease(struct owner *owner)
 {
     uint64_t word = peek(&owner->slot->leases);
     for (unsigned lease = 0; lease < NODE_LEASES; lease++) {
@@ -54,7 +54,7 @@ static unsigned choose_lease(hlock_owner *owner)
 }
 
 /* For a lease whose bits are clear. */
-static void retarget(struct latch *latch, hlock_owner *owner, unsigned lease, enum hold_kind kind, uint32_t target)
+static void retarget(struct latch *latch, struct owner *owner, unsigned lease, enum hold_kind kind, uint32_t target)
 {
     struct shm_hold *hold = &owner->lease_holds[lease];
     owner->shared->has_leased = true;
@@ -63,7 +63,7 @@ static void retarget(struct latch *latch, hlock_owner *owner, unsigned lease, en
     hold_store(hold, HOLD_SETTLED, 0);
 }
 
-static bool assign_lease(struct latch *latch, hlock_owner *owner, struct entry *entry)
+static bool assign_lease(struct latch *latch, struct owner *owner, struct entry *entry)
 {
     lease_give_up(owner, entry);
     unsigned lease = choose_lease(owner);
@@ -77,7 +77,7 @@ static bool assign_lease(struct latch *latch, hlock_owner *owner, struct entry *
     return true;
 }
 
-bool lease_open(struct latch *latch, hlock_owner *owner, struct entry *entry, rights_set rights)
+bool lease_open(struct latch *latch, struct owner *owner, struct entry *entry, rights_set rights)
 {
     if (entry->home != HOME_LEASE && !assign_lease(latch, owner, entry))
         return false;
@@ -90,7 +90,7 @@ bool lease_open(struct latch *latch, hlock_owner *owner, struct entry *entry, ri
     return true;
 }
 
-void lease_open_permit(struct latch *latch, hlock_owner *owner, struct favourite *favourite, uint32_t semaphore)
+void lease_open_permit(struct latch *latch, struct owner *owner, struct favourite *favourite, uint32_t semaphore)
 {
     struct lease_change change = permit_lease_change(owner, favourite);
     unsigned lease = permit_lease_of(owner, favourite);

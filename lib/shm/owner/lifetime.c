@@ -14,11 +14,8 @@
 
 static_assert(HLOCK_LABEL_MAX < LABEL_ROOM, "a label and its NUL fit the slot");
 
-/* Where the keys of a closed owner lead. */
-static hlock_segment closed_segment = {.stand_in = STATUS_CLOSED};
-
 /* Only the dead have slots to give. Says whether there were any, and they have been cleared. */
-static bool clear_the_dead(hlock_segment *segment)
+static bool clear_the_dead(struct segment *segment)
 {
     struct latch latch;
     if (!slot_probe_all(segment) || arbiter_enter(&latch, segment, 0, LATCH_WAIT_TRYING))
@@ -28,7 +25,7 @@ static bool clear_the_dead(hlock_segment *segment)
 }
 
 /* The dead are cleared first, or those who die in nobody's way would have the table grow for ever. */
-static int make_room(hlock_segment *segment, uint32_t end)
+static int make_room(struct segment *segment, uint32_t end)
 {
     if (end == segment->slot_count)
         return clear_the_dead(segment) ? 0 : segment_fail_full(segment, "owners", end - 1);
@@ -41,9 +38,9 @@ static int make_room(hlock_segment *segment, uint32_t end)
 }
 
 /* Others may take the slots that we free, so this goes on for as long as room can be made. */
-static int take_slot(hlock_owner *owner)
+static int take_slot(struct owner *owner)
 {
-    hlock_segment *segment = owner->segment;
+    struct segment *segment = owner->segment;
     uint32_t slot = 0;
     for (int error = 0; !slot;) {
         uint32_t end = slots_end(segment);
@@ -71,11 +68,11 @@ static void store_label(struct shm_slot *slot, const char *text)
 }
 
 /* What its last occupant left on the trail does no harm, and is soon written over. */
-static void fill_slot(hlock_owner *owner, const hlock_owner_options *options, const struct lineage *lineage)
+static void fill_slot(struct owner *owner, const hlock_owner_options *options, const struct lineage *lineage)
 {
-    const hlock_segment *segment = owner->segment;
+    const struct segment *segment = owner->segment;
     struct shm_slot *slot = owner->slot;
-    owner->id = segment_new_id(segment);
+    owner->handle.id = segment_new_id(segment);
     poke(&owner->shared->presence, segment->presence.id);
     poke(&owner->shared->sleep, SLEEP_UNGUARDED);
     poke(&slot->leases, 0);
@@ -87,10 +84,10 @@ static void fill_slot(hlock_owner *owner, const hlock_owner_options *options, co
     slot_write_job(slot, &(hlock_job){0});
     sem_init(&slot->wakeup, 1, 0);
     family_join(owner, lineage);
-    atomic_store(&owner->shared->occupant, occupant_word(owner->id, SLOT_LIVE));
+    atomic_store(&owner->shared->occupant, occupant_word(owner->handle.id, SLOT_LIVE));
 }
 
-static int enter_segment(hlock_owner *owner, const hlock_owner_options *options)
+static int enter_segment(struct owner *owner, const hlock_owner_options *options)
 {
     struct lineage lineage;
     int error = family_find_ancestors(owner->segment, options->parent, &lineage);
@@ -106,19 +103,20 @@ static int enter_segment(hlock_owner *owner, const hlock_owner_options *options)
     return error;
 }
 
-int owner_open(hlock_segment *segment, const hlock_owner_options *options, hlock_owner **owner)
+int owner_open(struct segment *segment, const hlock_owner_options *options, struct owner **owner)
 {
     if (segment->copied_format)
         return segment_fail_copied(segment);
-    hlock_owner *opened = malloc(sizeof *opened);
+    struct owner *opened = malloc(sizeof *opened);
     if (!opened)
         return fail_no_memory();
-    memset(opened, 0, offsetof(hlock_owner, favourites));
+    memset(opened, 0, offsetof(struct owner, favourites));
     for (unsigned i = 0; i < PERMIT_LEASES; i++) {
         opened->favourites[i].borrowed = false;
         opened->favourites[i].name[0] = '\0';
     }
-    opened->entrance = opened->segment = segment;
+    opened->segment = segment;
+    owner_handle_init(&opened->handle, &segment->handle);
     entry_cache_open(opened);
     int error = enter_segment(opened, options);
     if (error) {
@@ -130,36 +128,22 @@ int owner_open(hlock_segment *segment, const hlock_owner_options *options, hlock
     return 0;
 }
 
-void owner_leave(hlock_owner *owner)
+void owner_leave(struct owner *owner)
 {
     leases_give_up_all(owner);
     slot_vacate(owner->segment, owner->slot_index);
 }
 
-void owner_die(hlock_owner *owner)
+void owner_die(struct owner *owner)
 {
-    slot_declare_dead(owner->segment, ref_to(owner->slot_index, owner->id));
+    slot_declare_dead(owner->segment, ref_to(owner->slot_index, owner->handle.id));
     arbiter_flush(owner->segment, 0);
 }
 
-void owner_dispose(hlock_owner *owner)
+void owner_dispose(struct owner *owner)
 {
     reservation_leave(owner->segment);
     segment_release(owner->segment);
     entry_cache_close(owner);
     free(owner->loans);
-    owner_retire(owner);
-}
-
-void owner_retire(hlock_owner *owner)
-{
-    owner->entrance = owner->segment = &closed_segment;
-    if (!owner->keys)
-        free(owner);
-}
-
-void owner_key_closed(hlock_owner *owner)
-{
-    if (--owner->keys == 0 && owner->segment == &closed_segment)
-        free(owner);
 }

@@ -20,17 +20,9 @@ struct favourite {
     char name[HLOCK_NAME_MAX + 1];
 };
 
-/* How the call in progress is being made. */
-enum call_style {
-    CALL_BLOCKING,
-    CALL_FIRST_TRY, /* a try that goes before a pollable wait: it is not counted, and gives up on the latch early
-                     */
-    CALL_POLLED     /* on a thread of its own; the program learns of the grant only when it collects it */
-};
-
-struct hlock_owner {
-    const hlock_segment *entrance; /* whose status public calls test: the segment, or one that turns them aside */
-    hlock_segment *segment;
+struct owner {
+    hlock_owner handle;
+    struct segment *segment;
     struct shm_owner *shared;
     struct shm_slot *slot;
     struct shm_hold *lease_holds; /* its LEASES entries of the holds table */
@@ -43,24 +35,8 @@ struct hlock_owner {
     struct entry *leased[NODE_LEASES];
     struct node_maker maker;
 
-    uint64_t id;
-    atomic_bool cancelled;
-    size_t keys; /* it outlives its closing until these are closed too */
-
     struct loan *loans; /* oldest first */
     size_t loan_count, loan_room;
-
-    hlock_wait_notifier *notify;
-    void *notify_context;
-    int64_t notify_delay_ns;
-
-    struct pg_owner *remote; /* for an owner on a server, which has no slot, entries or loans here */
-
-    enum call_style style;
-    struct pending *pending;                 /* see lib/api/pending.h */
-    void (*on_blocking)(hlock_owner *owner); /* called, in CALL_POLLED, whenever the call is about to sleep */
-
-    char token[HLOCK_TOKEN_MAX + 1];
 
     /* From here on it is not zeroed at opening, which would be most of the cost. */
     struct favourite favourites[PERMIT_LEASES];
@@ -68,38 +44,31 @@ struct hlock_owner {
     struct entry *first_buckets[FIRST_BUCKETS];
 };
 
-struct hlock_key {
-    hlock_owner *owner;
-    struct entry *entry;
-    hlock_key *next_to_close; /* once its owner's pending request is over */
-    char path[];              /* in place of the entry, for an owner on a server */
-};
-
-static inline int owner_usable(const hlock_owner *owner)
+static inline struct owner *owner_of(hlock_owner *handle)
 {
-    return segment_usable(owner ? owner->segment : NULL);
+    return (struct owner *)handle;
 }
 
-static inline void owner_will_block(hlock_owner *owner)
+/* One load and one test let the usual call through. Otherwise segment_refusal() says why not. */
+static ALWAYS_INLINE bool owner_is_ready(const struct owner *owner)
 {
-    if (owner->style == CALL_POLLED)
-        owner->on_blocking(owner);
+    return likely(!(segment_status(owner->segment) & STATUS_UNUSABLE));
 }
 
 /* A parent cannot rely on what it holds already: its new requests conflict with its children's holds. */
-static inline bool owner_has_children(const hlock_owner *owner)
+static inline bool owner_has_children(const struct owner *owner)
 {
     return slot_has_descendants(owner->shared);
 }
 
 /* The same, ordered after a grant: a child that attaches later than this makes its own search for cycles. */
-static inline bool owner_surely_has_children(const hlock_owner *owner)
+static inline bool owner_surely_has_children(const struct owner *owner)
 {
     return (uint32_t)atomic_load(&owner->shared->family) != 0;
 }
 
 /* Whether what it holds may overlap what a relative holds. */
-static inline bool owner_has_relatives(const hlock_owner *owner)
+static inline bool owner_has_relatives(const struct owner *owner)
 {
     return owner->overlaps || owner_has_children(owner);
 }

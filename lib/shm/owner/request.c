@@ -5,12 +5,6 @@
 #include <errno.h>
 #include <inttypes.h>
 
-int request_fail_timeout_value(int64_t timeout_ns)
-{
-    return fail(-EINVAL, "timeout %" PRId64 " is negative; use nanoseconds, HLOCK_NO_WAIT or HLOCK_FOREVER",
-                timeout_ns);
-}
-
 /* A try has a deadline too, which bounds how long it goes on starting again. */
 int64_t request_deadline(struct request *request)
 {
@@ -24,11 +18,11 @@ int64_t request_deadline(struct request *request)
 
 int request_interruption(struct request *request)
 {
-    hlock_owner *owner = request->owner;
-    int error = owner_usable(owner);
+    struct owner *owner = request->owner;
+    int error = segment_usable(owner->segment);
     if (error)
         return error;
-    if (!request_is_try(request) && owner->cancelled && atomic_exchange(&owner->cancelled, false))
+    if (!request_is_try(request) && owner->handle.cancelled && atomic_exchange(&owner->handle.cancelled, false))
         return -ECANCELED;
     if (clock_now() < request_deadline(request))
         return 0;
@@ -37,12 +31,12 @@ int request_interruption(struct request *request)
 
 int request_take_latch(struct request *request, struct latch *latch)
 {
-    hlock_owner *owner = request->owner;
-    if (owner->style != CALL_BLOCKING && arbiter_enter_briefly(latch, owner->segment, owner->slot_index))
+    struct owner *owner = request->owner;
+    if (owner->handle.style != CALL_BLOCKING && arbiter_enter_briefly(latch, owner->segment, owner->slot_index))
         return 0;
-    if (owner->style == CALL_FIRST_TRY)
+    if (owner->handle.style == CALL_FIRST_TRY)
         return -EBUSY;
-    owner_will_block(owner);
+    owner_will_block(&owner->handle);
     if (request_is_try(request)) {
         int error = arbiter_enter(latch, owner->segment, owner->slot_index, LATCH_WAIT_TRYING);
         return error ? request_fail(request, error, NULL) : 0;
@@ -56,7 +50,7 @@ int request_take_latch(struct request *request, struct latch *latch)
         return 0;
     int error;
     while (!(error = request_interruption(request))) {
-        if (arbiter_enter_by(latch, owner->segment, owner->slot_index, deadline, &owner->cancelled))
+        if (arbiter_enter_by(latch, owner->segment, owner->slot_index, deadline, &owner->handle.cancelled))
             return 0;
     }
     return request_fail(request, error, NULL);
@@ -93,7 +87,7 @@ void request_explain(const struct request *request, struct sentence *sentence, c
 /* With no blockers given, the latch was what it could not get. */
 int request_fail(const struct request *request, int error, const struct blockers *blockers)
 {
-    hlock_segment *segment = request->owner->segment;
+    struct segment *segment = request->owner->segment;
     if (error == -EIDRM || error == -EPROTO)
         return segment_refusal(segment);
     struct sentence *sentence = error_begin();

@@ -6,7 +6,7 @@
 #include "lib/shm/owner/owner.h"
 
 struct request {
-    hlock_owner *owner;
+    struct owner *owner;
     enum amount_kind kind;
     const char *subject; /* the path or name that the user gave */
     const char *node;    /* the path, at or above it, where the request stands now */
@@ -19,13 +19,6 @@ struct request {
     bool holds_more; /* than its owner's locks and the intents above this node */
     bool swept;      /* it has looked for dead owners to make room */
 };
-
-static inline bool timeout_is_valid(int64_t timeout_ns)
-{
-    return timeout_ns >= HLOCK_FOREVER;
-}
-
-int request_fail_timeout_value(int64_t timeout_ns);
 
 static inline bool request_is_try(const struct request *request)
 {

@@ -20,8 +20,8 @@
 
 struct wait {
     struct request *request;
-    hlock_owner *owner;
-    hlock_segment *segment;
+    struct owner *owner;
+    struct segment *segment;
     struct shm_hold *hold;
     struct target target;
     struct watch watch;
@@ -31,7 +31,7 @@ struct wait {
     bool told;   /* its answer came with a post, or it gave that answer itself */
 };
 
-void wait_take_up(const hlock_segment *segment, struct shm_hold *hold)
+void wait_take_up(const struct segment *segment, struct shm_hold *hold)
 {
     if (hold->kind == KIND_SIGNAL)
         hold_move(hold, HOLD_OFFERED, HOLD_SPENT);
@@ -100,7 +100,7 @@ static NEVER_INLINE void notify(struct wait *wait)
     sentence_clear(&sentence);
     request_describe(wait->request, &sentence, 0);
     request_explain(wait->request, &sentence, &blockers);
-    wait->owner->notify(wait->owner->notify_context, sentence.text);
+    wait->owner->handle.notify(wait->owner->handle.notify_context, sentence.text);
 }
 
 /*
@@ -110,7 +110,7 @@ static NEVER_INLINE void notify(struct wait *wait)
 static void let_barger_finish(struct wait *wait)
 {
     const struct shm_node *node = wait->target.node;
-    for (uint16_t seen = 0; node && is_waiting(wait) && !wait->owner->cancelled;) {
+    for (uint16_t seen = 0; node && is_waiting(wait) && !wait->owner->handle.cancelled;) {
         uint16_t barges = peek(&node->barges);
         int64_t now = clock_now();
         int64_t end = earlier(peek(&detail_of(wait->segment, node)->patient_until) + wait->segment->clock_offset -
@@ -190,7 +190,7 @@ static int withdraw(struct wait *wait, int error)
         return request_fail(wait->request, error, latched || blockers.total ? &blockers : NULL);
     }
     if (error == -ECANCELED)
-        atomic_store(&wait->owner->cancelled, true);
+        atomic_store(&wait->owner->handle.cancelled, true);
     return 0;
 }
 
@@ -220,12 +220,12 @@ static int accept_refusal(struct wait *wait, struct latch *latch, bool latched)
 static void begin(struct wait *wait, struct latch *latch)
 {
     struct request *request = wait->request;
-    hlock_owner *owner = wait->owner;
+    struct owner *owner = wait->owner;
     wait->started = peek(&wait->hold->waiting_since) + wait->segment->clock_offset;
     wait->told = wait->behind = false;
     guard_begin(&wait->guard, owner, wait->started);
-    bool notifies = owner->notify && !request->notified;
-    wait->notify_at = notifies ? time_after(wait->started, owner->notify_delay_ns) : NEVER;
+    bool notifies = owner->handle.notify && !request->notified;
+    wait->notify_at = notifies ? time_after(wait->started, owner->handle.notify_delay_ns) : NEVER;
     watch_begin(latch, &wait->watch, wait->hold);
     if (wait->target.node) {
         tally(&detail_of(latch->segment, wait->target.node)->waits, 1);
@@ -235,7 +235,7 @@ static void begin(struct wait *wait, struct latch *latch)
     if (wait->target.node && !request->waited)
         trace_event(wait->segment, owner->slot_index, HLOCK_EVENT_WAIT, request->subject, request->mode);
     request->waited = true;
-    owner_will_block(owner);
+    owner_will_block(&owner->handle);
 }
 
 /* Called while the hold still keeps the node from being evicted. */

@@ -11,6 +11,6 @@
 int wait_in_queue(struct request *request, struct latch *latch, struct shm_hold *hold);
 
 /* Turns what was offered into what is held, or for a signal, spent. */
-void wait_take_up(const hlock_segment *segment, struct shm_hold *hold);
+void wait_take_up(const struct segment *segment, struct shm_hold *hold);
 
 #endif

@@ -19,7 +19,7 @@
 void semaphore_blockers(const struct latch *latch, const struct shm_semaphore *semaphore,
                         const struct shm_hold *waiter, uint32_t borrowers_to_skip, struct blockers *blockers)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     const struct shm_hold *head = hold_at(segment, semaphore->queue.waiters.first);
     blockers->total = 0;
     if (semaphore->queue.waiters.first && head != waiter)
@@ -45,7 +45,7 @@ void waiter_blockers(const struct latch *latch, const struct shm_hold *waiter, s
 }
 
 /* 0 if no waiter a little way ahead wants what it does, and otherwise how many are ahead. */
-static uint32_t position_behind_same_mode(const hlock_segment *segment, const struct shm_hold *waiter)
+static uint32_t position_behind_same_mode(const struct segment *segment, const struct shm_hold *waiter)
 {
     uint32_t place = 0;
     bool follows_its_like = false;
@@ -111,7 +111,7 @@ static void keep_watch_from(const struct latch *latch, struct watch *watch, stru
     choose_what_to_watch(latch, watch, waiter, place);
 }
 
-static uint32_t newcomers_position(const hlock_segment *segment, const struct shm_hold *waiter)
+static uint32_t newcomers_position(const struct segment *segment, const struct shm_hold *waiter)
 {
     if (!hold_is_on_node(waiter))
         return position_behind_same_mode(segment, waiter);
@@ -157,7 +157,7 @@ void watch_postpone(struct watch *watch)
  * A blocker with no amount let go before we looked, and may have died before it told anyone. One that has left its
  * slot may have a successor there, who looks the same in a node's word.
  */
-bool watch_is_current(const hlock_segment *segment, const struct watch *watch)
+bool watch_is_current(const struct segment *segment, const struct watch *watch)
 {
     for (uint32_t i = 0; i < blockers_size(&watch->blockers); i++) {
         const struct blocker *blocker = &watch->blockers.items[i];

@@ -31,6 +31,6 @@ void watch_renew(struct latch *latch, struct watch *watch, struct shm_hold *wait
 /* For when the latch could not be had. */
 void watch_postpone(struct watch *watch);
 
-bool watch_is_current(const hlock_segment *segment, const struct watch *watch);
+bool watch_is_current(const struct segment *segment, const struct watch *watch);
 
 #endif

@@ -16,14 +16,14 @@
 /* How long to wait for whoever has the file to itself, as a migration does. */
 #define EXCLUSIVE_PATIENCE (5 * SECOND)
 
-int segment_new(const char *name, hlock_segment **segment)
+int segment_new(const char *folder_path, const char *name, struct segment **segment)
 {
-    hlock_segment *made;
+    struct segment *made;
     int error = process_new_handle(name, &made);
     if (error)
         return error;
     process_lock();
-    error = folder_open(&made->folder);
+    error = folder_open(&made->folder, folder_path);
     process_unlock();
     if (error)
         process_free_handle(made);
@@ -32,7 +32,7 @@ int segment_new(const char *name, hlock_segment **segment)
     return error;
 }
 
-static int fail_denied(const hlock_segment *segment)
+static int fail_denied(const struct segment *segment)
 {
     int error = fail_system(EACCES, "open segment", segment->name);
     struct stat status;
@@ -44,7 +44,7 @@ static int fail_denied(const hlock_segment *segment)
     return error;
 }
 
-static int open_by_name(hlock_segment *segment)
+static int open_by_name(struct segment *segment)
 {
     int file = folder_open_file(&segment->folder, segment->name);
     if (file >= 0 && descriptor_adopt(&segment->file, file))
@@ -56,7 +56,7 @@ static int open_by_name(hlock_segment *segment)
     return errno == EACCES ? fail_denied(segment) : fail_system(errno, "open segment", segment->name);
 }
 
-static int take_shared_flock(const hlock_segment *segment)
+static int take_shared_flock(const struct segment *segment)
 {
     for (int64_t deadline = clock_now() + EXCLUSIVE_PATIENCE; flock(segment->file.number, LOCK_SH | LOCK_NB) != 0;
          sleep_for(MILLISECOND)) {
@@ -70,14 +70,14 @@ static int take_shared_flock(const hlock_segment *segment)
     return 0;
 }
 
-static int examine(const hlock_segment *segment, uint64_t *size)
+static int examine(const struct segment *segment, uint64_t *size)
 {
     struct stat status;
     if (fstat(segment->file.number, &status) != 0)
         return fail_system(errno, "examine segment", segment->name);
     if (!S_ISREG(status.st_mode))
         return segment_fail_unusable(segment->name, "it is not a regular file");
-    if (status.st_uid != geteuid() && folder_is_personal(segment->name))
+    if (status.st_uid != geteuid() && segment_name_is_personal(segment->name))
         return fail(-EACCES,
                     "segment '%s' is your default, but user %u owns it; name another with -S or HLOCK_SEGMENT",
                     segment->name, (unsigned)status.st_uid);
@@ -85,7 +85,7 @@ static int examine(const hlock_segment *segment, uint64_t *size)
     return 0;
 }
 
-int segment_open_file(hlock_segment *segment, struct found_file *found)
+int segment_open_file(struct segment *segment, struct found_file *found)
 {
     *found = (struct found_file){0};
     int error = open_by_name(segment);
@@ -98,19 +98,19 @@ int segment_open_file(hlock_segment *segment, struct found_file *found)
     return error ? error : format_check_signature(segment->name, &found->identity.signature, found->size);
 }
 
-bool segment_take_alone(const hlock_segment *segment)
+bool segment_take_alone(const struct segment *segment)
 {
     flock(segment->file.number, LOCK_UN);
     return flock(segment->file.number, LOCK_EX | LOCK_NB) == 0;
 }
 
-static bool is_from_another_boot(const hlock_segment *segment, const struct shm_identity *identity)
+static bool is_from_another_boot(const struct segment *segment, const struct shm_identity *identity)
 {
     uint64_t boot = identity->boot && segment->folder.on_disk ? procfs_boot() : 0;
     return boot && boot != identity->boot;
 }
 
-static bool has_byte_locks(const hlock_segment *segment)
+static bool has_byte_locks(const struct segment *segment)
 {
     struct flock probe = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
     return fcntl(segment->file.number, F_OFD_GETLK, &probe) != 0 || probe.l_type != F_UNLCK;
@@ -121,7 +121,7 @@ static bool has_byte_locks(const hlock_segment *segment)
  * that of another newcomer, who is asking the same. Only a presence shows that the segment is in use, so we wait
  * for one.
  */
-static int remove_unless_in_use(const hlock_segment *segment)
+static int remove_unless_in_use(const struct segment *segment)
 {
     for (int64_t deadline = clock_now() + SECOND; !has_byte_locks(segment) && clock_now() < deadline;
          sleep_for(MILLISECOND)) {
@@ -136,7 +136,7 @@ static int remove_unless_in_use(const hlock_segment *segment)
 }
 
 /* A migration leaves the old tables in front of the new, and whoever attaches next gives their memory back. */
-static void free_old_tables(const hlock_segment *segment, const struct shm_identity *identity)
+static void free_old_tables(const struct segment *segment, const struct shm_identity *identity)
 {
     off_t size = (off_t)identity->tables[0].offset - SHM_PAGE;
     if (size > 0 && !peek(&segment->header->old_tables_freed)) {
@@ -145,7 +145,7 @@ static void free_old_tables(const hlock_segment *segment, const struct shm_ident
     }
 }
 
-int segment_attach(hlock_segment *segment, const struct found_file *found)
+int segment_attach(struct segment *segment, const struct found_file *found)
 {
     void *base;
     int error = format_check_identity(segment->name, &found->identity, found->size);
@@ -164,13 +164,13 @@ int segment_attach(hlock_segment *segment, const struct found_file *found)
     return segment_usable(segment);
 }
 
-void segment_retain(hlock_segment *segment)
+void segment_retain(struct segment *segment)
 {
-    atomic_fetch_add(&segment->references, 1);
+    atomic_fetch_add(&segment->handle.references, 1);
 }
 
-void segment_release(hlock_segment *segment)
+void segment_release(struct segment *segment)
 {
-    if (atomic_fetch_sub(&segment->references, 1) == 1)
+    if (atomic_fetch_sub(&segment->handle.references, 1) == 1)
         process_free_handle(segment);
 }

@@ -17,19 +17,19 @@ static bool insert(struct shm_header *header, uint64_t word)
     return false;
 }
 
-void backlog_add(const hlock_segment *segment, struct chore chore)
+void backlog_add(const struct segment *segment, struct chore chore)
 {
     uint64_t word =
         (uint64_t)chore.hold << CHORE_HOLD_SHIFT | (uint64_t)chore.kind << CHORE_KIND_SHIFT | chore.index;
     atomic_fetch_or(&segment->header->backlog, insert(segment->header, word) ? BACKLOG_CHORES : BACKLOG_EVERYTHING);
 }
 
-void backlog_add_everything(const hlock_segment *segment)
+void backlog_add_everything(const struct segment *segment)
 {
     atomic_fetch_or(&segment->header->backlog, BACKLOG_EVERYTHING);
 }
 
-bool backlog_take(const hlock_segment *segment, unsigned *cursor, struct chore *chore)
+bool backlog_take(const struct segment *segment, unsigned *cursor, struct chore *chore)
 {
     _Atomic uint64_t *chores = segment->header->chores;
     unsigned at = *cursor;

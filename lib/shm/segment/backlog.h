@@ -13,10 +13,10 @@ struct chore {
     uint32_t hold; /* to refresh first, or 0 */
 };
 
-void backlog_add(const hlock_segment *segment, struct chore chore);
-void backlog_add_everything(const hlock_segment *segment);
+void backlog_add(const struct segment *segment, struct chore chore);
+void backlog_add_everything(const struct segment *segment);
 
 /* Under the latch: removes the first chore at or after `*cursor`, which starts at 0. False if there is none. */
-bool backlog_take(const hlock_segment *segment, unsigned *cursor, struct chore *chore);
+bool backlog_take(const struct segment *segment, unsigned *cursor, struct chore *chore);
 
 #endif

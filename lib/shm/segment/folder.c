@@ -28,17 +28,12 @@ static const struct {
     {0x0bd00bd0, "Lustre"}, {0x19830326, "BeeGFS"}, {0x786f4256, "vboxsf"}, {0x65735546, "FUSE"},
 };
 
-static void personal_name(char name[SEGMENT_NAME_ROOM])
-{
-    snprintf(name, SEGMENT_NAME_ROOM, "user-%u", (unsigned)geteuid());
-}
-
 int folder_choose_name(const char *given, char name[SEGMENT_NAME_ROOM])
 {
-    const char *chosen = given ? given : secure_getenv("HLOCK_SEGMENT");
+    const char *chosen = segment_name_chosen(given);
     const char *source = given ? "" : " (from HLOCK_SEGMENT)";
-    if (!given && (!chosen || !*chosen)) {
-        personal_name(name);
+    if (!chosen) {
+        segment_name_personal(name);
         return 0;
     }
     if (strpbrk(chosen, ":@="))
@@ -53,13 +48,6 @@ int folder_choose_name(const char *given, char name[SEGMENT_NAME_ROOM])
     return 0;
 }
 
-bool folder_is_personal(const char *name)
-{
-    char personal[SEGMENT_NAME_ROOM];
-    personal_name(personal);
-    return strcmp(name, personal) == 0;
-}
-
 struct file_name folder_file_of(const char *name)
 {
     struct file_name file;
@@ -67,12 +55,16 @@ struct file_name folder_file_of(const char *name)
     return file;
 }
 
-/* A relative path would mean another folder, and so another lock, to a command that changes its directory. */
-static int choose_path(struct folder *folder)
+const char *folder_usual(void)
 {
     const char *path = secure_getenv("HLOCK_DIR");
-    if (!path || !*path)
-        path = USUAL_FOLDER;
+    return path && *path ? path : USUAL_FOLDER;
+}
+
+/* A relative path would mean another folder, and so another lock, to a command that changes its directory. */
+static int choose_path(struct folder *folder, const char *given)
+{
+    const char *path = given ? given : folder_usual();
     if (*path != '/')
         return fail(-EINVAL, "HLOCK_DIR is " QUOTED ", which is relative; give the folder's whole path", path);
     if (strlen(path) >= FOLDER_ROOM)
@@ -102,10 +94,10 @@ static int examine_file_system(struct folder *folder)
     return 0;
 }
 
-int folder_open(struct folder *folder)
+int folder_open(struct folder *folder, const char *path)
 {
     folder->descriptor.number = -1;
-    int error = choose_path(folder);
+    int error = choose_path(folder, path);
     if (error)
         return error;
     int number = open_path(folder);
@@ -198,7 +190,7 @@ static int by_name(const struct dirent **a, const struct dirent **b)
 int folder_list(int (*visit)(void *context, const char *name), void *context)
 {
     struct folder folder;
-    int result = folder_open(&folder);
+    int result = folder_open(&folder, NULL);
     if (result)
         return result;
     folder_close(&folder);

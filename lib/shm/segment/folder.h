@@ -7,7 +7,6 @@
 #include <sys/stat.h>
 
 #define FILE_PREFIX "hlock."
-#define SEGMENT_NAME_ROOM (HLOCK_SEGMENT_NAME_MAX + 1)
 
 /* A name that changes hands this often while we look is not going to settle. */
 #define FOLDER_ATTEMPTS 100
@@ -18,11 +17,12 @@ struct file_name {
 
 /* Applies the default, and checks the result. */
 int folder_choose_name(const char *given, char name[SEGMENT_NAME_ROOM]);
-bool folder_is_personal(const char *name);
 struct file_name folder_file_of(const char *name);
 
-/* -EPROTO if there is no such folder, or it is no place for locks. */
-int folder_open(struct folder *folder);
+const char *folder_usual(void);
+
+/* A path of NULL is the usual one. -EPROTO if there is no such folder, or it is no place for locks. */
+int folder_open(struct folder *folder, const char *path);
 void folder_close(struct folder *folder);
 
 /* Under the process lock: opens it again if the host program has closed our descriptor. */

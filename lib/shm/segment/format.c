@@ -45,52 +45,6 @@ static const uint32_t ENTRY_SIZES[TABLE_COUNT] = {
     [TABLE_EVENTS] = sizeof(struct shm_event),
 };
 
-int options_copy(void *ours, size_t our_size, const void *theirs)
-{
-    uint32_t size;
-    memcpy(&size, theirs, sizeof size);
-    if (size < our_size || size > SHM_PAGE)
-        return fail(-EINVAL, "the options give their size as %" PRIu32 "; set .size to sizeof the struct", size);
-    for (size_t i = our_size; i < size; i++) {
-        if (((const char *)theirs)[i])
-            return fail(-EINVAL, "the options use a field that hlock " HLOCK_VERSION " does not know");
-    }
-    memcpy(ours, theirs, our_size);
-    return 0;
-}
-
-static int check_capacity(const char *table, uint32_t capacity, uint32_t most)
-{
-    if (capacity > most)
-        return fail(-EINVAL, "%" PRIu32 " %s are too many; the limit is %" PRIu32, capacity, table, most);
-    return 0;
-}
-
-int format_check_options(const hlock_options *options)
-{
-    if (options->flags & ~(HLOCK_CREATE | HLOCK_EXCLUSIVE | HLOCK_FORCE | HLOCK_SET_GROUP | HLOCK_INSPECT))
-        return fail(-EINVAL, "the options have unknown flags: %#" PRIx32, options->flags);
-    if (options->flags & (HLOCK_EXCLUSIVE | HLOCK_FORCE) && !(options->flags & HLOCK_CREATE))
-        return fail(-EINVAL, "HLOCK_EXCLUSIVE and HLOCK_FORCE need HLOCK_CREATE");
-    if (options->flags & HLOCK_INSPECT && options->flags & HLOCK_CREATE)
-        return fail(-EINVAL, "HLOCK_INSPECT does not go with HLOCK_CREATE");
-    if ((unsigned)options->policy > HLOCK_POLICY_WRITERS)
-        return fail(-EINVAL, "%d is no policy; use batch, fifo, readers or writers", (int)options->policy);
-    if (options->patience_ns < HLOCK_NO_PATIENCE)
-        return fail(-EINVAL, "the patience is negative; use a duration, 0 for the default, or HLOCK_NO_PATIENCE");
-    if (options->mode && (options->mode > 0777 || (options->mode & 0600) != 0600))
-        return fail(-EINVAL, "mode %#" PRIo32 " will not do; use at most 0777, with read and write for its owner",
-                    options->mode);
-    if (options->grace_ns && (options->grace_ns < HLOCK_GRACE_MIN_NS || options->grace_ns > HLOCK_GRACE_MAX_NS))
-        return fail(-EINVAL, "the grace must be from 50 ms to 24 h");
-    bool refused = check_capacity("owners", options->owners, HLOCK_OWNERS_MAX) ||
-                   check_capacity("locks", options->locks, HLOCK_TABLE_MAX) ||
-                   check_capacity("holds", options->holds, HLOCK_TABLE_MAX) ||
-                   check_capacity("semaphores", options->semaphores, HLOCK_TABLE_MAX) ||
-                   check_capacity("cells", options->cells, HLOCK_TABLE_MAX);
-    return refused ? -EINVAL : 0;
-}
-
 static uint32_t or_default(uint32_t value, uint32_t fallback)
 {
     return value ? value : fallback;
@@ -251,7 +205,7 @@ int format_check_identity(const char *name, const struct shm_identity *identity,
     return format_check_size(name, identity->bytes, file_size);
 }
 
-void format_bind(hlock_segment *segment, const struct shm_identity *identity, void *base)
+void format_bind(struct segment *segment, const struct shm_identity *identity, void *base)
 {
     const struct shm_table *tables = identity->tables;
     void *starts[TABLE_COUNT];
@@ -281,6 +235,6 @@ void format_bind(hlock_segment *segment, const struct shm_identity *identity, vo
     segment->policy = (hlock_policy)identity->policy;
     segment->patience_ns = identity->patience_ns;
     segment->bytes = identity->bytes;
-    segment->instance = identity->instance;
+    segment->handle.instance = identity->instance;
     segment->forced = identity->signature.forced;
 }

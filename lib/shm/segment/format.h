@@ -4,15 +4,6 @@
 
 #include "lib/shm/segment/segment.h"
 
-/*
- * Copies a caller's size-prefixed struct into ours. Fields that we do not know of must be zero.
- * No struct has grown yet; once one does, its earlier sizes must be accepted too.
- */
-int options_copy(void *ours, size_t our_size, const void *theirs);
-
-/* -EINVAL if they make no sense. */
-int format_check_options(const hlock_options *options);
-
 /* The identity of a new segment, whose tables begin at `start` or after. */
 void format_plan(const hlock_options *options, const struct folder *folder, uint64_t start,
                  struct shm_identity *identity);
@@ -26,6 +17,6 @@ int format_check_size(const char *name, uint64_t bytes, uint64_t file_size);
 int format_check_identity(const char *name, const struct shm_identity *identity, uint64_t file_size);
 
 /* Points a handle at the tables of a mapped segment, whose identity is sound. */
-void format_bind(hlock_segment *segment, const struct shm_identity *identity, void *base);
+void format_bind(struct segment *segment, const struct shm_identity *identity, void *base);
 
 #endif

@@ -30,7 +30,7 @@ struct stretches {
     struct stretch items[STRETCHES];
 };
 
-static struct stretches stretches_of(const hlock_segment *segment, enum pool pool)
+static struct stretches stretches_of(const struct segment *segment, enum pool pool)
 {
     const size_t buckets = 2 * sizeof *segment->node_buckets;
     const size_t last_named = first_cell_semaphore(segment) - 1;
@@ -61,7 +61,7 @@ static struct stretches stretches_of(const hlock_segment *segment, enum pool poo
     }
 }
 
-uint32_t pool_limit(const hlock_segment *segment, enum pool pool)
+uint32_t pool_limit(const struct segment *segment, enum pool pool)
 {
     const uint32_t limits[POOL_COUNT] = {
         [POOL_OWNERS] = segment->slot_count,
@@ -75,7 +75,7 @@ uint32_t pool_limit(const hlock_segment *segment, enum pool pool)
     return limits[pool];
 }
 
-size_t pool_entry_size(const hlock_segment *segment, enum pool pool)
+size_t pool_entry_size(const struct segment *segment, enum pool pool)
 {
     struct stretches stretches = stretches_of(segment, pool);
     size_t size = 0;
@@ -85,7 +85,7 @@ size_t pool_entry_size(const hlock_segment *segment, enum pool pool)
 }
 
 /* For a process that has no descriptor left, or a file system with no fallocate(). Returns an errno value. */
-static int populate(const hlock_segment *segment, size_t offset, size_t size)
+static int populate(const struct segment *segment, size_t offset, size_t size)
 {
     size_t slack = offset % (size_t)sysconf(_SC_PAGESIZE);
     if (madvise((char *)segment->header + offset - slack, size + slack, MADV_POPULATE_WRITE) == 0)
@@ -94,7 +94,7 @@ static int populate(const hlock_segment *segment, size_t offset, size_t size)
 }
 
 /* Not posix_fallocate(), whose fallback writes to the file, and could undo another process's store. */
-static int allocate(const hlock_segment *segment, int file, size_t offset, size_t size)
+static int allocate(const struct segment *segment, int file, size_t offset, size_t size)
 {
     while (file >= 0 && fallocate(file, 0, (off_t)offset, (off_t)size) != 0) {
         if (errno == ENOTSUP || errno == ENOSYS)
@@ -105,7 +105,7 @@ static int allocate(const hlock_segment *segment, int file, size_t offset, size_
     return file < 0 ? populate(segment, offset, size) : 0;
 }
 
-static int reserve_stretch(const hlock_segment *segment, int file, struct stretch stretch, uint32_t from,
+static int reserve_stretch(const struct segment *segment, int file, struct stretch stretch, uint32_t from,
                            uint32_t to)
 {
     size_t start = (size_t)((char *)stretch.start - (char *)segment->header);
@@ -116,7 +116,7 @@ static int reserve_stretch(const hlock_segment *segment, int file, struct stretc
     return error;
 }
 
-static int reserve_memory(hlock_segment *segment, enum pool pool, uint32_t from, uint32_t to)
+static int reserve_memory(struct segment *segment, enum pool pool, uint32_t from, uint32_t to)
 {
     int cancellation = cancellation_off();
     int file = segment_file(segment);
@@ -131,7 +131,7 @@ static int reserve_memory(hlock_segment *segment, enum pool pool, uint32_t from,
     return error ? fail_system(error, "reserve memory for segment", segment->name) : 0;
 }
 
-int pool_reserve(hlock_segment *segment, enum pool pool, uint32_t entries)
+int pool_reserve(struct segment *segment, enum pool pool, uint32_t entries)
 {
     _Atomic uint32_t *reserved = &segment->header->reserved[pool];
     uint32_t had = atomic_load(reserved);
@@ -144,7 +144,7 @@ int pool_reserve(hlock_segment *segment, enum pool pool, uint32_t entries)
 }
 
 /* Owners grow by a quarter without bound, since all of them are probed each time, and no latch is held. */
-int pool_grow(hlock_segment *segment, enum pool pool, uint32_t entries)
+int pool_grow(struct segment *segment, enum pool pool, uint32_t entries)
 {
     uint32_t more = entries / 4;
     if (pool != POOL_OWNERS && more > MOST_ENTRIES_AT_ONCE)

@@ -24,7 +24,7 @@
 
 static bool replace(struct latch *latch, uint64_t seen, uint64_t flags)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     struct shm_header *header = segment->header;
     if (!atomic_compare_exchange_strong(&header->latch, &seen, segment->presence.latch_word | flags))
         return false;
@@ -33,7 +33,7 @@ static bool replace(struct latch *latch, uint64_t seen, uint64_t flags)
     return true;
 }
 
-static bool someone_probed_lately(const hlock_segment *segment, int64_t local_now)
+static bool someone_probed_lately(const struct segment *segment, int64_t local_now)
 {
     int64_t now = local_now - segment->clock_offset;
     int64_t probed = peek(&segment->header->latch_probed);
@@ -70,7 +70,7 @@ struct resolve {
     int64_t turn_seen;
 };
 
-static bool holder_is_runnable(const hlock_segment *segment)
+static bool holder_is_runnable(const struct segment *segment)
 {
     if (peek(&segment->header->latch_namespace) != segment->presence.pid_namespace)
         return false;
@@ -81,7 +81,7 @@ static bool holder_is_runnable(const hlock_segment *segment)
 }
 
 /* The turn is read last: a holder that is asleep by the time that we look may have let go first. */
-static void put_off_unless_stuck(const hlock_segment *segment, struct resolve *resolve, int64_t now)
+static void put_off_unless_stuck(const struct segment *segment, struct resolve *resolve, int64_t now)
 {
     if (now >= resolve->deadline && now - resolve->turn_seen < PATIENCE_WITH_THE_RUNNABLE &&
         holder_is_runnable(segment))
@@ -98,7 +98,7 @@ static void put_off_unless_stuck(const hlock_segment *segment, struct resolve *r
 /* Whoever may have slept takes the latch with LATCH_SLEEPERS, since others may be sleeping still. */
 static bool take_by_sleeping(struct latch *latch, struct resolve *resolve)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     _Atomic uint64_t *word = &segment->header->latch;
     for (int64_t nap = FIRST_NAP;;) {
         uint64_t seen = atomic_load(word);
@@ -120,7 +120,7 @@ static bool take_by_sleeping(struct latch *latch, struct resolve *resolve)
     }
 }
 
-bool latch_try(struct latch *latch, hlock_segment *segment, uint32_t slot)
+bool latch_try(struct latch *latch, struct segment *segment, uint32_t slot)
 {
     latch->segment = segment;
     latch->slot = slot;
@@ -155,7 +155,7 @@ void latch_release(struct latch *latch)
         slot_wake(latch->segment, latch->wakes[--latch->wake_count]);
 }
 
-bool latch_holder_is_dead(hlock_segment *segment)
+bool latch_holder_is_dead(struct segment *segment)
 {
     uint64_t word = atomic_load(&segment->header->latch);
     return word && !presence_is_alive(segment, word >> LATCH_PRESENCE_SHIFT);
@@ -169,7 +169,7 @@ void latch_wake(struct latch *latch, uint32_t slot)
         slot_wake(latch->segment, slot);
 }
 
-int32_t latch_holder_pid(const hlock_segment *segment)
+int32_t latch_holder_pid(const struct segment *segment)
 {
     return (int32_t)(peek(&segment->header->latch) >> LATCH_PID_SHIFT & ((1U << LATCH_PID_BITS) - 1));
 }

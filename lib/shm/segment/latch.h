@@ -12,7 +12,7 @@
 #define LATCH_WAKES 2048
 
 struct latch {
-    hlock_segment *segment;
+    struct segment *segment;
     uint32_t slot;      /* of the owner that holds it; 0 for an onlooker */
     bool from_the_dead; /* its last holder died, so the derived state may be half-written */
     uint32_t wake_count;
@@ -20,7 +20,7 @@ struct latch {
 };
 
 /* Takes it if that needs no waiting. */
-bool latch_try(struct latch *latch, hlock_segment *segment, uint32_t slot);
+bool latch_try(struct latch *latch, struct segment *segment, uint32_t slot);
 
 /* These two are for after latch_try() has failed. Both give up if the segment is destroyed. */
 
@@ -32,12 +32,12 @@ bool latch_wait_unless_stuck(struct latch *latch, int64_t patience_ns);
 
 void latch_release(struct latch *latch);
 
-bool latch_holder_is_dead(hlock_segment *segment);
+bool latch_holder_is_dead(struct segment *segment);
 
 /* Wakes an owner once the latch is free, so that it does not preempt us only to wait for it. */
 void latch_wake(struct latch *latch, uint32_t slot);
 
 /* 0 if it is free. */
-int32_t latch_holder_pid(const hlock_segment *segment);
+int32_t latch_holder_pid(const struct segment *segment);
 
 #endif

@@ -15,7 +15,7 @@
 /* Only after the ids have wrapped round can one be taken. */
 #define ID_ATTEMPTS 1000
 
-uint64_t segment_new_id(const hlock_segment *segment)
+uint64_t segment_new_id(const struct segment *segment)
 {
     uint64_t id;
     do
@@ -25,9 +25,9 @@ uint64_t segment_new_id(const hlock_segment *segment)
 }
 
 /* Each segment has its bytes elsewhere, so a lock that is found there also shows that we asked the right file. */
-static off_t presence_byte(const hlock_segment *segment, uint64_t id)
+static off_t presence_byte(const struct segment *segment, uint64_t id)
 {
-    return (off_t)(((segment->instance & INSTANCE_MASK) + 1) << ID_BITS | (id & ID_MASK));
+    return (off_t)(((segment->handle.instance & INSTANCE_MASK) + 1) << ID_BITS | (id & ID_MASK));
 }
 
 enum finding { BYTE_FREE, BYTE_LOCKED, BYTE_UNKNOWN };
@@ -44,7 +44,7 @@ static enum finding probe_byte(int file, off_t byte)
 }
 
 /* A new open file description of the segment; or -1, with ENOENT if the name no longer leads to it. */
-static int reopen(hlock_segment *segment)
+static int reopen(struct segment *segment)
 {
     int file = folder_restore(&segment->folder) ? folder_open_file(&segment->folder, segment->name) : -1;
     if (file < 0 || descriptor_matches(&segment->file, file))
@@ -54,7 +54,7 @@ static int reopen(hlock_segment *segment)
     return -1;
 }
 
-static int lock_byte(const hlock_segment *segment, int file, off_t byte)
+static int lock_byte(const struct segment *segment, int file, off_t byte)
 {
     struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
     if (fcntl(file, F_OFD_SETLK, &lock) == 0)
@@ -68,7 +68,7 @@ static int lock_byte(const hlock_segment *segment, int file, off_t byte)
 }
 
 /* A child forked while the descriptor is open would keep us alive; the process lock keeps forks out. */
-static int drop_anchor(hlock_segment *segment, off_t byte)
+static int drop_anchor(struct segment *segment, off_t byte)
 {
     process_lock();
     int file = reopen(segment);
@@ -83,7 +83,7 @@ static int drop_anchor(hlock_segment *segment, off_t byte)
 }
 
 /* Some file systems map another file than the one that was locked, and so drop the lock with the descriptor. */
-static int anchor_visibly(hlock_segment *segment, off_t byte)
+static int anchor_visibly(struct segment *segment, off_t byte)
 {
     int error = drop_anchor(segment, byte);
     if (error || probe_byte(segment->file.number, byte) == BYTE_LOCKED)
@@ -95,7 +95,7 @@ static int anchor_visibly(hlock_segment *segment, off_t byte)
                 segment->name, segment->folder.path);
 }
 
-static void describe_process(hlock_segment *segment, uint64_t id)
+static void describe_process(struct segment *segment, uint64_t id)
 {
     struct presence *presence = &segment->presence;
     presence->id = id;
@@ -105,7 +105,7 @@ static void describe_process(hlock_segment *segment, uint64_t id)
     segment->clock_offset = procfs_clock_offset();
 }
 
-int presence_open(hlock_segment *segment)
+int presence_open(struct segment *segment)
 {
     int error = -EBUSY;
     for (int attempt = 0; attempt < ID_ATTEMPTS && error == -EBUSY; attempt++) {
@@ -118,7 +118,7 @@ int presence_open(hlock_segment *segment)
 }
 
 /* No presence has id 0. */
-int presence_rehearse(hlock_segment *segment)
+int presence_rehearse(struct segment *segment)
 {
     int error = anchor_visibly(segment, presence_byte(segment, 0));
     process_lock();
@@ -127,12 +127,12 @@ int presence_rehearse(hlock_segment *segment)
     return error == -EBUSY ? -EPROTO : error;
 }
 
-void presence_assume(hlock_segment *segment)
+void presence_assume(struct segment *segment)
 {
     describe_process(segment, ID_MASK);
 }
 
-int segment_file(hlock_segment *segment)
+int segment_file(struct segment *segment)
 {
     process_lock();
     if (!descriptor_matches(&segment->file, segment->file.number))
@@ -143,7 +143,7 @@ int segment_file(hlock_segment *segment)
 }
 
 /* The host may have closed our descriptor, so a death counts only from one that was ours both before and after. */
-bool presence_is_alive(hlock_segment *segment, uint64_t id)
+bool presence_is_alive(struct segment *segment, uint64_t id)
 {
     off_t byte = presence_byte(segment, id);
     if (id == segment->presence.id || probe_byte(segment->file.number, byte) == BYTE_LOCKED)

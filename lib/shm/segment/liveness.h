@@ -10,21 +10,21 @@
 #include <sys/stat.h>
 
 /* A number that no owner or presence of the segment has had. */
-uint64_t segment_new_id(const hlock_segment *segment);
+uint64_t segment_new_id(const struct segment *segment);
 
 /* Gives the handle its presence. -EPROTO if others would not see it; -EAGAIN if the file has lost its name. */
-int presence_open(hlock_segment *segment);
+int presence_open(struct segment *segment);
 
 /* Whether a presence would be seen in the handle's file, which need not be mapped: 0, or an error as above. */
-int presence_rehearse(hlock_segment *segment);
+int presence_rehearse(struct segment *segment);
 
 /* For a handle on private memory, where there is nobody else to see it. */
-void presence_assume(hlock_segment *segment);
+void presence_assume(struct segment *segment);
 
 /* When in doubt, true. */
-bool presence_is_alive(hlock_segment *segment, uint64_t id);
+bool presence_is_alive(struct segment *segment, uint64_t id);
 
 /* A descriptor of the segment, even if the host program has closed ours; or -1. */
-int segment_file(hlock_segment *segment);
+int segment_file(struct segment *segment);
 
 #endif

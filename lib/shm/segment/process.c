@@ -3,7 +3,6 @@
 #include "lib/base/error.h"
 
 #include <inttypes.h>
-#include <pthread.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -14,39 +13,14 @@
 
 enum { ANCHOR_SIZE = 1, NO_SUCH_ADVICE = -1, LOCK_ON_FAULT = 1 };
 
-static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
-static pthread_once_t handlers_once = PTHREAD_ONCE_INIT;
-static int handlers_error;
-static int holder_cancellation;
-static hlock_segment *segments;
-
-/* A fork holds the lock, and a handler that is older than ours runs inside that, and may call us. */
-static _Thread_local unsigned lock_depth;
+static struct segment *segments;
 
 /* What madvise() was found to do here. An emulator may accept advice and ignore it. */
 static atomic_bool kernel_wipes, kernel_withholds;
 
-void process_lock(void)
-{
-    if (lock_depth++)
-        return;
-    int state = cancellation_off();
-    pthread_mutex_lock(&mutex);
-    holder_cancellation = state;
-}
-
-void process_unlock(void)
-{
-    if (--lock_depth)
-        return;
-    int state = holder_cancellation;
-    pthread_mutex_unlock(&mutex);
-    cancellation_restore(state);
-}
-
 /* ---- Forks ---- */
 
-static void disown(hlock_segment *segment)
+static void disown(struct segment *segment)
 {
     segment->status_offset = 0;
     if (!kernel_withholds)
@@ -58,24 +32,10 @@ static void disown(hlock_segment *segment)
 /* A handle that was not wiped is one that an older handler has just opened in the child. */
 static void after_fork_in_child(void)
 {
-    int saved_errno = errno;
-    for (hlock_segment *segment = segments; segment; segment = segment->next) {
+    for (struct segment *segment = segments; segment; segment = segment->next) {
         if (!kernel_wipes || segment_is_inherited(segment))
             disown(segment);
     }
-    process_unlock();
-    errno = saved_errno;
-}
-
-static void install_handlers(void)
-{
-    handlers_error = pthread_atfork(process_lock, process_unlock, after_fork_in_child);
-}
-
-/* Before the host's, so that its mutexes, under which it may call us, are taken before ours. */
-__attribute__((constructor(101))) static void install_handlers_once(void)
-{
-    pthread_once(&handlers_once, install_handlers);
 }
 
 /* ---- Mappings ---- */
@@ -102,26 +62,28 @@ static int fail_to_map(const char *name, uint64_t bytes)
 }
 
 /* The handle lies across two pages, with only its first field in the one that is wiped. */
-static char *pages_of(hlock_segment *segment)
+static char *pages_of(struct segment *segment)
 {
-    return (char *)segment + offsetof(hlock_segment, stand_in) - page_size();
+    return (char *)segment + offsetof(struct segment, stand_in) - page_size();
 }
 
-int process_new_handle(const char *name, hlock_segment **segment)
+int process_new_handle(const char *name, struct segment **segment)
 {
     static_assert(sizeof **segment <= SHM_PAGE, "the rest of a handle fits the smallest page");
-    install_handlers_once();
-    if (handlers_error)
-        return fail_system(handlers_error, "install fork handlers for segment", name);
+    static struct fork_hook hook = {.in_child = after_fork_in_child};
+    int error = process_on_fork(&hook);
+    if (error)
+        return fail_system(error, "install fork handlers for segment", name);
     size_t page = page_size();
     char *pages = mmap(NULL, 2 * page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (pages == MAP_FAILED)
         return fail_to_map(name, 2 * page);
     kernel_withholds = madvise(pages, page, NO_SUCH_ADVICE) != 0;
     kernel_wipes = kernel_withholds && madvise(pages, page, MADV_WIPEONFORK) == 0;
-    hlock_segment *made = (hlock_segment *)(void *)(pages + page - offsetof(hlock_segment, stand_in));
+    struct segment *made = (struct segment *)(void *)(pages + page - offsetof(struct segment, stand_in));
     made->stand_in = STATUS_FORKED;
-    made->references = 1;
+    made->handle.name = made->name;
+    made->handle.references = 1;
     made->file.number = made->folder.descriptor.number = made->parked_inotify.number = -1;
     memcpy(made->name, name, strlen(name) + 1);
     process_lock();
@@ -131,10 +93,10 @@ int process_new_handle(const char *name, hlock_segment **segment)
     return 0;
 }
 
-void process_free_handle(hlock_segment *segment)
+void process_free_handle(struct segment *segment)
 {
     process_lock();
-    hlock_segment **link = &segments;
+    struct segment **link = &segments;
     while (*link != segment)
         link = &(*link)->next;
     *link = segment->next;
@@ -167,7 +129,7 @@ static void *map_unlocked(void *first_page, size_t bytes)
 }
 
 /* The kernel refuses to discard the pages of a locked mapping, which shows that new mappings are locked. */
-int process_map(const hlock_segment *segment, int file, uint64_t bytes, void **base)
+int process_map(const struct segment *segment, int file, uint64_t bytes, void **base)
 {
     int flags = file < 0 ? MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE : MAP_SHARED;
     void *mapped = mmap(NULL, page_size(), PROT_READ | PROT_WRITE, flags, file, 0);
@@ -184,7 +146,7 @@ int process_map(const hlock_segment *segment, int file, uint64_t bytes, void **b
     return 0;
 }
 
-int process_map_anchor(const hlock_segment *segment, int file, void **anchor)
+int process_map_anchor(const struct segment *segment, int file, void **anchor)
 {
     void *mapped = mmap(NULL, ANCHOR_SIZE, PROT_NONE, MAP_SHARED, file, 0);
     if (mapped == MAP_FAILED)

@@ -7,25 +7,19 @@
 #ifndef HLOCK_PROCESS_H
 #define HLOCK_PROCESS_H
 
+#include "lib/base/process_lock.h"
 #include "lib/base/thread.h"
 #include "lib/shm/segment/segment.h"
 
-/*
- * Keeps fork() and this process's other threads out, with cancellation off. Allocate and free nothing under it:
- * a fork may have locked the host's allocator already.
- */
-void process_lock(void);
-void process_unlock(void);
-
 /* An empty handle, with one reference, which a fork will poison. */
-int process_new_handle(const char *name, hlock_segment **segment);
-void process_free_handle(hlock_segment *segment);
+int process_new_handle(const char *name, struct segment **segment);
+void process_free_handle(struct segment *segment);
 
 /* Maps a sparse file without touching it, even after mlockall(MCL_FUTURE). A file of -1 gives private memory. */
-int process_map(const hlock_segment *segment, int file, uint64_t bytes, void **base);
+int process_map(const struct segment *segment, int file, uint64_t bytes, void **base);
 
 /* Under the process lock: maps one page of the file, in such a way that no child keeps it. */
-int process_map_anchor(const hlock_segment *segment, int file, void **anchor);
+int process_map_anchor(const struct segment *segment, int file, void **anchor);
 void process_unmap_anchor(void **anchor);
 
 #endif

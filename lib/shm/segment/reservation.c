@@ -21,7 +21,7 @@ static off_t range_of(const char *name)
     return (off_t)(hash_bytes(name, strlen(name)) % RANGES) * RANGE;
 }
 
-static off_t byte_of(const hlock_segment *segment)
+static off_t byte_of(const struct segment *segment)
 {
     return range_of(segment->name) + (off_t)(segment->file.inode % (ino_t)RANGE);
 }
@@ -61,7 +61,7 @@ int reservation_explain_absence(const struct folder *folder, const char *name)
 }
 
 /* A process that has given up its right to look into the folder can still count the file's links. */
-static int check_still_named(const hlock_segment *segment)
+static int check_still_named(const struct segment *segment)
 {
     struct stat status;
     bool named = folder_stat(&segment->folder, segment->name, &status)
@@ -71,7 +71,7 @@ static int check_still_named(const hlock_segment *segment)
 }
 
 /* A segment that has lost the name takes no new reservation. So once there is no rival, there never will be. */
-int reservation_rule_out_rivals(hlock_segment *segment)
+int reservation_rule_out_rivals(struct segment *segment)
 {
     if (segment->forced || atomic_load(&segment->header->sole_user_of_name))
         return 0;
@@ -84,14 +84,14 @@ int reservation_rule_out_rivals(hlock_segment *segment)
     return error;
 }
 
-static bool set_lock(const hlock_segment *segment, short type)
+static bool set_lock(const struct segment *segment, short type)
 {
     struct flock lock = {.l_type = type, .l_whence = SEEK_SET, .l_start = byte_of(segment), .l_len = 1};
     return fcntl(segment->folder.descriptor.number, F_OFD_SETLK, &lock) == 0;
 }
 
 /* The lock comes first: whoever unlinks a segment that we then find still named will see it. */
-static int reserve(hlock_segment *segment)
+static int reserve(struct segment *segment)
 {
     if (!folder_restore(&segment->folder) || !set_lock(segment, F_RDLCK))
         return fail_system(errno, "lock a byte of", segment->folder.path);
@@ -101,7 +101,7 @@ static int reserve(hlock_segment *segment)
     return error;
 }
 
-int reservation_enter(hlock_segment *segment)
+int reservation_enter(struct segment *segment)
 {
     process_lock();
     int error = segment->open_owners ? 0 : reserve(segment);
@@ -118,7 +118,7 @@ int reservation_enter(hlock_segment *segment)
 }
 
 /* A child shares its parent's description of the folder, and so must not unlock it. */
-void reservation_leave(hlock_segment *segment)
+void reservation_leave(struct segment *segment)
 {
     process_lock();
     if (--segment->open_owners == 0 && !segment_is_inherited(segment) &&

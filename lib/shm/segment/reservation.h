@@ -11,11 +11,11 @@
 #include "lib/shm/segment/segment.h"
 
 /* Once for each owner. -EIDRM if the segment has lost its name, or an older one of that name is still in use. */
-int reservation_enter(hlock_segment *segment);
-void reservation_leave(hlock_segment *segment);
+int reservation_enter(struct segment *segment);
+void reservation_leave(struct segment *segment);
 
 /* Notes in the segment, if it is so, that no older one of its name is in use. Returns 0 if it is. */
-int reservation_rule_out_rivals(hlock_segment *segment);
+int reservation_rule_out_rivals(struct segment *segment);
 
 /* For a name that has no file: -EIDRM if its last segment still has owners, else -ENOENT. */
 int reservation_explain_absence(const struct folder *folder, const char *name);

@@ -10,20 +10,16 @@ int segment_fail_unusable(const char *name, const char *reason)
     return fail(-EPROTO, "segment '%s' cannot be used: %s", name, reason);
 }
 
-int segment_refusal(const hlock_segment *segment)
+int segment_refusal(const struct segment *segment)
 {
-    if (!segment)
-        return fail_null("the handle");
-    if (!segment->header)
-        return fail(-EBADF, "the key's owner has been closed");
     if (segment_is_inherited(segment))
         return fail_inherited_handle();
-    if (segment_status(segment) & (STATUS_FORKED | STATUS_CLOSED))
+    if (segment_status(segment) & STATUS_FORKED)
         return segment_fail_unusable(segment->name, "its header is damaged");
     return fail_destroyed(segment->name);
 }
 
-int segment_fail_full(const hlock_segment *segment, const char *table, uint32_t capacity)
+int segment_fail_full(const struct segment *segment, const char *table, uint32_t capacity)
 {
     return fail(-ENOSPC,
                 "the %s table of segment '%s' is full, at %" PRIu32 "; `hlock create --%s N` makes a "
@@ -31,7 +27,7 @@ int segment_fail_full(const hlock_segment *segment, const char *table, uint32_t 
                 table, segment->name, capacity, table);
 }
 
-int segment_fail_copied(const hlock_segment *segment)
+int segment_fail_copied(const struct segment *segment)
 {
     return fail(-EPROTO,
                 "segment '%s' has format %" PRIu32

@@ -6,7 +6,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-owner_ref slot_occupant(const hlock_segment *segment, uint32_t slot)
+owner_ref slot_occupant(const struct segment *segment, uint32_t slot)
 {
     if (!within(slot, segment->slot_count))
         return 0;
@@ -15,7 +15,7 @@ owner_ref slot_occupant(const hlock_segment *segment, uint32_t slot)
 }
 
 /* The hint is where a slot was last freed or taken, so the search is short unless the table is all but full. */
-uint32_t slot_claim(hlock_segment *segment)
+uint32_t slot_claim(struct segment *segment)
 {
     uint32_t end = slots_end(segment);
     uint32_t slot = peek(&segment->header->free_slot);
@@ -37,7 +37,7 @@ static uint64_t family_tag(uint64_t id)
     return id << FAMILY_ID_SHIFT;
 }
 
-void slot_start_family(const hlock_segment *segment, uint32_t slot, uint64_t id)
+void slot_start_family(const struct segment *segment, uint32_t slot, uint64_t id)
 {
     if (peek(&segment->owners[slot].ancestor_count))
         atomic_store(&segment->owners[slot].ancestor_count, 0);
@@ -45,7 +45,7 @@ void slot_start_family(const hlock_segment *segment, uint32_t slot, uint64_t id)
     poke(&segment->owners[slot].family, family_tag(id));
 }
 
-void slot_count_descendant(const hlock_segment *segment, owner_ref ancestor, int change)
+void slot_count_descendant(const struct segment *segment, owner_ref ancestor, int change)
 {
     _Atomic uint64_t *family = &owner_at(segment, ref_slot(ancestor))->family;
     uint64_t seen = atomic_load(family);
@@ -55,7 +55,7 @@ void slot_count_descendant(const hlock_segment *segment, owner_ref ancestor, int
 }
 
 /* Its ancestors are forgotten first, so that doing this again after a death does not count it out twice. */
-void slot_vacate(const hlock_segment *segment, uint32_t slot)
+void slot_vacate(const struct segment *segment, uint32_t slot)
 {
     uint32_t ancestors = slot_ancestor_count(segment, slot);
     if (ancestors)
@@ -67,7 +67,7 @@ void slot_vacate(const hlock_segment *segment, uint32_t slot)
 }
 
 /* An owner frees its slot before it ends its presence, so one that closed is never declared dead. */
-bool slot_declare_dead(hlock_segment *segment, owner_ref owner)
+bool slot_declare_dead(struct segment *segment, owner_ref owner)
 {
     _Atomic uint64_t *occupant = &owner_at(segment, ref_slot(owner))->occupant;
     uint64_t seen = atomic_load(occupant);
@@ -81,7 +81,7 @@ bool slot_declare_dead(hlock_segment *segment, owner_ref owner)
 }
 
 /* If the slot changes hands meanwhile we ask about a stranger, but then nobody is declared dead. */
-static enum owner_fate probe(hlock_segment *segment, owner_ref owner, struct probe_round *round)
+static enum owner_fate probe(struct segment *segment, owner_ref owner, struct probe_round *round)
 {
     const struct shm_owner *shared = owner_at(segment, ref_slot(owner));
     uint64_t occupant = atomic_load(&shared->occupant);
@@ -100,12 +100,12 @@ static enum owner_fate probe(hlock_segment *segment, owner_ref owner, struct pro
     return slot_declare_dead(segment, owner) ? OWNER_DEAD : OWNER_GONE;
 }
 
-enum owner_fate slot_probe(hlock_segment *segment, owner_ref owner)
+enum owner_fate slot_probe(struct segment *segment, owner_ref owner)
 {
     return probe(segment, owner, NULL);
 }
 
-bool slot_next_dead(hlock_segment *segment, struct probe_round *round)
+bool slot_next_dead(struct segment *segment, struct probe_round *round)
 {
     while (++round->slot < slots_end(segment)) {
         if (slot_state(segment, round->slot) != SLOT_FREE &&
@@ -115,7 +115,7 @@ bool slot_next_dead(hlock_segment *segment, struct probe_round *round)
     return false;
 }
 
-uint32_t slot_probe_all(hlock_segment *segment)
+uint32_t slot_probe_all(struct segment *segment)
 {
     uint32_t dead = 0;
     for (struct probe_round round = {0}; slot_next_dead(segment, &round);)
@@ -123,7 +123,7 @@ uint32_t slot_probe_all(hlock_segment *segment)
     return dead;
 }
 
-uint32_t slot_next_descendant(const hlock_segment *segment, uint32_t ancestor, uint32_t after)
+uint32_t slot_next_descendant(const struct segment *segment, uint32_t ancestor, uint32_t after)
 {
     uint64_t candidates = atomic_load(&owner_at(segment, ancestor)->descendant_slots);
     uint32_t end = candidates && slot_has_descendants(owner_at(segment, ancestor)) ? slots_end(segment) : 0;
@@ -137,7 +137,7 @@ uint32_t slot_next_descendant(const hlock_segment *segment, uint32_t ancestor, u
     return 0;
 }
 
-bool slot_descends_from(const hlock_segment *segment, uint32_t slot, uint32_t ancestor)
+bool slot_descends_from(const struct segment *segment, uint32_t slot, uint32_t ancestor)
 {
     const struct shm_slot *child = slot_at(segment, slot);
     for (uint32_t i = slot_ancestor_count(segment, slot); i-- > 0;) {
@@ -176,7 +176,7 @@ void slot_write_job(struct shm_slot *slot, const hlock_job *job)
 
 /* We post and then look at how it sleeps; it says how it sleeps and then looks for a post. Says if that is not
  * enough. */
-static bool post(const hlock_segment *segment, uint32_t slot)
+static bool post(const struct segment *segment, uint32_t slot)
 {
     sem_post(&segment->slots[slot].wakeup);
     atomic_thread_fence(memory_order_seq_cst);
@@ -191,13 +191,13 @@ static void raise_event(int file)
 }
 
 /* Only a live owner's semaphore is known to be initialised. */
-void slot_wake(hlock_segment *segment, uint32_t slot)
+void slot_wake(struct segment *segment, uint32_t slot)
 {
     if (within(slot, segment->slot_count) && slot_state(segment, slot) == SLOT_LIVE && post(segment, slot))
         raise_event(segment_file(segment));
 }
 
-void slot_wake_own(const hlock_segment *segment, uint32_t slot)
+void slot_wake_own(const struct segment *segment, uint32_t slot)
 {
     if (post(segment, slot))
         raise_event(segment->file.number);

@@ -15,7 +15,7 @@ uint64_t trace_checksum(const struct shm_event_body *body, uint64_t number)
     return hash_mix(hash_bytes(body, sizeof *body), number);
 }
 
-bool trace_replace_tracer(hlock_segment *segment, uint64_t from, uint64_t to)
+bool trace_replace_tracer(struct segment *segment, uint64_t from, uint64_t to)
 {
     uint64_t status = atomic_load(&segment->header->status);
     while (status >> STATUS_TRACER_SHIFT == from) {
@@ -26,7 +26,7 @@ bool trace_replace_tracer(hlock_segment *segment, uint64_t from, uint64_t to)
     return false;
 }
 
-bool trace_probe(hlock_segment *segment)
+bool trace_probe(struct segment *segment)
 {
     uint64_t tracer = segment_status(segment) >> STATUS_TRACER_SHIFT;
     if (tracer && !presence_is_alive(segment, tracer))
@@ -34,7 +34,7 @@ bool trace_probe(hlock_segment *segment)
     return trace_is_on(segment);
 }
 
-void trace_write(hlock_segment *segment, uint32_t slot, hlock_event_kind kind, const char *path, hlock_mode mode)
+void trace_write(struct segment *segment, uint32_t slot, hlock_event_kind kind, const char *path, hlock_mode mode)
 {
     size_t length = strlen(path);
     struct shm_event_body body = {

@@ -42,19 +42,19 @@ static bool evict_marked(struct latch *latch, struct shm_node *node)
     return node_remove(latch, node);
 }
 
-static uint32_t node_goal(const hlock_segment *segment)
+static uint32_t node_goal(const struct segment *segment)
 {
     uint32_t goal =
         segment->header->node_goal > segment->idle_nodes ? segment->header->node_goal : segment->idle_nodes;
     return goal < segment->node_count ? goal : segment->node_count - 1;
 }
 
-static bool is_below_goal(const hlock_segment *segment)
+static bool is_below_goal(const struct segment *segment)
 {
     return nodes_end(segment) <= node_goal(segment);
 }
 
-static struct shm_node *advance_hand(const hlock_segment *segment)
+static struct shm_node *advance_hand(const struct segment *segment)
 {
     struct shm_header *header = segment->header;
     uint32_t used = nodes_end(segment) - 1;
@@ -102,7 +102,7 @@ static struct shm_node *evict_cheaply(struct latch *latch, struct node_maker *ma
 /* Owners that move from node to node can make each look busy in turn, so stop them before giving up. */
 static struct shm_node *evict_with_gates_closed(struct latch *latch)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     if (nodes_end(segment) > MOST_GATES_TO_CLOSE)
         return NULL;
     backlog_add_everything(segment); /* has them opened again */
@@ -125,7 +125,7 @@ static struct shm_node *evict_as_last_resort(struct latch *latch)
 
 static int find_room(struct latch *latch, struct node_maker *maker, struct shm_node **node)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     uint32_t used = nodes_end(segment) - 1;
     int growth_error = is_below_goal(segment) ? node_add(latch, node) : 0;
     if (*node || !used)

@@ -28,7 +28,7 @@ static uint32_t count_batches(const struct shm_node_detail *detail)
  * Each head is passed for at most its share of the patience. Otherwise one barger would use up the patience of the
  * whole queue, and everyone in it would get a single grant before the next barger did the same.
  */
-static int64_t patience_end(const hlock_segment *segment, const struct shm_node *node, int64_t since, int64_t now)
+static int64_t patience_end(const struct segment *segment, const struct shm_node *node, int64_t since, int64_t now)
 {
     return earlier(time_after(since, segment->patience_ns),
                    time_after(now, segment->patience_ns / count_batches(detail_of(segment, node))));
@@ -36,7 +36,7 @@ static int64_t patience_end(const hlock_segment *segment, const struct shm_node 
 
 struct shm_hold *gate_patient_head(struct latch *latch, struct shm_node *node)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     struct shm_node_detail *detail = detail_of(segment, node);
     if (!detail->queue.waiters.first || detail->queue.holders.first || segment->policy != HLOCK_POLICY_BATCH)
         return NULL;
@@ -85,7 +85,7 @@ void gate_publish(struct latch *latch, struct shm_node *node)
 
 void gate_revoke_leases(struct latch *latch, struct shm_node *node, rights_set rights)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     struct shm_node_detail *detail = detail_of(segment, node);
     if (!rights_conflict(detail->leased, rights))
         return;

@@ -41,7 +41,7 @@ void gate_publish(struct latch *latch, struct shm_node *node);
 void gate_revoke_leases(struct latch *latch, struct shm_node *node, rights_set rights);
 
 /* Not for a spell after a lease has been revoked there: another would not last either. */
-static inline bool node_may_be_leased(const hlock_segment *segment, const struct shm_node *node)
+static inline bool node_may_be_leased(const struct segment *segment, const struct shm_node *node)
 {
     return segment_now(segment) >= peek(&detail_of(segment, node)->unleased_until);
 }

@@ -3,7 +3,7 @@
 #include "lib/shm/segment/growth.h"
 #include "lib/shm/segment/slot.h"
 
-static struct hold_view lease_read(const hlock_segment *segment, const struct shm_hold *lease)
+static struct hold_view lease_read(const struct segment *segment, const struct shm_hold *lease)
 {
     uint64_t bits = atomic_load(&slot_at(segment, lease->slot)->leases) >> lease_shift_of(segment, lease);
     uint32_t rights = (uint32_t)(bits & LEASE_RIGHTS);
@@ -11,7 +11,7 @@ static struct hold_view lease_read(const hlock_segment *segment, const struct sh
     return (struct hold_view){HOLD_SETTLED, rights, rights, open ? rights | lease->wanted : rights, open};
 }
 
-struct hold_view hold_read(const hlock_segment *segment, const struct shm_hold *hold)
+struct hold_view hold_read(const struct segment *segment, const struct shm_hold *hold)
 {
     uint64_t word = atomic_load(&hold->word);
     enum hold_state state = hold_word_state(word);
@@ -28,7 +28,7 @@ struct hold_view hold_read(const hlock_segment *segment, const struct shm_hold *
                               false};
 }
 
-struct shm_queue *hold_queue(const hlock_segment *segment, const struct shm_hold *hold)
+struct shm_queue *hold_queue(const struct segment *segment, const struct shm_hold *hold)
 {
     if (hold_is_on_node(hold))
         return &detail_of(segment, node_at(segment, hold->target))->queue;
@@ -45,27 +45,27 @@ bool hold_stands_before(const struct shm_hold *a, const struct shm_hold *b)
 
 enum list_kind { HOLDERS, WAITERS };
 
-static struct shm_links *links_at(const hlock_segment *segment, uint32_t index, enum list_kind kind)
+static struct shm_links *links_at(const struct segment *segment, uint32_t index, enum list_kind kind)
 {
     struct shm_hold *hold = hold_at(segment, index);
     return kind == WAITERS ? &hold->waiting : &hold->holding;
 }
 
-static struct shm_list *list_of(const hlock_segment *segment, const struct shm_hold *hold, enum list_kind kind)
+static struct shm_list *list_of(const struct segment *segment, const struct shm_hold *hold, enum list_kind kind)
 {
     struct shm_queue *queue = hold_queue(segment, hold);
     return kind == WAITERS ? &queue->waiters : &queue->holders;
 }
 
 /* Makes `second` follow `first`; 0 stands for an end of the list. */
-static void join(const hlock_segment *segment, struct shm_list *list, enum list_kind kind, uint32_t first,
+static void join(const struct segment *segment, struct shm_list *list, enum list_kind kind, uint32_t first,
                  uint32_t second)
 {
     *(first ? &links_at(segment, first, kind)->next : &list->first) = second;
     *(second ? &links_at(segment, second, kind)->previous : &list->last) = first;
 }
 
-static void list_insert(const hlock_segment *segment, struct shm_hold *hold, enum list_kind kind, uint32_t after)
+static void list_insert(const struct segment *segment, struct shm_hold *hold, enum list_kind kind, uint32_t after)
 {
     struct shm_list *list = list_of(segment, hold, kind);
     uint32_t next = after ? links_at(segment, after, kind)->next : list->first;
@@ -73,13 +73,13 @@ static void list_insert(const hlock_segment *segment, struct shm_hold *hold, enu
     join(segment, list, kind, hold_index(segment, hold), next);
 }
 
-static void list_remove(const hlock_segment *segment, struct shm_hold *hold, enum list_kind kind)
+static void list_remove(const struct segment *segment, struct shm_hold *hold, enum list_kind kind)
 {
     const struct shm_links *links = links_at(segment, hold_index(segment, hold), kind);
     join(segment, list_of(segment, hold, kind), kind, links->previous, links->next);
 }
 
-static uint32_t position_in_queue(const hlock_segment *segment, const struct shm_hold *hold)
+static uint32_t position_in_queue(const struct segment *segment, const struct shm_hold *hold)
 {
     uint32_t after = hold_queue(segment, hold)->waiters.last;
     for (uint32_t steps = segment->slot_count; after && steps && hold_stands_before(hold, hold_at(segment, after));
@@ -88,7 +88,7 @@ static uint32_t position_in_queue(const hlock_segment *segment, const struct shm
     return after;
 }
 
-static uint32_t position_among_holders(const hlock_segment *segment, const struct shm_hold *hold)
+static uint32_t position_among_holders(const struct segment *segment, const struct shm_hold *hold)
 {
     uint32_t after = hold_queue(segment, hold)->holders.last;
     for (uint32_t steps = segment->hold_count;
@@ -97,13 +97,13 @@ static uint32_t position_among_holders(const hlock_segment *segment, const struc
     return after;
 }
 
-struct shm_links *hold_siblings(const hlock_segment *segment, uint32_t index)
+struct shm_links *hold_siblings(const struct segment *segment, uint32_t index)
 {
     return &segment->hold_links[within(index - first_pooled_hold(segment),
                                        segment->hold_count - first_pooled_hold(segment))];
 }
 
-static void add_to_owner(const hlock_segment *segment, const struct shm_hold *hold)
+static void add_to_owner(const struct segment *segment, const struct shm_hold *hold)
 {
     uint32_t *first = &owner_at(segment, hold->slot)->first_hold;
     *hold_siblings(segment, hold_index(segment, hold)) = (struct shm_links){0, *first};
@@ -112,7 +112,7 @@ static void add_to_owner(const hlock_segment *segment, const struct shm_hold *ho
     *first = hold_index(segment, hold);
 }
 
-static void remove_from_owner(const hlock_segment *segment, const struct shm_hold *hold)
+static void remove_from_owner(const struct segment *segment, const struct shm_hold *hold)
 {
     struct shm_links links = *hold_siblings(segment, hold_index(segment, hold));
     *(links.previous ? &hold_siblings(segment, links.previous)->next : &owner_at(segment, hold->slot)->first_hold) =
@@ -121,14 +121,14 @@ static void remove_from_owner(const hlock_segment *segment, const struct shm_hol
         hold_siblings(segment, links.next)->previous = links.previous;
 }
 
-static bool is_pooled(const hlock_segment *segment, const struct shm_hold *hold)
+static bool is_pooled(const struct segment *segment, const struct shm_hold *hold)
 {
     return hold_index(segment, hold) >= first_pooled_hold(segment);
 }
 
 /* ---- Derived state ---- */
 
-static void set_exempt(const hlock_segment *segment, struct shm_hold *hold)
+static void set_exempt(const struct segment *segment, struct shm_hold *hold)
 {
     bool exempt = hold->queued && (hold->let_past || slot_ancestor_count(segment, hold->slot));
     struct shm_node *node = node_at(segment, hold->target);
@@ -137,7 +137,7 @@ static void set_exempt(const hlock_segment *segment, struct shm_hold *hold)
     hold->exempt = exempt;
 }
 
-static void set_queued(const hlock_segment *segment, struct shm_hold *hold, bool queued)
+static void set_queued(const struct segment *segment, struct shm_hold *hold, bool queued)
 {
     if (queued)
         list_insert(segment, hold, WAITERS, position_in_queue(segment, hold));
@@ -167,7 +167,7 @@ static void count_rights(struct shm_node_detail *detail, const struct shm_hold *
         detail->holding[mode_index(rights)]++;
 }
 
-static void set_counted(const hlock_segment *segment, struct shm_hold *hold, uint32_t amount)
+static void set_counted(const struct segment *segment, struct shm_hold *hold, uint32_t amount)
 {
     if (!hold->counted)
         list_insert(segment, hold, HOLDERS, position_among_holders(segment, hold));
@@ -180,13 +180,13 @@ static void set_counted(const hlock_segment *segment, struct shm_hold *hold, uin
     hold->counted = amount;
 }
 
-static void push_free(const hlock_segment *segment, struct shm_hold *hold)
+static void push_free(const struct segment *segment, struct shm_hold *hold)
 {
     hold->holding.next = segment->header->free_holds;
     segment->header->free_holds = hold_index(segment, hold);
 }
 
-static void count_as_spent(const hlock_segment *segment, struct shm_hold *hold)
+static void count_as_spent(const struct segment *segment, struct shm_hold *hold)
 {
     _Atomic uint64_t *spent = &semaphore_at(segment, hold->target)->spent;
     atomic_store(spent, hold_spending_tag(hold) << SEMAPHORE_HIGH_SHIFT | (uint32_t)(peek(spent) + hold->wanted));
@@ -195,7 +195,7 @@ static void count_as_spent(const hlock_segment *segment, struct shm_hold *hold)
 
 void hold_refresh(struct latch *latch, struct shm_hold *hold)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     struct hold_view view = hold_read(segment, hold);
     if (view.state == HOLD_FREE)
         return;
@@ -220,7 +220,7 @@ void hold_refresh(struct latch *latch, struct shm_hold *hold)
     }
 }
 
-static bool was_counted_as_spent(const hlock_segment *segment, const struct shm_hold *hold)
+static bool was_counted_as_spent(const struct segment *segment, const struct shm_hold *hold)
 {
     return hold_state(hold) == HOLD_SPENT &&
            peek(&semaphore_at(segment, hold->target)->spent) >> SEMAPHORE_HIGH_SHIFT == hold_spending_tag(hold);
@@ -228,7 +228,7 @@ static bool was_counted_as_spent(const hlock_segment *segment, const struct shm_
 
 void holds_rebuild(struct latch *latch)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     segment->header->free_holds = 0;
     FOR_EACH_SLOT(slot, segment)
         segment->owners[slot].first_hold = 0;
@@ -251,7 +251,7 @@ void holds_rebuild(struct latch *latch)
 
 /* ---- The truth ---- */
 
-static struct shm_hold *take_from_pool(hlock_segment *segment)
+static struct shm_hold *take_from_pool(struct segment *segment)
 {
     struct shm_header *header = segment->header;
     struct shm_hold *hold = hold_at(segment, header->free_holds);

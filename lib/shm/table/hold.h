@@ -35,7 +35,7 @@ static inline bool hold_is_lease(const struct shm_hold *hold)
 }
 
 /* Where a lease's bits are in its owner's lease word. */
-static inline unsigned lease_shift_of(const hlock_segment *segment, const struct shm_hold *lease)
+static inline unsigned lease_shift_of(const struct segment *segment, const struct shm_hold *lease)
 {
     return hold_index(segment, lease) % LEASES * LEASE_BITS;
 }
@@ -46,8 +46,8 @@ static inline uint64_t hold_spending_tag(const struct shm_hold *hold)
     return (atomic_load(&hold->word) & HOLD_SERIAL_MASK) | 1;
 }
 
-struct hold_view hold_read(const hlock_segment *segment, const struct shm_hold *hold);
-struct shm_queue *hold_queue(const hlock_segment *segment, const struct shm_hold *hold);
+struct hold_view hold_read(const struct segment *segment, const struct shm_hold *hold);
+struct shm_queue *hold_queue(const struct segment *segment, const struct shm_hold *hold);
 bool hold_stands_before(const struct shm_hold *a, const struct shm_hold *b);
 
 /* Gives a free hold a new use and a new serial number. It is still HOLD_FREE, until hold_store(). */
@@ -57,7 +57,7 @@ void hold_prepare(struct latch *latch, struct shm_hold *hold, enum hold_kind kin
 struct shm_hold *hold_allocate(struct latch *latch, enum hold_kind kind, uint32_t slot, uint32_t target);
 
 /* A pooled hold's place in the list of its owner's. */
-struct shm_links *hold_siblings(const hlock_segment *segment, uint32_t index);
+struct shm_links *hold_siblings(const struct segment *segment, uint32_t index);
 
 /* For a hold that nobody else may change now: a settled or new one of the caller's, or a dead owner's. */
 void hold_store(struct shm_hold *hold, enum hold_state state, uint32_t amount);
@@ -93,7 +93,7 @@ struct walk {
     uint32_t next, steps_left;
 };
 
-static inline struct shm_hold *walk_step(const hlock_segment *segment, struct walk *walk, bool waiters)
+static inline struct shm_hold *walk_step(const struct segment *segment, struct walk *walk, bool waiters)
 {
     if (!within(walk->next, segment->hold_count) || !walk->steps_left--)
         return NULL;

@@ -5,7 +5,7 @@ static bool is_marked(const struct shm_node *node)
     return (peek(&node->marks) & MARK_HERE) != 0;
 }
 
-static void publish_below(const hlock_segment *segment, struct shm_node *node)
+static void publish_below(const struct segment *segment, struct shm_node *node)
 {
     if (detail_of(segment, node)->marks_below)
         atomic_fetch_or(&node->marks, MARK_BELOW);
@@ -22,7 +22,7 @@ static void publish_any(struct shm_header *header)
 }
 
 /* Counts a mark in, or out, above its node. */
-static void count_above(const hlock_segment *segment, const struct shm_node *node, int change)
+static void count_above(const struct segment *segment, const struct shm_node *node, int change)
 {
     segment->header->marked_nodes += (uint32_t)change;
     publish_any(segment->header);
@@ -33,7 +33,7 @@ static void count_above(const hlock_segment *segment, const struct shm_node *nod
     }
 }
 
-static void add_to_list(const hlock_segment *segment, struct shm_node *node)
+static void add_to_list(const struct segment *segment, struct shm_node *node)
 {
     uint32_t *first = &segment->header->first_marked;
     detail_of(segment, node)->marked = (struct shm_links){0, *first};
@@ -42,7 +42,7 @@ static void add_to_list(const hlock_segment *segment, struct shm_node *node)
     *first = node_index(segment, node);
 }
 
-static void remove_from_list(const hlock_segment *segment, const struct shm_node *node)
+static void remove_from_list(const struct segment *segment, const struct shm_node *node)
 {
     struct shm_links links = detail_of(segment, node)->marked;
     *(links.previous ? &detail_of(segment, node_at(segment, links.previous))->marked.next
@@ -59,6 +59,12 @@ bool mark_set(struct latch *latch, struct shm_node *node)
     add_to_list(latch->segment, node);
     atomic_fetch_or(&node->marks, MARK_HERE);
     return true;
+}
+
+void mark_leave(struct latch *latch, struct shm_node *node)
+{
+    if (mark_set(latch, node))
+        tally(&latch->segment->header->marks, 1);
 }
 
 static void mark_clear(struct latch *latch, struct shm_node *node)
@@ -80,7 +86,7 @@ void mark_merge_upward(struct latch *latch, struct shm_node *node)
     mark_clear(latch, node);
 }
 
-static bool is_below(const hlock_segment *segment, const struct shm_node *node, const struct shm_node *top)
+static bool is_below(const struct segment *segment, const struct shm_node *node, const struct shm_node *top)
 {
     for (unsigned depth = 0; node && node != top && depth < HLOCK_DEPTH_MAX; depth++)
         node = node_parent(segment, node);
@@ -89,7 +95,7 @@ static bool is_below(const hlock_segment *segment, const struct shm_node *node, 
 
 void marks_clear(struct latch *latch, struct shm_node *top)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     if (top)
         mark_clear(latch, top);
     else
@@ -107,7 +113,7 @@ void marks_clear(struct latch *latch, struct shm_node *top)
 /* Counting only sets flags. None is cleared until all the counts are right. */
 void marks_rebuild(struct latch *latch)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     segment->header->marked_nodes = segment->header->first_marked = 0;
     FOR_EACH_NODE(node, segment)
         detail_of(segment, node)->marks_below = 0;

@@ -7,6 +7,9 @@
 /* False if it was there already. */
 bool mark_set(struct latch *latch, struct shm_node *node);
 
+/* The same for a writer that has failed, which the segment counts. */
+void mark_leave(struct latch *latch, struct shm_node *node);
+
 /* Moves a node's mark to its parent, or from the top to the whole segment. */
 void mark_merge_upward(struct latch *latch, struct shm_node *node);
 

@@ -14,7 +14,7 @@ struct part {
     struct index index;
 };
 
-static struct part part_of(const hlock_segment *segment, enum name_space space)
+static struct part part_of(const struct segment *segment, enum name_space space)
 {
     uint32_t before = space == CELL_NAMES ? first_cell_semaphore(segment) - 1 : 0;
     struct part part = {.state = &segment->header->names[space],
@@ -27,7 +27,7 @@ static struct part part_of(const hlock_segment *segment, enum name_space space)
     return part;
 }
 
-struct named_range named_range_of(const hlock_segment *segment, enum name_space space)
+struct named_range named_range_of(const struct segment *segment, enum name_space space)
 {
     struct part part = part_of(segment, space);
     return (struct named_range){part.entries + 1, part.entries + 1 + part.index.used};
@@ -68,21 +68,7 @@ static const char *noun(enum name_space space)
     return space == CELL_NAMES ? "cell" : "semaphore";
 }
 
-int named_parse(enum name_space space, const char *text, struct name *name)
-{
-    if (!text)
-        return fail_null("the name");
-    size_t length = strnlen(text, HLOCK_NAME_MAX + 1);
-    if (!length)
-        return fail(-EINVAL, "the %s's name is empty; use 1 to %d bytes", noun(space), HLOCK_NAME_MAX);
-    if (length > HLOCK_NAME_MAX)
-        return fail(-ENAMETOOLONG, "%s name '%.40s...' is too long; the limit is %d bytes", noun(space), text,
-                    HLOCK_NAME_MAX);
-    name_set(name, text, length);
-    return 0;
-}
-
-int named_fail_absent(const hlock_segment *segment, enum name_space space, const struct name *name)
+int named_fail_absent(const struct segment *segment, enum name_space space, const struct name *name)
 {
     return fail_no_such(segment->name, noun(space), name->text);
 }
@@ -101,7 +87,7 @@ static bool is_named(struct shm_semaphore *semaphore, const struct name *name, s
 }
 
 /* Whoever is changing the chains may be stopped, and a reader never waits, so it then looks at every entry. */
-bool named_find(const hlock_segment *segment, enum name_space space, const struct name *name,
+bool named_find(const struct segment *segment, enum name_space space, const struct name *name,
                 struct named_ref *found)
 {
     uint32_t changes = atomic_load(&segment->header->names[space].changes);
@@ -137,7 +123,7 @@ static void add_to_free_list(const struct part *part, uint32_t entry)
     part->state->first_free = entry;
 }
 
-static int add_entry(hlock_segment *segment, enum name_space space, struct part *part)
+static int add_entry(struct segment *segment, enum name_space space, struct part *part)
 {
     uint32_t fresh = part->index.used + 1;
     if (fresh > part->limit)
@@ -176,7 +162,7 @@ int named_create(struct latch *latch, enum name_space space, const struct name *
     return 0;
 }
 
-static enum name_space space_of(const hlock_segment *segment, const struct shm_semaphore *semaphore)
+static enum name_space space_of(const struct segment *segment, const struct shm_semaphore *semaphore)
 {
     return semaphore_index(segment, semaphore) >= first_cell_semaphore(segment) ? CELL_NAMES : SEMAPHORE_NAMES;
 }

@@ -23,19 +23,17 @@ static inline bool semaphore_in_use(const struct shm_semaphore *semaphore)
     return semaphore_stamp(semaphore) % 2 == 1;
 }
 
-static inline struct shm_cell *cell_of(const hlock_segment *segment, const struct shm_semaphore *semaphore)
+static inline struct shm_cell *cell_of(const struct segment *segment, const struct shm_semaphore *semaphore)
 {
     uint32_t index = semaphore_index(segment, semaphore) - first_cell_semaphore(segment) + 1;
     return &segment->cells[within(index, segment->cell_count)];
 }
 
-int named_parse(enum name_space space, const char *text, struct name *name);
-
 /* Needs no latch. */
-bool named_find(const hlock_segment *segment, enum name_space space, const struct name *name,
+bool named_find(const struct segment *segment, enum name_space space, const struct name *name,
                 struct named_ref *found);
 
-int named_fail_absent(const hlock_segment *segment, enum name_space space, const struct name *name);
+int named_fail_absent(const struct segment *segment, enum name_space space, const struct name *name);
 
 /* For a name that is not there. -ENOSPC. */
 int named_create(struct latch *latch, enum name_space space, const struct name *name, uint32_t permits,
@@ -54,7 +52,7 @@ void named_rebuild(struct latch *latch, enum name_space space);
 struct named_range {
     struct shm_semaphore *first, *end;
 };
-struct named_range named_range_of(const hlock_segment *segment, enum name_space space);
+struct named_range named_range_of(const struct segment *segment, enum name_space space);
 
 /* False if what is there is no name. */
 bool name_load(struct name *name, const struct shm_name *shared);

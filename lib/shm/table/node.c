@@ -2,7 +2,7 @@
 
 #include "lib/shm/segment/growth.h"
 
-static void link_in(const hlock_segment *segment, struct shm_node *node, const struct name *name)
+static void link_in(const struct segment *segment, struct shm_node *node, const struct name *name)
 {
     const struct index index = node_hash_index(segment);
     index_insert(&index, node_index(segment, node), node_key(peek(&node->parent), name));
@@ -13,7 +13,7 @@ static void link_in(const hlock_segment *segment, struct shm_node *node, const s
 
 int node_add(struct latch *latch, struct shm_node **node)
 {
-    hlock_segment *segment = latch->segment;
+    struct segment *segment = latch->segment;
     uint32_t fresh = nodes_end(segment);
     int error = pool_reach(segment, POOL_NODES, fresh);
     if (error)
@@ -28,7 +28,7 @@ int node_add(struct latch *latch, struct shm_node **node)
 int node_give_name(struct latch *latch, struct shm_node *node, uint32_t parent, const struct name *name,
                    struct node_ref *named)
 {
-    hlock_segment *segment = latch->segment;
+    struct segment *segment = latch->segment;
     struct shm_node_detail *detail = detail_of(segment, node);
     int error = words_for(name->length) > NAME_HEAD_WORDS
                     ? pool_reach(segment, POOL_NAME_TAILS, node_index(segment, node))
@@ -54,7 +54,7 @@ int node_give_name(struct latch *latch, struct shm_node *node, uint32_t parent, 
 
 bool node_remove(struct latch *latch, struct shm_node *node)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     uint64_t word = peek(&node->word) & ~(WORD_RESIDENT | WORD_RIGHTS);
     if (!atomic_compare_exchange_strong(&node->word, &word, (word & WORD_STAMP) + WORD_IN_USE))
         return false;
@@ -66,7 +66,7 @@ bool node_remove(struct latch *latch, struct shm_node *node)
     return true;
 }
 
-bool node_load_name(const hlock_segment *segment, const struct shm_node *node, struct name *name)
+bool node_load_name(const struct segment *segment, const struct shm_node *node, struct name *name)
 {
     struct shm_node *named = node_at(segment, node_index(segment, node));
     name->length = peek(&node->name_length);
@@ -77,7 +77,7 @@ bool node_load_name(const hlock_segment *segment, const struct shm_node *node, s
     return name->length && strlen(name->text) == name->length;
 }
 
-const char *node_path(const hlock_segment *segment, const struct shm_node *node, char room[PATH_ROOM])
+const char *node_path(const struct segment *segment, const struct shm_node *node, char room[PATH_ROOM])
 {
     size_t start = PATH_ROOM;
     for (unsigned depth = 0; node; depth++, node = node_parent(segment, node)) {
@@ -104,7 +104,7 @@ static void forget_derived(struct shm_node_detail *detail)
 
 void nodes_rebuild(struct latch *latch)
 {
-    const hlock_segment *segment = latch->segment;
+    const struct segment *segment = latch->segment;
     const struct index index = node_hash_index(segment);
     index_clear(&index);
     FOR_EACH_NODE(node, segment)

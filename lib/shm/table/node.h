@@ -13,7 +13,7 @@ struct node_ref {
     uint64_t stamp;
 };
 
-static inline struct index node_hash_index(const hlock_segment *segment)
+static inline struct index node_hash_index(const struct segment *segment)
 {
     return (struct index){segment->node_buckets, segment->node_chains, sizeof *segment->node_chains,
                           nodes_end(segment) - 1};
@@ -24,13 +24,13 @@ static inline uint32_t node_key(uint32_t parent, const struct name *name)
     return name->hash + parent * UINT32_C(0x9e3779b1);
 }
 
-static inline _Atomic uint64_t *node_name_word(const hlock_segment *segment, struct shm_node *node, size_t i)
+static inline _Atomic uint64_t *node_name_word(const struct segment *segment, struct shm_node *node, size_t i)
 {
     return likely(i < NAME_HEAD_WORDS) ? &node->name[i]
                                        : &segment->name_tails[node_index(segment, node)].words[i - NAME_HEAD_WORDS];
 }
 
-static ALWAYS_INLINE bool node_is_named(const hlock_segment *segment, struct shm_node *node, uint32_t parent,
+static ALWAYS_INLINE bool node_is_named(const struct segment *segment, struct shm_node *node, uint32_t parent,
                                         const struct name *name, struct node_ref *found)
 {
     prefetch_for_writing(node); /* or it would cross from another core twice: to be read, and to be locked */
@@ -47,7 +47,7 @@ static ALWAYS_INLINE bool node_is_named(const hlock_segment *segment, struct shm
 }
 
 /* The parent, 0 at the top, must stay put meanwhile. With no latch, this may miss a node that is there. */
-static ALWAYS_INLINE bool node_find(const hlock_segment *segment, uint32_t parent, const struct name *name,
+static ALWAYS_INLINE bool node_find(const struct segment *segment, uint32_t parent, const struct name *name,
                                     struct node_ref *found)
 {
     const struct index index = node_hash_index(segment);
@@ -60,7 +60,7 @@ static ALWAYS_INLINE bool node_find(const hlock_segment *segment, uint32_t paren
 }
 
 /* The node that node_find() would look at first, or node 0. It is being fetched by the time that this returns. */
-static ALWAYS_INLINE struct shm_node *node_guess(const hlock_segment *segment, uint32_t parent,
+static ALWAYS_INLINE struct shm_node *node_guess(const struct segment *segment, uint32_t parent,
                                                  const struct name *name)
 {
     const struct index index = node_hash_index(segment);
@@ -83,10 +83,10 @@ int node_give_name(struct latch *latch, struct shm_node *node, uint32_t parent, 
 bool node_remove(struct latch *latch, struct shm_node *node);
 
 /* False if what is there is no name. */
-bool node_load_name(const hlock_segment *segment, const struct shm_node *node, struct name *name);
+bool node_load_name(const struct segment *segment, const struct shm_node *node, struct name *name);
 
 /* The path ends at the end of `room`. NULL if the tree is damaged, or is changing under a caller with no latch. */
-const char *node_path(const hlock_segment *segment, const struct shm_node *node, char room[PATH_ROOM]);
+const char *node_path(const struct segment *segment, const struct shm_node *node, char room[PATH_ROOM]);
 
 /* Rebuilds the hash chains and the counts of children, and empties what holds_rebuild() fills. */
 void nodes_rebuild(struct latch *latch);
