@@ -49,8 +49,9 @@ $(BUILD)/libhlock.a: $(LIB_OBJECTS)
 	rm -f $@
 	$(AR) rcs $@ $(BUILD)/libhlock.o
 
+# It is never unloaded, since its code runs when a thread that has used it ends.
 $(BUILD)/libhlock.so.$(VERSION): $(LIB_OBJECTS) lib/libhlock.map
-	$(filter-out -static -static-pie,$(LINK)) -shared -Wl,-soname,$(SONAME) -Wl,--version-script,lib/libhlock.map $(LIB_OBJECTS) -lrt -ldl -o $@
+	$(filter-out -static -static-pie,$(LINK)) -shared -Wl,-soname,$(SONAME) -Wl,-z,nodelete -Wl,--version-script,lib/libhlock.map $(LIB_OBJECTS) -lrt -ldl -o $@
 
 $(BUILD)/libhlock.so: $(BUILD)/libhlock.so.$(VERSION)
 	ln -sf $(<F) $(BUILD)/$(SONAME)

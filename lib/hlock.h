@@ -10,7 +10,8 @@
  *  - Failures are negative errno values, and hlock_errmsg() says more. A call that fails changes nothing.
  *  - Timeouts are relative nanoseconds on the monotonic clock. Signals do not end a wait.
  *  - No call prints, exits, forks, installs a signal handler or is a cancellation point. Only those whose names end
- *    in _start may start a thread, and a segment on PostgreSQL has up to two.
+ *    in _start, a wait for a flock(2) and HLOCK_BACKGROUND may start a thread, and a segment on PostgreSQL has up
+ *    to two.
  *  - On PostgreSQL, any call may take a round trip, and give -ENOTCONN (no answer) or -ENOLINK (the owner has lost
  *    its locks, for good).
  *
@@ -59,6 +60,8 @@ typedef struct hlock_key hlock_key;
 typedef struct hlock_cell hlock_cell;
 typedef struct hlock_trace hlock_trace;
 typedef struct hlock_poller hlock_poller;
+typedef struct hlock_client hlock_client;
+typedef struct hlock_holder hlock_holder;
 
 typedef enum hlock_mode {
     HLOCK_IR = 1, /* intent to read;              shares with IR IW R U RIW */
@@ -98,6 +101,26 @@ int hlock_path_normalize(const char *path, char normal[HLOCK_PATH_MAX + 1]);
 
 /* Takes the passwords out of each PostgreSQL URI in the text, in place. A URI ends at white space. */
 void hlock_hide_passwords(char *text);
+
+/* ---- The paths that stand for files and texts: the same in every language and release ---- */
+
+/*
+ * For a file or folder, however it is spelled: its absolute name with no links, less the first '/'. Neither it nor
+ * the folders above it need exist. -EINVAL for "" and for the root; or what the system says of the name.
+ */
+int hlock_file_path(const char *name, char path[HLOCK_PATH_MAX + 1]);
+
+/*
+ * For such a path: NULL, or a sentence if the file is another user's while `segment`, from hlock_segment_name(), is
+ * the one that excludes only this user's processes. Valid as hlock_errmsg() is.
+ */
+const char *hlock_file_warning(const char *segment, const char *path);
+
+/* For any text but "", as one component. */
+int hlock_literal_path(const char *text, char path[HLOCK_COMPONENT_MAX + 1]);
+
+/* The text again, for showing: a long one ends in "..." and the start of its hash. False for any other path. */
+bool hlock_literal_text(const char *path, char text[HLOCK_COMPONENT_MAX + 1]);
 
 /* ---- Segments ---- */
 
@@ -230,8 +253,61 @@ typedef struct hlock_job {
 
 int hlock_owner_set_job(hlock_owner *owner, const hlock_job *job);
 
+/*
+ * A descriptor that keeps the owner alive after its process has ended or called exec, for as long as any process
+ * has a copy of it. The end of the last copy is then a death. Closing the owner ends it all the same. The
+ * descriptor is close-on-exec, is the caller's to close, and gives no access to the segment. -ENOTSUP on a server.
+ */
+int hlock_owner_tether(hlock_owner *owner);
+
+/* Has no copy of that descriptor keep the owner alive any longer. It needs no handle. */
+int hlock_tether_cut(int tether);
+
 /* Ends its wait with -ECANCELED, or else its next one. From any thread or a signal handler. */
 void hlock_cancel(hlock_owner *owner);
+
+/* ---- Families across programs ---- */
+
+/*
+ * Visits the tokens of the owners around this process, nearest first: those that its environment names, as under
+ * `hlock run`, and those that its descriptors are tagged with, as by `hlock lock`. Some may have gone, or be of
+ * other segments. Stops at, and returns, a visitor's first result that is not 0.
+ */
+int hlock_parents(int (*visit)(void *context, const char *token), void *context);
+
+/*
+ * hlock_owner_open_timed(), as the child of the first that is open in this segment: of the options' parent, and
+ * then of hlock_parents(). Gives 1, or 0 if there was none and the owner has no parent.
+ */
+int hlock_owner_join(hlock_segment *segment, const hlock_owner_options *options, int64_t timeout_ns,
+                     hlock_owner **owner);
+
+/*
+ * Visits the variables that make a program the owner's child. An empty value may as well be unset. The visitor may
+ * call setenv(), and its first result that is not 0 is returned.
+ */
+typedef int hlock_variable_visitor(void *context, const char *name, const char *value);
+int hlock_owner_environ(const hlock_owner *owner, hlock_variable_visitor *visit, void *context);
+
+#define HLOCK_TAG_REGIONS 0x10000000
+#define HLOCK_TAG_DESCRIPTORS 1024 /* hlock_parents() looks at those below this */
+
+/*
+ * A tag makes whoever inherits a descriptor an owner's child. It is a few open-file-description locks far past the
+ * end of the file, so it travels with the descriptor, and vanishes with its last copy.
+ */
+typedef struct hlock_tag {
+    char token[HLOCK_TOKEN_MAX + 1];
+    uint32_t region; /* below HLOCK_TAG_REGIONS; each tag on a file has its own */
+    int64_t anchor;  /* a byte that the descriptor has locked for as long as it is tagged */
+    int64_t beacon;  /* a byte that `probe` has locked for as long as it is open */
+} hlock_tag;
+
+/* Takes the token and region, and sets the rest. `probe` is the same file, opened afresh. -EAGAIN: region in use.
+ */
+int hlock_tag_write(int descriptor, int probe, hlock_tag *tag);
+size_t hlock_tag_read(int descriptor, hlock_tag *tags, size_t room); /* how many it stored */
+void hlock_tag_erase(int descriptor, const hlock_tag *tag);
 
 /* ---- Doubt and loss: in shared memory there is neither, but for a destroyed segment ---- */
 
@@ -410,6 +486,176 @@ int hlock_cell_update(hlock_cell *cell, hlock_owner *owner, hlock_cell_updater *
                       int64_t timeout_ns);
 
 int hlock_cell_remove(hlock_cell *cell, hlock_owner *owner, int64_t timeout_ns); /* -ENOENT */
+
+/* ---- Clients: one for each segment that a process names, whatever code names it ---- */
+
+/*
+ * A client opens its segment again when it must: in a forked child, and after the segment has been destroyed. It
+ * keeps the name and the folder that were meant when it was first opened. Threads may share it.
+ *
+ * With options, this opens the segment at once, as hlock_open() would. With NULL that waits until it is needed, and
+ * it is then made if it is absent.
+ */
+int hlock_client_open(const char *name, const hlock_options *options, hlock_client **client);
+
+/* The default segment, as of the process's first such call that succeeds. It is open, and is not to be closed. */
+int hlock_client_default(hlock_client **client);
+
+/* Each open and each retain has its close. The last closes the segment, and the owners of idle threads. */
+void hlock_client_retain(hlock_client *client);
+void hlock_client_close(hlock_client *client);
+
+const char *hlock_client_name(const hlock_client *client); /* with no password; it lasts as long as the process */
+bool hlock_client_is_remote(const hlock_client *client);
+
+/* A handle that can be used now, for hlock_close(). */
+int hlock_client_segment(hlock_client *client, hlock_segment **segment);
+
+/* From now on, the owners of holders that have no label of their own are labelled "STEM#1", "STEM#2" and so on. */
+void hlock_client_set_label(hlock_client *client, const char *stem);
+
+/* From now on, its holders get their owners as from hlock_owner_join(). Gives 1 if there is a parent, or else 0. */
+int hlock_client_join(hlock_client *client);
+
+/*
+ * A server keeps an owner that ends with its process for a grace. This closes the idle ones, but for those of other
+ * threads, and waits for closings in the background. exit() calls it, so it is for those who end in another way.
+ */
+void hlock_leave_servers(void);
+
+/* ---- Holders: whoever takes locks through a client, such as a thread or a task ---- */
+
+/*
+ * A holder gets an owner when it first needs one, and another if that one is lost while it holds nothing. It counts
+ * its holds: one for each time that it has taken a path, with the mode that was asked for then. Others see their
+ * union. In a forked child it holds nothing, and releasing what the parent held does nothing.
+ *
+ * It is for one thread at a time, and its client must stay open meanwhile. A timeout covers the getting of an
+ * owner.
+ */
+#define HLOCK_JOIN 0x1U /* as hlock_client_join(), for this holder alone */
+
+typedef struct hlock_holder_options {
+    uint32_t size; /* sizeof(hlock_holder_options) */
+    uint32_t flags;
+    int32_t pid; /* these three as for an owner, but a parent that has gone is passed over */
+    const char *label;
+    const char *parent;
+} hlock_holder_options;
+
+/* Never waits. Without options it is very cheap, since it reuses an idle holder's owner. */
+int hlock_holder_open(hlock_client *client, const hlock_holder_options *options, hlock_holder **holder);
+
+/* The calling thread's, which is not to be closed. A thread that ends while it holds something has died. */
+int hlock_holder_of_thread(hlock_client *client, hlock_holder **holder);
+
+#define HLOCK_ABANDON 0x1U    /* as a death would: mark what is held in W */
+#define HLOCK_BACKGROUND 0x2U /* leave any round trip to a thread */
+#define HLOCK_WEAKEN 0x4U     /* the lock falls to what the other holds need, where otherwise it stays as it is */
+
+/* Withdraws what is pending, and releases all that it holds. flags: HLOCK_ABANDON, HLOCK_BACKGROUND. */
+void hlock_holder_close(hlock_holder *holder, uint32_t flags);
+
+#define HLOCK_FLOCK 0x1U   /* the paths are from hlock_file_path(); hold flock(2) on those files too */
+#define HLOCK_NO_MARK 0x2U /* a death leaves no mark for these holds */
+#define HLOCK_BY_MODE 0x4U /* when a hold is looked for, only one in the request's mode will do */
+
+/*
+ * What to take: paths, or else permits. Afterwards it picks one hold on each path: the latest with its tag, or else
+ * the latest. Permits have no tags, and are only counted.
+ *
+ * With HLOCK_FLOCK a missing file is made, and the flock is shared for IR and R and exclusive for the rest. Nobody
+ * waits for a path while it holds the flock, or the other way round. A child shares its ancestor's flock. A forked
+ * process keeps none open.
+ */
+typedef struct hlock_claim {
+    uint32_t size; /* sizeof(hlock_claim) */
+    uint32_t flags;
+    uint64_t tag; /* any number that tells the taker's holds from others of the same holder */
+    hlock_request *requests;
+    size_t count;
+    const char *semaphore;
+    uint32_t permits;
+    uint32_t semaphore_size; /* not 0: make the semaphore, with so many, if it is absent */
+} hlock_claim;
+
+/*
+ * As hlock_lock_all() or hlock_sem_acquire(). For a flock, also -EACCES (cannot open the file), and -EDEADLK for an
+ * exclusive one inside a shared one, since flock(2) cannot upgrade atomically.
+ */
+int hlock_holder_take(hlock_holder *holder, const hlock_claim *claim, int64_t timeout_ns);
+
+/* Gives the hold on the claim's one path another mode. The lock becomes the union of the holds. -EPERM if none. */
+int hlock_holder_convert(hlock_holder *holder, const hlock_claim *claim, hlock_mode mode, int64_t timeout_ns);
+
+/*
+ * The same two for a poller. Only the opening of an owner on a server can make them wait. The completion's owner is
+ * not to be used. Until then the claim's requests and names must stay valid, and calls that need the owner give
+ * -EALREADY.
+ */
+int hlock_holder_take_start(hlock_holder *holder, const hlock_claim *claim, int64_t timeout_ns,
+                            hlock_poller *poller, void *context);
+int hlock_holder_convert_start(hlock_holder *holder, const hlock_claim *claim, hlock_mode mode, int64_t timeout_ns,
+                               hlock_poller *poller, void *context);
+int hlock_holder_withdraw(hlock_holder *holder); /* as hlock_withdraw() */
+void hlock_holder_cancel(hlock_holder *holder);  /* as hlock_cancel(): from any thread or a signal handler */
+
+/*
+ * Ends one hold on each path, or gives the permits back. flags: HLOCK_WEAKEN, HLOCK_ABANDON. -EPERM if a hold is
+ * missing, and -EBUSY if a stopped process keeps a mark from being left; then nothing ends. After -ENOLINK or
+ * -EIDRM the holds have ended all the same, as has a conversion that only weakens.
+ */
+int hlock_holder_release(hlock_holder *holder, const hlock_claim *claim, uint32_t flags);
+
+/* These four say what it has taken and not released, even if that has since been lost. They take no round trip. */
+typedef struct hlock_hold_info {
+    uint64_t count;    /* holds on the path, or permits */
+    hlock_mode mode;   /* of the lock */
+    hlock_mode picked; /* of the hold that the claim picks */
+    bool is_tagged;    /* that hold has the claim's tag */
+    bool abandoned;    /* it was last told of a mark there */
+} hlock_hold_info;
+
+/* For the claim's path of that index, or its permits. 1, or 0 if it picks no hold. */
+int hlock_holder_find(hlock_holder *holder, const hlock_claim *claim, size_t index, hlock_hold_info *info);
+
+/* Whether it has the permits; or on each path, a hold with the tag or a lock that covers the request's mode. */
+bool hlock_holder_has(hlock_holder *holder, const hlock_claim *claim);
+
+/* As hlock_owner_holdings(). */
+int hlock_holder_holdings(hlock_holder *holder, int (*visit)(void *context, const hlock_holding *holding),
+                          void *context);
+
+/* Whether it has nothing pending, and nothing to release: not even a hold from before a fork. */
+bool hlock_holder_is_idle(const hlock_holder *holder);
+
+/* HLOCK_ABANDONED if it was told of a mark on one of the paths, and that has not been repaired since. -EPERM. */
+int hlock_holder_abandoned(hlock_holder *holder, const hlock_claim *claim);
+
+/*
+ * Its owner, for the calls that a holder does not have, until the next call on the holder that takes or releases.
+ * Do not close it, or release through it what the holder took. One that holds nothing and may be lost is replaced.
+ */
+int hlock_holder_owner(hlock_holder *holder, int64_t timeout_ns, hlock_owner **owner);
+
+/* The id of its owner, or 0 while it has none. From any thread. */
+uint64_t hlock_holder_id(const hlock_holder *holder);
+
+/* For a child's options. An owner whose token has been given out is never passed on to another holder. */
+int hlock_holder_token(hlock_holder *holder, int64_t timeout_ns, char token[HLOCK_TOKEN_MAX + 1]);
+
+/* As hlock_owner_environ(), and the variables that name the segment too, with any password. */
+int hlock_holder_environ(hlock_holder *holder, hlock_variable_visitor *visit, void *context);
+
+/* As for an owner, and for each that it gets. The first also tells of a wait for a flock. */
+void hlock_holder_on_wait(hlock_holder *holder, int64_t delay_ns, hlock_wait_notifier *notify, void *context);
+int hlock_holder_on_doubt(hlock_holder *holder, hlock_doubt_notifier *notify, void *context);
+
+/*
+ * Copies of the descriptors of its flocks, by which other processes keep them if this one is killed. A release ends
+ * them all the same. They are close-on-exec, and the caller's to close. Gives their number; -ERANGE past `room`.
+ */
+int hlock_holder_flocks(hlock_holder *holder, int *descriptors, size_t room);
 
 /* ---- Snapshots: a private copy of the state, without the dead ---- */
 

@@ -12,7 +12,7 @@ static int prepare_request(const hlock_owner *owner, const char *text, uint32_t 
 {
     int error = prepare(owner, text, name);
     if (!error && !permits)
-        return fail(-EINVAL, "0 permits of semaphore " QUOTED " are none; give at least 1", text);
+        return fail_no_permits(text);
     return error ? error : check_timeout(timeout_ns);
 }
 

@@ -29,6 +29,7 @@ struct backend {
     /* Segments. A name of NULL is the default, and cancellation is off while they open, destroy and list. */
     bool is_remote;                   /* any call may take a round trip */
     bool (*serves)(const char *name); /* whether the name is of its kind; the last back end is not asked */
+    int (*shown_name)(const char *name, char **shown); /* what hlock_segment_name() would give, for free() */
     int (*open)(const char *name, const hlock_options *options, hlock_segment **segment);
     void (*release)(hlock_segment *segment); /* one reference */
     int (*destroy)(const char *name, bool forced);
@@ -82,10 +83,9 @@ struct backend {
     int (*confirm)(hlock_owner *owner, int64_t timeout_ns);
     int (*on_doubt)(hlock_owner *owner, hlock_doubt_notifier *notify, void *context); /* gets any open owner */
     void (*hide_passwords)(char *text);
-    int (*shown_name)(const char *name, char **shown); /* what hlock_segment_name() would give, for free() */
-    const char *(*usual_folder)(void);                 /* where a segment would be kept, if it were opened now */
-    int (*key_open)(hlock_key *key);                   /* sets key->resolved */
-    void (*key_close)(hlock_key *key);                 /* only while its owner is open */
+    const char *(*usual_folder)(void); /* where a segment would be kept, if it were opened now */
+    int (*key_open)(hlock_key *key);   /* sets key->resolved */
+    void (*key_close)(hlock_key *key); /* only while its owner is open */
     void (*take_up)(hlock_owner *owner, const char *path); /* the program is about to be told of a polled grant */
 };
 

@@ -1,5 +1,7 @@
 #include "lib/base/error.h"
 
+#include "lib/base/utf8.h"
+
 #include <stdalign.h>
 #include <stdarg.h>
 #include <stdbool.h>
@@ -17,22 +19,11 @@ static _Thread_local struct {
 } last_error;
 
 /* The length of the printable UTF-8 character at `text`, or 0 if there is none. */
-static size_t printable_length(const unsigned char *text)
+static size_t printable_length(const char *text)
 {
-    static const uint32_t least[] = {0, 0, 0xa0, 0x800, 0x10000};
-    if (text[0] < 0x80)
-        return text[0] >= 0x20 && text[0] != 0x7f;
-    if (text[0] < 0xc0 || text[0] > 0xf4)
-        return 0;
-    size_t length = text[0] < 0xe0 ? 2 : 3 + (size_t)(text[0] >= 0xf0);
-    uint32_t point = text[0] & (0x7fU >> length);
-    for (size_t i = 1; i < length; i++) {
-        if ((text[i] & 0xc0) != 0x80)
-            return 0;
-        point = point << 6 | (text[i] & 0x3fU);
-    }
-    bool surrogate = point >= 0xd800 && point <= 0xdfff;
-    return point >= least[length] && point <= 0x10ffff && !surrogate ? length : 0;
+    uint32_t point;
+    size_t length = utf8_decode(text, &point);
+    return point < 0x20 || (point >= 0x7f && point < 0xa0) ? 0 : length;
 }
 
 static void add_escaped(struct sentence *sentence, const char *raw)
@@ -40,7 +31,7 @@ static void add_escaped(struct sentence *sentence, const char *raw)
     enum { LONGEST_STEP = sizeof "\\xff" };
     while (*raw && sentence->length + LONGEST_STEP <= SENTENCE_ROOM) {
         char *end = sentence->text + sentence->length;
-        size_t length = printable_length((const unsigned char *)raw);
+        size_t length = printable_length(raw);
         if (length) {
             memcpy(end, raw, length);
             sentence->length += length;

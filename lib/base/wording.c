@@ -130,6 +130,11 @@ int fail_no_such(const char *segment, const char *noun, const char *name)
     return fail(-ENOENT, "there is no %s " QUOTED " in segment '%s'", noun, name, segment);
 }
 
+int fail_no_permits(const char *name)
+{
+    return fail(-EINVAL, "0 permits of semaphore " QUOTED " are none; give at least 1", name);
+}
+
 int fail_semaphore_exists(const char *name)
 {
     return fail(-EEXIST, "semaphore " QUOTED " already exists", name);

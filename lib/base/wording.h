@@ -30,6 +30,7 @@ int fail_not_locked(const char *path, bool has_intent);
 int fail_repair_unlocked(const char *path);
 int fail_mark_unlocked(const char *path);
 int fail_no_such(const char *segment, const char *noun, const char *name);
+int fail_no_permits(const char *name);
 int fail_semaphore_exists(const char *name);
 int fail_semaphore_overflow(const char *name);
 int fail_too_many_permits(const char *name, uint32_t asked, uint32_t exist);

@@ -142,13 +142,22 @@ static void describe(const hlock_party *party)
              party->permits || !party->mode ? permits : hlock_mode_name(party->mode));
 }
 
+/* One past the last, for an owner that is not one of the four. */
+static int place_in_cast(const char *label)
+{
+    int member = 0;
+    while (member < RIG_COUNT(CAST) && strcmp(label, CAST[member].label) != 0)
+        member++;
+    return member;
+}
+
 const char *holders_of(const char *name)
 {
     hlock_parties holders = parties_of(name, false);
     description[0] = '\0';
-    for (int member = 0; member < RIG_COUNT(CAST); member++)
+    for (int member = 0; member <= RIG_COUNT(CAST); member++)
         for (size_t i = 0; i < holders.count; i++)
-            if (strcmp(holders.items[i]->owner->label, CAST[member].label) == 0)
+            if (place_in_cast(holders.items[i]->owner->label) == member)
                 describe(holders.items[i]);
     return description;
 }

@@ -143,7 +143,7 @@ int pg_segment_refusal(const hlock_segment *segment)
 int pg_shown_name(const char *name, char **shown)
 {
     struct address address;
-    int error = address_parse(name, &address);
+    int error = address_parse(segment_name_chosen(name), &address);
     if (!error) {
         *shown = address.shown;
         address.shown = NULL;

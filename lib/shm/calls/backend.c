@@ -16,6 +16,7 @@ const struct backend shm_backend = {
     .sem_release = shm_sem_release,
     .cell_get = shm_cell_get,
 
+    .shown_name = shm_shown_name,
     .open = shm_open_segment,
     .release = shm_release,
     .destroy = shm_destroy,

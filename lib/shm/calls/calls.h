@@ -6,6 +6,7 @@
 
 /* ---- segment.c ---- */
 
+int shm_shown_name(const char *name, char **shown);
 int shm_open_segment(const char *name, const hlock_options *options, hlock_segment **handle);
 void shm_release(hlock_segment *handle);
 int shm_destroy(const char *name, bool forced);

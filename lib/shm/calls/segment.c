@@ -11,6 +11,16 @@
 #include "lib/shm/segment/folder.h"
 #include "lib/shm/segment/process.h"
 
+int shm_shown_name(const char *name, char **shown)
+{
+    char checked[SEGMENT_NAME_ROOM];
+    int error = folder_choose_name(name, checked);
+    if (error)
+        return error;
+    *shown = strdup(checked);
+    return *shown ? 0 : fail_no_memory();
+}
+
 int shm_open_segment(const char *name, const hlock_options *options, hlock_segment **handle)
 {
     char checked[SEGMENT_NAME_ROOM];

@@ -1,0 +1,23 @@
+/* What each call that takes a claim checks first. */
+#ifndef HLOCK_CLAIM_H
+#define HLOCK_CLAIM_H
+
+#include "lib/client/holder.h"
+
+int claim_refusal(const hlock_holder *holder, const hlock_claim *claim);
+
+/* 0, or -EINVAL. It looks at neither the paths nor the modes. The holder has then noticed any fork. */
+static inline int claim_check(hlock_holder *holder, const hlock_claim *claim)
+{
+    bool is_usual = holder && claim && claim->size == sizeof *claim && claim->count && claim->requests &&
+                    !claim->semaphore && !(claim->flags & ~(HLOCK_FLOCK | HLOCK_NO_MARK | HLOCK_BY_MODE));
+    int error = likely(is_usual) ? 0 : claim_refusal(holder, claim);
+    if (!error)
+        holder_notice_fork(holder);
+    return error;
+}
+
+int fail_holder_pending(void);
+int fail_no_hold(const hlock_claim *claim, size_t index);
+
+#endif
