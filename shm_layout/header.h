@@ -22,7 +22,7 @@
 #include <stdint.h>
 
 /* Covers the protocol as well as the bytes: any change to either is a new version. */
-#define SHM_FORMAT 2
+#define SHM_FORMAT 3
 #define SHM_MAGIC "hlock\0\r\n"
 
 #define CACHE_LINE 64
@@ -98,11 +98,11 @@ struct shm_identity {
 #define STATUS_MARKED UINT64_C(0x2)     /* set before the first node is marked, cleared after the last */
 #define STATUS_ALL_MARKED UINT64_C(0x4) /* the mark on the whole segment */
 #define STATUS_FORKED UINT64_C(0x8)     /* only in a handle's private stand-in */
-#define STATUS_TRACER_SHIFT 8 /* above: the presence of whoever is tracing */
+#define STATUS_TRACER_SHIFT 8           /* above: the presence of whoever is tracing */
 
 /*
  * Owners and presences take their ids from one counter. A presence is one process's attachment to the segment. It
- * is alive while there is an open-file-description lock on its byte of the file: see presence_byte().
+ * is alive while there is an open-file-description lock on its byte of the file: see liveness_byte().
  */
 #define ID_BITS 41
 
@@ -146,7 +146,8 @@ struct shm_header {
     _Atomic uint32_t reserved[POOL_ROOM];            /* truth: entries that have memory, the dummy included */
     _Atomic uint32_t sole_user_of_name;              /* truth: no older segment of this name can have owners */
     _Atomic uint32_t old_tables_freed;               /* hint: those of the format that it was migrated from */
-    uint32_t spare_flags[11];
+    _Atomic uint32_t has_had_tethers;                /* hint: the guard should watch their file */
+    uint32_t spare_flags[10];
 
     alignas(2 * CACHE_LINE) _Atomic uint64_t latch;
     _Atomic uint32_t backlog;         /* enum backlog */

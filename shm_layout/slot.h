@@ -84,7 +84,8 @@ struct shm_owner {
     uint32_t waiting;           /* derived: the hold by which it last joined a node's queue */
     uint32_t first_hold;        /* derived: its list of pooled holds */
     struct shm_visit visit;
-    uint64_t spare[6];
+    _Atomic uint64_t tether_inode; /* truth: not 0 if a lock on that file may keep it alive; see tether.h */
+    uint64_t spare[5];
 };
 
 #define JOB_PIDS 8

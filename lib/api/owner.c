@@ -88,6 +88,23 @@ int hlock_owner_set_job(hlock_owner *owner, const hlock_job *job)
     return error ? error : owner->backend->set_job(owner, &chosen);
 }
 
+int hlock_owner_tether(hlock_owner *owner)
+{
+    int error = owner_callable(owner);
+    if (!error && !owner->backend->tether)
+        return fail(-ENOTSUP, "segment " QUOTED " is on a server, where an owner cannot outlive its process",
+                    owner->segment->name);
+    return error ? error : owner->backend->tether(owner);
+}
+
+int hlock_tether_cut(int tether)
+{
+    const struct backend *const *backend = backends;
+    while (!(*backend)->cut_tether)
+        backend++;
+    return (*backend)->cut_tether(tether);
+}
+
 void hlock_cancel(hlock_owner *owner)
 {
     int saved_errno = errno;

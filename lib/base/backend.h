@@ -80,6 +80,8 @@ struct backend {
     void (*trace_close)(hlock_trace *trace);
 
     /* The rest may be NULL. */
+    int (*tether)(hlock_owner *owner);
+    int (*cut_tether)(int tether);
     int (*confirm)(hlock_owner *owner, int64_t timeout_ns);
     int (*on_doubt)(hlock_owner *owner, hlock_doubt_notifier *notify, void *context); /* gets any open owner */
     void (*hide_passwords)(char *text);

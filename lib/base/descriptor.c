@@ -13,16 +13,25 @@
 /* No program would ask for this one to tell it of input. */
 #define MARKING_SIGNAL SIGTTOU
 
-bool descriptor_adopt(struct descriptor *descriptor, int number)
+bool descriptor_adopt_shared(struct descriptor *descriptor, int number, struct stat *status)
 {
-    struct stat status;
-    if (fstat(number, &status) != 0) {
+    if (fstat(number, status) != 0) {
         close(number);
         return false;
     }
     descriptor->anonymous = false;
-    descriptor->device = status.st_dev;
-    descriptor->inode = status.st_ino;
+    descriptor->device = status->st_dev;
+    descriptor->inode = status->st_ino;
+    descriptor->tag = -1;
+    descriptor->number = number;
+    return true;
+}
+
+bool descriptor_adopt(struct descriptor *descriptor, int number)
+{
+    struct stat status;
+    if (!descriptor_adopt_shared(descriptor, number, &status))
+        return false;
     descriptor_replace(descriptor, number);
     return true;
 }

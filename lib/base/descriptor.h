@@ -3,7 +3,7 @@
 #define HLOCK_DESCRIPTOR_H
 
 #include <stdbool.h>
-#include <sys/types.h>
+#include <sys/stat.h>
 
 struct descriptor {
     _Atomic int number;
@@ -18,6 +18,9 @@ bool descriptor_adopt(struct descriptor *descriptor, int number);
 
 /* The same for one that has no file behind it, as of inotify. */
 bool descriptor_adopt_anonymous(struct descriptor *descriptor, int number);
+
+/* The same for one that other programs will share, and whose position they may move. It gives the file's status. */
+bool descriptor_adopt_shared(struct descriptor *descriptor, int number, struct stat *status);
 
 /* Puts another descriptor of the same file, or -1, in the place of one that was lost. */
 void descriptor_replace(struct descriptor *descriptor, int number);

@@ -54,3 +54,35 @@ assert_whole() {
     HLOCK=hlock-1.1.0 assert_contents false
     assert_equal "$(hlock-1.1.0 run fenced printenv HLOCK_FENCE)" $((LAST_FENCE + 1))
 }
+
+format_shown() {
+    hlock dump --json | jq .format
+}
+
+@test "while 1.1.0 uses a segment, it is shown but not migrated, and the refusal names the user" {
+    spawn hlock-1.1.0 run db sh -c 'touch started; until [ -e done ]; do sleep .01; done'
+    local user=$!
+    wait_until test -e started
+    run -66 hlock run other true
+    assert_output --partial "has format 2, and hlock 1.1.0 is still using it in pid $user"
+    assert_equal "$(format_shown)" 2
+    run -1 hlock status db
+    touch 'done'
+    wait "$user"
+    hlock run db true
+    assert_equal "$(format_shown)" 3
+    run -66 hlock-1.1.0 run db true
+    assert_output --partial 'it has format 3'
+}
+
+@test "one who only watches does not hold the migration up" {
+    restore default
+    spawn hlock trace >events 2>&1
+    wait_until traced
+    hlock run db true
+    assert_equal "$(format_shown)" 3
+}
+
+traced() {
+    [[ $(hlock dump --json | jq .tracing) == true ]]
+}

@@ -117,7 +117,7 @@ open_old_shell() {
     make_old
     open_shell ann
     run -66 hlock-1.0.0 run -n db true
-    assert_output --partial "format 2"
+    assert_output --partial "format 3"
 }
 
 @test "with no room to migrate it, nothing is lost, and 1.0.0 can go on" {

@@ -6,6 +6,7 @@
 #include "lib/shm/segment/attach.h"
 #include "lib/shm/segment/folder.h"
 #include "lib/shm/segment/slot.h"
+#include "lib/shm/segment/tether.h"
 
 #include <errno.h>
 #include <unistd.h>
@@ -73,7 +74,7 @@ static int destroy(const struct folder *folder, const char *name, bool forced)
         error = refuse_if_in_use(segment);
     if (!error)
         error = folder_unlink(folder, name, segment->file.inode);
-    if (!error && segment->copied_format)
+    if (!error && segment->is_copy)
         turn_out_of_format1(segment);
     else if (!error)
         turn_everyone_out(segment);
@@ -92,6 +93,8 @@ int segment_destroy(const char *folder_path, const char *name, bool forced)
     do
         error = destroy(&folder, name, forced);
     while (error == -EAGAIN && --attempts);
+    if (!error)
+        tether_remove_file(&folder, name);
     folder_end_turn(&folder);
     folder_close(&folder);
     return error;

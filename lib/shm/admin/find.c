@@ -1,8 +1,17 @@
 #include "lib/shm/admin/find.h"
 
 #include "lib/base/error.h"
+#include "lib/shm/admin/format2.h"
 #include "lib/shm/admin/migrate.h"
 #include "lib/shm/segment/folder.h"
+
+static int use_file(struct segment *segment, const struct found_file *file, bool to_inspect)
+{
+    if (file->identity.signature.format == 1)
+        return to_inspect ? copy_format1(segment, file) : migrate_format1(segment, file);
+    int error = segment_attach(segment, file);
+    return error || to_inspect || segment->format == SHM_FORMAT ? error : migrate_format2(segment, file);
+}
 
 static int find_once(const char *folder_path, const char *name, bool to_inspect, struct segment **found)
 {
@@ -12,10 +21,8 @@ static int find_once(const char *folder_path, const char *name, bool to_inspect,
         return error;
     struct found_file file;
     error = segment_open_file(segment, &file);
-    if (!error && file.identity.signature.format == SHM_FORMAT)
-        error = segment_attach(segment, &file);
-    else if (!error)
-        error = to_inspect ? copy_format1(segment, &file) : migrate_format1(segment, &file);
+    if (!error)
+        error = use_file(segment, &file, to_inspect);
     if (error)
         segment_release(segment);
     else

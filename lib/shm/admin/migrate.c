@@ -1,7 +1,7 @@
 #include "lib/shm/admin/migrate.h"
 
 #include "lib/base/error.h"
-#include "lib/base/sleep.h"
+#include "lib/shm/admin/alone.h"
 #include "lib/shm/admin/create.h"
 #include "lib/shm/admin/import.h"
 #include "lib/shm/segment/format.h"
@@ -9,14 +9,8 @@
 #include "lib/shm/segment/liveness.h"
 #include "lib/shm/segment/process.h"
 
-#include <inttypes.h>
 #include <sys/file.h>
 #include <unistd.h>
-
-/* Others who look at the segment, or would migrate it too, have it for only a moment. */
-#define PATIENCE_WITH_THE_ATTACHED (2 * SECOND)
-
-#define MOST_PIDS_NAMED 8
 
 static uint32_t unless_default(uint32_t size, uint32_t by_default)
 {
@@ -33,49 +27,15 @@ static hlock_options growable_where_default(hlock_options options)
     return options;
 }
 
-static bool has_live_owner(const struct format1 *old)
+static size_t list_users(void *tables, int32_t pids[MOST_USERS_NAMED])
 {
-    for (uint32_t slot = 1; slot < format1_entries(old, V1_SLOTS); slot++) {
+    const struct format1 *old = tables;
+    size_t count = 0;
+    for (uint32_t slot = 1; slot < format1_entries(old, V1_SLOTS) && count < MOST_USERS_NAMED; slot++) {
         if (format1_live_owner(old, slot))
-            return true;
+            pids[count++] = peek(&old->slots[slot].pid);
     }
-    return false;
-}
-
-static int fail_in_use(const struct segment *segment, const struct format1 *old)
-{
-    struct sentence *sentence = error_begin();
-    sentence_add(sentence, "segment '%s' has format 1, and hlock 1.0.0 is still using it", segment->name);
-    for (uint32_t slot = 1, named = 0; slot < format1_entries(old, V1_SLOTS) && named < MOST_PIDS_NAMED; slot++) {
-        if (format1_live_owner(old, slot))
-            sentence_add(sentence, "%s pid %" PRId32, named++ ? "," : " in", peek(&old->slots[slot].pid));
-    }
-    sentence_add(sentence,
-                 "; stop or restart every program that has it open, and it is migrated when it is next used");
-    return -EPROTO;
-}
-
-static bool is_still_format1(const struct format1 *old)
-{
-    struct shm_signature signature;
-    return pread(old->file, &signature, sizeof signature, 0) == (ssize_t)sizeof signature && signature.format == 1;
-}
-
-/* With no lock, the old tables may be freed under us, so they are read only while we have a shared one. */
-static int wait_until_alone(const struct segment *segment, const struct format1 *old)
-{
-    for (int64_t deadline = clock_now() + PATIENCE_WITH_THE_ATTACHED; !segment_take_alone(segment);) {
-        if (flock(old->file, LOCK_SH | LOCK_NB) != 0 || !is_still_format1(old))
-            return -EAGAIN;
-        int64_t now = clock_now();
-        if (has_live_owner(old) || now >= deadline)
-            return fail_in_use(segment, old);
-        flock(old->file, LOCK_UN);
-        sleep_for(MILLISECOND + now % MILLISECOND);
-    }
-    if (!is_still_format1(old))
-        return -EAGAIN;
-    return has_live_owner(old) ? fail_in_use(segment, old) : 0;
+    return count;
 }
 
 /* Cutting the file back first removes whatever an earlier migrator left. */
@@ -106,7 +66,7 @@ int migrate_format1(struct segment *segment, const struct found_file *found)
     struct format1 old;
     int error = format1_map(segment, found, &old);
     if (!error)
-        error = wait_until_alone(segment, &old);
+        error = wait_until_alone(segment, &(struct old_format){1, "1.0.0", list_users, &old});
     if (!error)
         error = presence_rehearse(segment);
     if (!error)
@@ -126,7 +86,8 @@ static int fill_copy(struct segment *segment, const struct format1 *old)
     if (error)
         return error;
     format_bind(segment, &identity, base);
-    segment->copied_format = 1;
+    segment->format = 1;
+    segment->is_copy = true;
     presence_assume(segment);
     error = pool_reserve(segment, POOL_OWNERS, 2);
     return error ? error : import_format1(old, segment);

@@ -58,6 +58,8 @@ const struct backend shm_backend = {
     .trace_next = shm_trace_next,
     .trace_close = shm_trace_close,
 
+    .tether = shm_tether,
+    .cut_tether = shm_cut_tether,
     .usual_folder = folder_usual,
     .key_open = shm_key_open,
     .key_close = shm_key_close,

@@ -25,6 +25,8 @@ int shm_owner_open(hlock_segment *segment, const hlock_owner_options *options, i
 void shm_owner_close(hlock_owner *handle, bool abandoned);
 int shm_owner_refusal(const hlock_owner *handle);
 int shm_set_job(hlock_owner *handle, const hlock_job *job);
+int shm_tether(hlock_owner *handle);
+int shm_cut_tether(int tether);
 int shm_fence(hlock_owner *handle, uint64_t *token);
 int shm_list_holdings(hlock_owner *handle, holding_visitor *visit, void *context);
 void shm_cancel(hlock_owner *handle);

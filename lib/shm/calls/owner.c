@@ -1,8 +1,14 @@
 /* The operations on owners. One keeps its locks until the segment is destroyed, so it is never in doubt. */
+#include "lib/base/thread.h"
 #include "lib/shm/calls/calls.h"
 #include "lib/shm/locking/lock.h"
 #include "lib/shm/named/permits.h"
 #include "lib/shm/owner/lifetime.h"
+#include "lib/shm/segment/tether.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <unistd.h>
 
 int shm_owner_open(hlock_segment *segment, const hlock_owner_options *options, int64_t timeout_ns,
                    hlock_owner **handle)
@@ -42,6 +48,26 @@ int shm_owner_refusal(const hlock_owner *handle)
 int shm_set_job(hlock_owner *handle, const hlock_job *job)
 {
     slot_write_job(owner_of(handle)->slot, job);
+    return 0;
+}
+
+int shm_tether(hlock_owner *handle)
+{
+    return owner_tether(owner_of(handle));
+}
+
+/* The guard hears only of closings, so the file is opened once more for it. */
+int shm_cut_tether(int tether)
+{
+    char path[sizeof "/proc/thread-self/fd/-2147483648"];
+    snprintf(path, sizeof path, "/proc/thread-self/fd/%d", tether);
+    if (!tether_cut(tether))
+        return fail_system(errno, "cut the tether", path);
+    int cancellation = cancellation_off();
+    int again = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    if (again >= 0)
+        close(again);
+    cancellation_restore(cancellation);
     return 0;
 }
 

@@ -11,6 +11,8 @@
 #include "lib/shm/segment/folder.h"
 #include "lib/shm/segment/process.h"
 
+#include <sys/file.h>
+
 int shm_shown_name(const char *name, char **shown)
 {
     char checked[SEGMENT_NAME_ROOM];
@@ -28,9 +30,13 @@ int shm_open_segment(const char *name, const hlock_options *options, hlock_segme
     int error = folder_choose_name(name, checked);
     if (!error)
         error = segment_open(checked, options, &segment);
-    if (!error)
-        *handle = &segment->handle;
-    return error;
+    if (error)
+        return error;
+    /* One who goes on watching a segment must not stand in the way of its migration. */
+    if (segment->format != SHM_FORMAT)
+        flock(segment->file.number, LOCK_UN);
+    *handle = &segment->handle;
+    return 0;
 }
 
 void shm_release(hlock_segment *handle)
@@ -56,10 +62,10 @@ int shm_segment_refusal(const hlock_segment *handle)
     return segment_usable((const void *)((const char *)handle - offsetof(struct segment, handle)));
 }
 
-/* A private copy is of the moment when it was made, so each look takes a new one. Release the result. */
+/* A segment of an older format may have been migrated since, so each look finds it afresh. Release the result. */
 static int present_state(struct segment *segment, struct segment **present)
 {
-    if (!segment->copied_format) {
+    if (segment->format == SHM_FORMAT) {
         segment_retain(*present = segment);
         return 0;
     }

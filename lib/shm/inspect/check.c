@@ -97,7 +97,7 @@ int check_segment(struct segment *segment)
     if (!error)
         error = check_rules(&inspection.latch);
     inspection_end(&inspection);
-    if (error == -EUCLEAN && segment->copied_format && slot_occupant(segment, 1))
+    if (error == -EUCLEAN && segment->is_copy && slot_occupant(segment, 1))
         return fail(-EBUSY,
                     "segment '%s' has format 1 and changed while it was read; check it when it is idle, or with "
                     "hlock 1.0.0",

@@ -71,7 +71,7 @@ static int add_identity(struct builder *builder)
     struct segment *segment = builder->segment;
     hlock_snapshot *info = &builder->snapshot->info;
     info->segment = arena_string(&builder->snapshot->arena, segment->name);
-    info->format = segment->copied_format ? segment->copied_format : SHM_FORMAT;
+    info->format = segment->format;
     info->policy = segment->policy;
     info->patience_ns = segment->patience_ns;
     info->tracing = trace_probe(segment);

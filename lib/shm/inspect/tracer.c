@@ -13,7 +13,7 @@
 
 static int start(struct segment *segment, struct tracer *trace)
 {
-    int error = segment->copied_format ? segment_fail_copied(segment) : pool_reserve(segment, POOL_EVENTS, EVENTS);
+    int error = segment->is_copy ? segment_fail_old(segment) : pool_reserve(segment, POOL_EVENTS, EVENTS);
     if (error)
         return error;
     trace_probe(segment);

@@ -4,6 +4,7 @@
 #include "lib/shm/arbiter/arbiter.h"
 #include "lib/shm/segment/folder.h"
 #include "lib/shm/segment/process.h"
+#include "lib/shm/segment/tether.h"
 
 #include <poll.h>
 #include <stdio.h>
@@ -65,6 +66,18 @@ static int add_watch(struct segment *segment, int inotify)
     return is_ours ? inotify_add_watch(inotify, path, IN_CLOSE_WRITE | IN_ACCESS) : -1;
 }
 
+/* A tether matters only once its owner's process has gone, which sets off a patrol. So each patrol sees to this
+ * first. */
+static void watch_tethers(struct guard *guard)
+{
+    const struct segment *segment = guard->owner->segment;
+    if (guard->tether_watch >= 0 || !atomic_load(&segment->header->has_had_tethers))
+        return;
+    char path[FOLDER_ROOM + sizeof(struct tether_name)];
+    snprintf(path, sizeof path, "%s/%s", segment->folder.path, tether_file_of(segment->name).text);
+    guard->tether_watch = inotify_add_watch(guard->inotify.number, path, IN_CLOSE_NOWRITE | IN_DONT_FOLLOW);
+}
+
 static bool unpark(struct segment *segment, struct descriptor *inotify)
 {
     process_lock();
@@ -114,6 +127,7 @@ static bool start_watching(struct guard *guard)
         if (number < 0 || !descriptor_adopt_anonymous(&guard->inotify, number))
             return false;
     }
+    guard->tether_watch = -1;
     guard->watch = add_watch(segment, guard->inotify.number);
     if (guard->watch < 0)
         descriptor_close(&guard->inotify);
@@ -125,10 +139,12 @@ static void stop_watching(struct guard *guard)
     if (!descriptor_is_intact(&guard->inotify))
         return;
     inotify_rm_watch(guard->inotify.number, guard->watch);
+    if (guard->tether_watch >= 0)
+        inotify_rm_watch(guard->inotify.number, guard->tether_watch);
     park(guard->owner->segment, &guard->inotify);
 }
 
-/* Says whether the file has been closed, or may have been. */
+/* Says whether a file has been closed, or may have been. */
 static bool read_events(const struct guard *guard)
 {
     struct inotify_event event;
@@ -136,9 +152,9 @@ static bool read_events(const struct guard *guard)
     bool closed = false;
     for (ssize_t size = sizeof events; size == sizeof events;) {
         size = read(guard->inotify.number, events, sizeof events);
-        for (ssize_t at = 0; at < size; at += (ssize_t)sizeof event) {
+        for (ssize_t at = 0; at < size; at += (ssize_t)(sizeof event + event.len)) {
             memcpy(&event, events + at, sizeof event);
-            closed |= (event.mask & (IN_CLOSE_WRITE | IN_Q_OVERFLOW)) != 0;
+            closed |= (event.mask & (IN_CLOSE | IN_Q_OVERFLOW)) != 0;
         }
     }
     return closed;
@@ -161,6 +177,7 @@ static void patrol(struct guard *guard, int64_t now)
 {
     struct segment *segment = guard->owner->segment;
     struct probe_round round = {0};
+    watch_tethers(guard);
     /* Most deaths come alone, so the waiters of the first do not wait for the rest of the round. */
     if (slot_next_dead(segment, &round))
         arbiter_flush(segment, 0);

@@ -20,7 +20,7 @@ struct guard {
 
     /* While it stands guard. */
     struct descriptor inotify;
-    int watch;
+    int watch, tether_watch;
     int64_t next_patrol, rested_at;
     int64_t patrol_gap; /* between this patrol and the next, if no file is closed meanwhile */
 };

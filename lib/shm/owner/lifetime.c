@@ -1,6 +1,7 @@
 #include "lib/shm/owner/lifetime.h"
 
 #include "lib/base/error.h"
+#include "lib/base/thread.h"
 #include "lib/base/wording.h"
 #include "lib/shm/arbiter/arbiter.h"
 #include "lib/shm/owner/cache.h"
@@ -9,8 +10,11 @@
 #include "lib/shm/segment/attach.h"
 #include "lib/shm/segment/growth.h"
 #include "lib/shm/segment/reservation.h"
+#include "lib/shm/segment/tether.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 static_assert(HLOCK_LABEL_MAX < LABEL_ROOM, "a label and its NUL fit the slot");
 
@@ -74,6 +78,7 @@ static void fill_slot(struct owner *owner, const hlock_owner_options *options, c
     struct shm_slot *slot = owner->slot;
     owner->handle.id = segment_new_id(segment);
     poke(&owner->shared->presence, segment->presence.id);
+    poke(&owner->shared->tether_inode, 0);
     poke(&owner->shared->sleep, SLEEP_UNGUARDED);
     poke(&slot->leases, 0);
     poke(&slot->pid, options->pid ? options->pid : segment->presence.pid);
@@ -105,8 +110,8 @@ static int enter_segment(struct owner *owner, const hlock_owner_options *options
 
 int owner_open(struct segment *segment, const hlock_owner_options *options, struct owner **owner)
 {
-    if (segment->copied_format)
-        return segment_fail_copied(segment);
+    if (segment->format != SHM_FORMAT)
+        return segment_fail_old(segment);
     struct owner *opened = malloc(sizeof *opened);
     if (!opened)
         return fail_no_memory();
@@ -116,6 +121,7 @@ int owner_open(struct segment *segment, const hlock_owner_options *options, stru
         opened->favourites[i].name[0] = '\0';
     }
     opened->segment = segment;
+    opened->tether.number = -1;
     owner_handle_init(&opened->handle, &segment->handle);
     entry_cache_open(opened);
     int error = enter_segment(opened, options);
@@ -140,8 +146,33 @@ void owner_die(struct owner *owner)
     arbiter_flush(owner->segment, 0);
 }
 
+int owner_tether(struct owner *owner)
+{
+    int cancellation = cancellation_off();
+    int result = descriptor_is_intact(&owner->tether)
+                     ? 0
+                     : tether_open(owner->segment, owner->slot_index, owner->handle.id, &owner->tether);
+    cancellation_restore(cancellation);
+    if (result)
+        return result;
+    int copy = fcntl(owner->tether.number, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    return copy < 0 ? fail_system(errno, "copy a tether to segment", owner->segment->name) : copy;
+}
+
+/* Copies that others were left must not go on reserving the segment's name. */
+static void drop_tether(struct owner *owner)
+{
+    int cancellation = cancellation_off();
+    if (!segment_is_inherited(owner->segment) && descriptor_is_intact(&owner->tether))
+        tether_cut(owner->tether.number);
+    descriptor_close(&owner->tether);
+    cancellation_restore(cancellation);
+}
+
 void owner_dispose(struct owner *owner)
 {
+    if (owner->tether.number >= 0)
+        drop_tether(owner);
     reservation_leave(owner->segment);
     segment_release(owner->segment);
     entry_cache_close(owner);

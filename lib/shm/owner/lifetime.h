@@ -11,6 +11,9 @@ int owner_open(struct segment *segment, const hlock_owner_options *options, stru
 void owner_leave(struct owner *owner);
 void owner_die(struct owner *owner);
 
+/* As hlock_owner_tether(). */
+int owner_tether(struct owner *owner);
+
 /* Frees all of it but its handle. */
 void owner_dispose(struct owner *owner);
 

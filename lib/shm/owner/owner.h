@@ -38,6 +38,8 @@ struct owner {
     struct loan *loans; /* oldest first */
     size_t loan_count, loan_room;
 
+    struct descriptor tether; /* its own copy, if it has given any out */
+
     /* From here on it is not zeroed at opening, which would be most of the cost. */
     struct favourite favourites[PERMIT_LEASES];
     struct entry_block first_block;

@@ -8,6 +8,7 @@
 #include "lib/shm/segment/liveness.h"
 #include "lib/shm/segment/process.h"
 #include "lib/shm/segment/reservation.h"
+#include "lib/shm/segment/tether.h"
 
 #include <fcntl.h>
 #include <sys/file.h>
@@ -113,7 +114,8 @@ static bool is_from_another_boot(const struct segment *segment, const struct shm
 static bool has_byte_locks(const struct segment *segment)
 {
     struct flock probe = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
-    return fcntl(segment->file.number, F_OFD_GETLK, &probe) != 0 || probe.l_type != F_UNLCK;
+    return fcntl(segment->file.number, F_OFD_GETLK, &probe) != 0 || probe.l_type != F_UNLCK ||
+           tether_any(&segment->folder, segment->name, NULL);
 }
 
 /*

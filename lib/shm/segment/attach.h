@@ -22,7 +22,7 @@ int segment_open_file(struct segment *segment, struct found_file *found);
 /* Trades the shared flock for an exclusive one, if nobody else has either. If that fails, it has neither. */
 bool segment_take_alone(const struct segment *segment);
 
-/* Maps the file, which is of today's format, and gives the handle its presence. -EAGAIN: start again. */
+/* Maps the file, which is of format 2 or later, and gives the handle its presence. -EAGAIN: start again. */
 int segment_attach(struct segment *segment, const struct found_file *found);
 
 /* The handle lasts until its last reference is released. */

@@ -142,6 +142,12 @@ void format_plan(const hlock_options *options, const struct folder *folder, uint
     identity->checksum = checksum_of(identity);
 }
 
+void format_renumber(struct shm_identity *identity)
+{
+    identity->signature.format = SHM_FORMAT;
+    identity->checksum = checksum_of(identity);
+}
+
 bool format_fits_process(const struct shm_identity *identity)
 {
     return identity->bytes <= (uint64_t)PTRDIFF_MAX && identity->bytes <= limit_on(RLIMIT_FSIZE);
@@ -236,5 +242,6 @@ void format_bind(struct segment *segment, const struct shm_identity *identity, v
     segment->patience_ns = identity->patience_ns;
     segment->bytes = identity->bytes;
     segment->handle.instance = identity->instance;
+    segment->format = identity->signature.format;
     segment->forced = identity->signature.forced;
 }

@@ -8,6 +8,9 @@
 void format_plan(const hlock_options *options, const struct folder *folder, uint64_t start,
                  struct shm_identity *identity);
 
+/* Gives an identity of format 2 the present number. */
+void format_renumber(struct shm_identity *identity);
+
 /* Whether this process may make a file of that size, and could map it. */
 bool format_fits_process(const struct shm_identity *identity);
 

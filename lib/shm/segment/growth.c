@@ -137,7 +137,7 @@ int pool_reserve(struct segment *segment, enum pool pool, uint32_t entries)
     uint32_t had = atomic_load(reserved);
     if (entries > pool_limit(segment, pool))
         entries = pool_limit(segment, pool);
-    int error = had >= entries || segment->copied_format ? 0 : reserve_memory(segment, pool, had, entries);
+    int error = had >= entries || segment->is_copy ? 0 : reserve_memory(segment, pool, had, entries);
     while (!error && had < entries && !atomic_compare_exchange_weak(reserved, &had, entries))
         continue;
     return error;

@@ -25,7 +25,7 @@ uint64_t segment_new_id(const struct segment *segment)
 }
 
 /* Each segment has its bytes elsewhere, so a lock that is found there also shows that we asked the right file. */
-static off_t presence_byte(const struct segment *segment, uint64_t id)
+off_t liveness_byte(const struct segment *segment, uint64_t id)
 {
     return (off_t)(((segment->handle.instance & INSTANCE_MASK) + 1) << ID_BITS | (id & ID_MASK));
 }
@@ -110,7 +110,7 @@ int presence_open(struct segment *segment)
     int error = -EBUSY;
     for (int attempt = 0; attempt < ID_ATTEMPTS && error == -EBUSY; attempt++) {
         uint64_t id = segment_new_id(segment);
-        error = anchor_visibly(segment, presence_byte(segment, id));
+        error = anchor_visibly(segment, liveness_byte(segment, id));
         if (!error)
             describe_process(segment, id);
     }
@@ -120,7 +120,7 @@ int presence_open(struct segment *segment)
 /* No presence has id 0. */
 int presence_rehearse(struct segment *segment)
 {
-    int error = anchor_visibly(segment, presence_byte(segment, 0));
+    int error = anchor_visibly(segment, liveness_byte(segment, 0));
     process_lock();
     process_unmap_anchor(&segment->presence.anchor);
     process_unlock();
@@ -145,7 +145,7 @@ int segment_file(struct segment *segment)
 /* The host may have closed our descriptor, so a death counts only from one that was ours both before and after. */
 bool presence_is_alive(struct segment *segment, uint64_t id)
 {
-    off_t byte = presence_byte(segment, id);
+    off_t byte = liveness_byte(segment, id);
     if (id == segment->presence.id || probe_byte(segment->file.number, byte) == BYTE_LOCKED)
         return true;
     int file = segment_file(segment);

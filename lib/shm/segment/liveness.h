@@ -12,6 +12,9 @@
 /* A number that no owner or presence of the segment has had. */
 uint64_t segment_new_id(const struct segment *segment);
 
+/* The byte by whose lock a presence, or a tethered owner, shows that it lives. */
+off_t liveness_byte(const struct segment *segment, uint64_t id);
+
 /* Gives the handle its presence. -EPROTO if others would not see it; -EAGAIN if the file has lost its name. */
 int presence_open(struct segment *segment);
 

@@ -84,7 +84,8 @@ int process_new_handle(const char *name, struct segment **segment)
     made->stand_in = STATUS_FORKED;
     made->handle.name = made->name;
     made->handle.references = 1;
-    made->file.number = made->folder.descriptor.number = made->parked_inotify.number = -1;
+    made->file.number = made->folder.descriptor.number = made->parked_inotify.number = made->tether_file.number =
+        -1;
     memcpy(made->name, name, strlen(name) + 1);
     process_lock();
     made->next = segments;
@@ -103,6 +104,7 @@ void process_free_handle(struct segment *segment)
     /* A child that was never given the anchor may have mapped something else at its address. */
     if (segment->presence.anchor && (!segment_is_inherited(segment) || !kernel_withholds))
         process_unmap_anchor(&segment->presence.anchor);
+    descriptor_close(&segment->tether_file);
     descriptor_close(&segment->parked_inotify);
     descriptor_close(&segment->folder.descriptor);
     descriptor_close(&segment->file);

@@ -5,6 +5,7 @@
 #include "lib/base/procfs.h"
 #include "lib/shm/segment/folder.h"
 #include "lib/shm/segment/process.h"
+#include "lib/shm/segment/tether.h"
 
 #include <fcntl.h>
 
@@ -26,6 +27,15 @@ static off_t byte_of(const struct segment *segment)
     return range_of(segment->name) + (off_t)(segment->file.inode % (ino_t)RANGE);
 }
 
+static int fail_reserved(const char *name)
+{
+    return fail(
+        -EIDRM,
+        "segment '%s' was unlinked or destroyed while processes still use it; wait until they have gone, or "
+        "override that with `hlock create --force`",
+        name);
+}
+
 /*
  * Anyone who can read the folder can lock it. A lock that is not shaped like ours is no reservation, but may hide
  * one, since the kernel reports only the first that it meets. Its whole list then settles the matter.
@@ -43,17 +53,14 @@ static int check_unreserved(const struct folder *folder, const char *name, off_t
             "another program has locked " QUOTED
             ", which hides whether an unlinked segment '%s' is still in use; `hlock create --force` overrides that",
             folder->path, name);
-    if (reserved)
-        return fail(-EIDRM,
-                    "segment '%s' was unlinked or destroyed while processes still use it; wait until they "
-                    "have gone, or override that with `hlock create --force`",
-                    name);
-    return 0;
+    return reserved ? fail_reserved(name) : 0;
 }
 
 int reservation_explain_absence(const struct folder *folder, const char *name)
 {
     int error = check_unreserved(folder, name, range_of(name), range_of(name) + RANGE);
+    if (!error && tether_any(folder, name, NULL))
+        error = fail_reserved(name);
     /* If the file is there after all, the reservation is that of a segment made a moment ago. */
     if (error && !folder_has(folder, name))
         return error;
@@ -79,6 +86,8 @@ int reservation_rule_out_rivals(struct segment *segment)
     int error = check_unreserved(&segment->folder, segment->name, range, byte_of(segment));
     if (!error)
         error = check_unreserved(&segment->folder, segment->name, byte_of(segment) + 1, range + RANGE);
+    if (!error && tether_any(&segment->folder, segment->name, segment))
+        error = fail_reserved(segment->name);
     if (!error)
         atomic_store(&segment->header->sole_user_of_name, true);
     return error;

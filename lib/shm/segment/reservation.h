@@ -3,7 +3,7 @@
  *
  * If a segment is unlinked while it has owners, a new one of the same name would let a second writer in. So a
  * process with owners reserves the name, by a read lock on a byte of the folder, which outlives an unlink of the
- * file.
+ * file. An owner that has outlived its process reserves it by its tether.
  */
 #ifndef HLOCK_RESERVATION_H
 #define HLOCK_RESERVATION_H

@@ -27,10 +27,10 @@ int segment_fail_full(const struct segment *segment, const char *table, uint32_t
                 table, segment->name, capacity, table);
 }
 
-int segment_fail_copied(const struct segment *segment)
+int segment_fail_old(const struct segment *segment)
 {
     return fail(-EPROTO,
                 "segment '%s' has format %" PRIu32
                 ", and can only be looked at until a command that locks has migrated it",
-                segment->name, segment->copied_format);
+                segment->name, segment->format);
 }

@@ -60,7 +60,8 @@ struct segment {
     int64_t patience_ns;
     uint64_t bytes;
     bool forced;
-    uint32_t copied_format; /* not 0: this is only a private copy of a segment that has that format */
+    uint32_t format; /* if it is an older one, the handle is only for looking */
+    bool is_copy;    /* in private memory, made from a segment of format 1 */
     int64_t clock_offset;
 
     struct presence presence;
@@ -69,6 +70,7 @@ struct segment {
     /* Changed under the process lock. */
     struct descriptor file;
     struct descriptor parked_inotify;
+    struct descriptor tether_file; /* for probing */
     uint32_t open_owners;
     struct segment *next;
     struct folder folder;
@@ -118,8 +120,8 @@ static inline int segment_usable(const struct segment *segment)
     return error < 0 ? error : -EINVAL;
 }
 
-/* For what cannot be done with a private copy. */
-int segment_fail_copied(const struct segment *segment);
+/* For what cannot be done before a migration. */
+int segment_fail_old(const struct segment *segment);
 
 int segment_fail_unusable(const char *name, const char *reason);
 int segment_fail_full(const struct segment *segment, const char *table, uint32_t capacity);

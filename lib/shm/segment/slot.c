@@ -2,6 +2,7 @@
 
 #include "lib/shm/segment/backlog.h"
 #include "lib/shm/segment/liveness.h"
+#include "lib/shm/segment/tether.h"
 
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -96,6 +97,8 @@ static enum owner_fate probe(struct segment *segment, owner_ref owner, struct pr
                 *remembered = presence;
             return OWNER_ALIVE;
         }
+        if (state == SLOT_LIVE && tether_holds(segment, ref_slot(owner), ref_id(owner)))
+            return OWNER_ALIVE;
     }
     return slot_declare_dead(segment, owner) ? OWNER_DEAD : OWNER_GONE;
 }

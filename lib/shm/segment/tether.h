@@ -1,0 +1,36 @@
+/*
+ * Tethers: descriptors that keep an owner alive after its presence has gone.
+ *
+ * One may be inherited by another user's program, so it is not of the segment's file, nor of the folder. It is of
+ * an empty file beside the segment, open only for reading, with an open-file-description lock on the owner's byte.
+ */
+#ifndef HLOCK_TETHER_H
+#define HLOCK_TETHER_H
+
+#include "lib/shm/segment/folder.h"
+
+/* No segment's name has a '+'. */
+#define TETHER_SUFFIX "+tether"
+
+struct tether_name {
+    char text[sizeof(struct file_name) + sizeof TETHER_SUFFIX];
+};
+
+struct tether_name tether_file_of(const char *segment_name);
+
+/* Tethers a live owner of this process. The file is made if need be. */
+int tether_open(struct segment *segment, uint32_t slot, uint64_t id, struct descriptor *tether);
+
+/* Ends the lock for every copy of the descriptor. False, with errno, on failure. */
+bool tether_cut(int tether);
+
+/* For an owner whose presence has gone. When in doubt, true. */
+bool tether_holds(struct segment *segment, uint32_t slot, uint64_t id);
+
+/* Whether an owner of any segment of that name is tethered; or with `except`, of any other than that one. */
+bool tether_any(const struct folder *folder, const char *name, const struct segment *except);
+
+/* For a segment that has been destroyed. The file stays while it has a tether, which keeps the name reserved. */
+void tether_remove_file(const struct folder *folder, const char *name);
+
+#endif
