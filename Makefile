@@ -44,10 +44,11 @@ $(BUILD)/%.o: %.c
 
 # One object with its inner names made local, so that the archive exports no more than the shared library.
 $(BUILD)/libhlock.a: $(LIB_OBJECTS)
-	$(CC) $(JOIN_FLAGS) -r -nostdlib $^ -o $(BUILD)/libhlock.o
-	$(OBJCOPY) --wildcard -G 'hlock_*' -G '!hlock_*.*' -G '__*' $(BUILD)/libhlock.o
+$(BUILD)/libhlock.a $(FALLBACK)/libhlock.a:
+	$(CC) $(JOIN_FLAGS) -r -nostdlib $^ -o $(@D)/libhlock.o
+	$(OBJCOPY) --wildcard -G 'hlock_*' -G '!hlock_*.*' -G '__*' $(@D)/libhlock.o
 	rm -f $@
-	$(AR) rcs $@ $(BUILD)/libhlock.o
+	$(AR) rcs $@ $(@D)/libhlock.o
 
 # It is never unloaded, since its code runs when a thread that has used it ends.
 $(BUILD)/libhlock.so.$(VERSION): $(LIB_OBJECTS) lib/libhlock.map

@@ -8,7 +8,9 @@ $(FALLBACK)/sleep.o: lib/base/sleep.c
 	@mkdir -p $(@D)
 	$(COMPILE) -fPIC -DHLOCK_WITHOUT_SEM_CLOCKWAIT -c $< -o $@
 
-$(FALLBACK)/hlock: $(TOOL_OBJECTS) $(FALLBACK_OBJECTS)
+$(FALLBACK)/libhlock.a: $(FALLBACK_OBJECTS)
+
+$(FALLBACK)/hlock: $(TOOL_OBJECTS) $(FALLBACK)/libhlock.a
 	$(LINK) $^ $(TOOL_LIBS) -o $@
 
 $(FALLBACK)/$(SONAME): $(FALLBACK_OBJECTS)
