@@ -66,6 +66,16 @@ catches() {
     catches guard BUG_TRUST_THE_DEAD 1 'assertion violated'
 }
 
+@test "a tethered owner is dead only once its process and its heirs have gone, and the guard hears of that" {
+    check_model tether safety pass
+}
+
+@test "the tether's model catches planted bugs" {
+    for bug in BUG_TETHER_READ_FIRST BUG_HANDED_OUT_EARLY BUG_NO_WATCH BUG_WATCH_AFTER_PROBING; do
+        catches tether "$bug" 1 'assertion violated'
+    done
+}
+
 @test "permit leases never lend too many, and give way to a waiter" {
     verify permits
 }

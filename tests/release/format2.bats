@@ -55,8 +55,8 @@ assert_whole() {
     assert_equal "$(hlock-1.1.0 run fenced printenv HLOCK_FENCE)" $((LAST_FENCE + 1))
 }
 
-format_shown() {
-    hlock dump --json | jq .format
+format_of() {
+    od --address-radix n --format u4 --skip-bytes 8 --read-bytes 4 "/dev/shm/hlock.$HLOCK_SEGMENT" | xargs
 }
 
 @test "while 1.1.0 uses a segment, it is shown but not migrated, and the refusal names the user" {
@@ -65,12 +65,12 @@ format_shown() {
     wait_until test -e started
     run -66 hlock run other true
     assert_output --partial "has format 2, and hlock 1.1.0 is still using it in pid $user"
-    assert_equal "$(format_shown)" 2
+    assert_equal "$(format_of)" 2
     run -1 hlock status db
     touch 'done'
     wait "$user"
     hlock run db true
-    assert_equal "$(format_shown)" 3
+    assert_equal "$(format_of)" 3
     run -66 hlock-1.1.0 run db true
     assert_output --partial 'it has format 3'
 }
@@ -78,11 +78,8 @@ format_shown() {
 @test "one who only watches does not hold the migration up" {
     restore default
     spawn hlock trace >events 2>&1
-    wait_until traced
+    wait_until grep -q "hlock.$HLOCK_SEGMENT" "/proc/$!/maps"
+    assert_equal "$(format_of)" 2
     hlock run db true
-    assert_equal "$(format_shown)" 3
-}
-
-traced() {
-    [[ $(hlock dump --json | jq .tracing) == true ]]
+    assert_equal "$(format_of)" 3
 }

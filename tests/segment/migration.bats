@@ -63,7 +63,7 @@ open_old_shell() {
     local before
     before=$(stat --format '%i %u %g %a' "$FILE")
     hlock run db true
-    assert_equal "$(format_of)" 2
+    assert_equal "$(format_of)" 3
     assert_equal "$(stat --format '%i %u %g %a' "$FILE")" "$before"
     assert_state '.bytes <= 1048576'
     assert_equal "$(hlock cell get count) $(hlock sem value gpu)" "5 2"
@@ -74,7 +74,7 @@ open_old_shell() {
     make_old --mode 660 --group 61000
     chown 61001 "$FILE"
     assert_equal "$(hlock_as 61002 61000 cell add count 1)" 6
-    assert_equal "$(format_of) $(stat --format '%u %g %a' "$FILE")" "2 61001 61000 660"
+    assert_equal "$(format_of) $(stat --format '%u %g %a' "$FILE")" "3 61001 61000 660"
 }
 
 @test "racers migrate it once" {

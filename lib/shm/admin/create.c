@@ -2,15 +2,13 @@
 
 #include "lib/base/error.h"
 #include "lib/shm/segment/attach.h"
+#include "lib/shm/segment/draft.h"
 #include "lib/shm/segment/folder.h"
 #include "lib/shm/segment/format.h"
 #include "lib/shm/segment/growth.h"
 #include "lib/shm/segment/process.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
@@ -19,24 +17,9 @@
 /* What a table that grows starts with. */
 enum { FIRST_OWNERS = 32, FIRST_NODES = 512, FIRST_HOLDS = 256, FIRST_NAMES = 8 };
 
-struct draft {
-    bool named;
-    char path[FOLDER_ROOM + 32]; /* by which to link it */
-};
-
-/* A draft with no name leaves nothing if we die, but only /proc can give it one. */
-static int draft_open(struct draft *draft, struct segment *segment)
+static int begin_file(struct draft *draft, struct segment *segment)
 {
-    int file =
-        descriptor_lift(openat(segment->folder.descriptor.number, ".", O_TMPFILE | O_RDWR | O_CLOEXEC, 0600));
-    snprintf(draft->path, sizeof draft->path, "/proc/thread-self/fd/%d", file);
-    draft->named = file < 0 || access(draft->path, F_OK) != 0;
-    if (draft->named) {
-        if (file >= 0)
-            close(file);
-        snprintf(draft->path, sizeof draft->path, "%s/.hlock-draft-XXXXXX", segment->folder.path);
-        file = descriptor_lift(mkostemp(draft->path, O_CLOEXEC));
-    }
+    int file = draft_open(draft, &segment->folder);
     if (file >= 0 && descriptor_adopt(&segment->file, file))
         return 0;
     int error = fail_system(errno == EROFS ? EACCES : errno, "create segment", segment->name);
@@ -134,8 +117,7 @@ static int fill_and_publish(const struct draft *draft, struct segment *segment, 
     int error = segment_lay_out(segment, options, &identity);
     if (!error)
         error = segment_write_identity(segment, &identity);
-    if (error || linkat(AT_FDCWD, draft->path, segment->folder.descriptor.number, folder_file_of(name).text,
-                        AT_SYMLINK_FOLLOW) == 0)
+    if (error || draft_publish(draft, &segment->folder, folder_file_of(name).text))
         return error;
     return errno == EEXIST ? segment_fail_exists(name) : fail_system(errno, "publish segment", name);
 }
@@ -149,11 +131,10 @@ int segment_create(const char *name, const hlock_options *options)
         return error;
     folder_take_turn(&segment->folder, TURN_PATIENCE, name);
     struct draft draft;
-    error = folder_has(&segment->folder, name) ? segment_fail_exists(name) : draft_open(&draft, segment);
+    error = folder_has(&segment->folder, name) ? segment_fail_exists(name) : begin_file(&draft, segment);
     if (!error) {
         error = fill_and_publish(&draft, segment, options);
-        if (draft.named)
-            unlink(draft.path);
+        draft_end(&draft);
     }
     folder_end_turn(&segment->folder);
     if (error == -ENOSPC && folder_has(&segment->folder, name))

@@ -2,12 +2,12 @@
 
 #include "lib/base/error.h"
 #include "lib/base/procfs.h"
+#include "lib/shm/segment/draft.h"
 #include "lib/shm/segment/liveness.h"
 #include "lib/shm/segment/process.h"
 
 #include <fcntl.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 struct tether_name tether_file_of(const char *segment_name)
@@ -25,29 +25,33 @@ static int open_file(const struct folder *folder, const char *name)
 
 /* ---- Making one ---- */
 
-/* Those who may write the segment may read the file, and nobody may write it. Only root can give it away. */
+/* Those who may write the segment may read the file, and nobody may write it. */
+static mode_t readers_of(const struct stat *segment)
+{
+    return S_IRUSR | (segment->st_mode & (S_IWGRP | S_IWOTH)) << 1;
+}
+
+/* Only root can give it away. */
 static bool match_permissions(int file, const struct stat *segment)
 {
     bool has_group =
         fchown(file, segment->st_uid, segment->st_gid) == 0 || fchown(file, (uid_t)-1, segment->st_gid) == 0;
-    return fchmod(file,
-                  S_IRUSR | (segment->st_mode & (S_IWOTH | (has_group || segment->st_mode & S_IWOTH ? S_IWGRP : 0)))
-                                << 1) == 0;
+    return fchmod(file, readers_of(segment) & ~(has_group || segment->st_mode & S_IWOTH ? 0 : (mode_t)S_IRGRP)) ==
+           0;
 }
 
 /* It gets its name last, so that nobody finds it with the wrong permissions. Somebody else may be quicker. */
 static bool make_file(const struct segment *segment, const struct stat *status)
 {
-    char draft[FOLDER_ROOM + 32];
-    snprintf(draft, sizeof draft, "%s/.hlock-draft-XXXXXX", segment->folder.path);
-    int file = mkostemp(draft, O_CLOEXEC);
+    struct draft draft;
+    int file = draft_open(&draft, &segment->folder);
     if (file < 0)
         return false;
-    bool is_there = match_permissions(file, status) && (linkat(AT_FDCWD, draft, segment->folder.descriptor.number,
-                                                               tether_file_of(segment->name).text, 0) == 0 ||
-                                                        errno == EEXIST);
+    bool is_there =
+        match_permissions(file, status) &&
+        (draft_publish(&draft, &segment->folder, tether_file_of(segment->name).text) || errno == EEXIST);
     int reason = errno;
-    unlink(draft);
+    draft_end(&draft);
     close(file);
     errno = reason;
     return is_there;
@@ -85,7 +89,7 @@ static int open_or_make(struct segment *segment, struct descriptor *tether)
         return fail(-EACCES, "'%s/%s' belongs to user %u, who is no user of the segment; have it removed",
                     segment->folder.path, tether_file_of(segment->name).text, (unsigned)file.st_uid);
     }
-    if (file.st_gid != status.st_gid || (file.st_mode & 0044) != (status.st_mode & 0022) << 1)
+    if (file.st_gid != status.st_gid || (file.st_mode & ~(mode_t)S_IFMT) != readers_of(&status))
         match_permissions(number, &status);
     return 0;
 }

@@ -137,7 +137,7 @@ static bool may_fail(const struct step *call, int error)
         return error == -EIDRM || error == -EBUSY || error == -ENOENT;
     switch (error) {
     case -EPROTO:
-        return call->verb == OPEN_SEGMENT && scenario->of_format1 && is_halted(VICTIM);
+        return call->verb == OPEN_SEGMENT && scenario->old_format && is_halted(VICTIM);
     case -EBUSY:
     case -ETIMEDOUT:
         return parts[call->role].met_stuck_latch || parts[call->role].was_halted || ledger_is_blocked(call) ||
@@ -169,7 +169,7 @@ static int64_t time_allowed(const struct step *call)
     case CELL_GET:
         return 0;
     case OPEN_SEGMENT:
-        return (scenario->of_format1 ? 6000 : 1000) * MILLISECOND;
+        return (scenario->old_format ? 6000 : 1000) * MILLISECOND;
     default:
         return call->timeout_ns == HLOCK_NO_WAIT ? TRY_LIMIT : HANG;
     }

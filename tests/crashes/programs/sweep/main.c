@@ -3,7 +3,7 @@
  * what follows. See docs/internals/guarantees.md.
  */
 #include "director.h"
-#include "format1.h"
+#include "old_format.h"
 #include "tests/support/cores.h"
 #include "trial.h"
 #include "watch.h"
@@ -173,8 +173,8 @@ static void sweep_scenario(void)
     struct tally tally = {0};
     current_point = REHEARSAL;
     plan->victim.length = 0;
-    if (scenario->of_format1)
-        format1_make();
+    if (scenario->old_format)
+        old_format_make();
     if (play_apart(rehearse_doomed) != PASSED || play_apart(rehearse_victim) != PASSED)
         tally.failures = MAX_FAILURES;
     verbose = wanted.point != ALL;

@@ -162,6 +162,8 @@ int actor_perform(struct actor *actor)
         return end_owner(actor, hlock_owner_close);
     case ABANDON:
         return end_owner(actor, hlock_owner_abandon);
+    case TETHER:
+        return hlock_owner_tether(owner) < 0 ? -EIO : 0;
     case FILL_OWNERS:
         return fill_owners(actor, call->amount);
     case FILL_LOCKS:

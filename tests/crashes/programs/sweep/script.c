@@ -33,6 +33,7 @@ static const char *const verb_names[VERBS] = {
     [REPAIR_ALL] = "repaired-all",
     [SNAPSHOT] = "snapshot",
     [CHECK] = "check",
+    [TETHER] = "tether",
     [SEM_CREATE] = "sem-create",
     [SEM_REMOVE] = "sem-remove",
     [SEM_VALUE] = "sem-value",
@@ -163,8 +164,9 @@ static void read_heading(struct scenario *scenario)
             scenario->options.locks = 8;
         } else if (strcmp(word, "growing") == 0) {
             scenario->growing = true;
-        } else if (strcmp(word, "format-1") == 0) {
-            scenario->of_format1 = scenario->uses_semaphore = scenario->uses_cell = true;
+        } else if (strcmp(word, "format-1") == 0 || strcmp(word, "format-2") == 0) {
+            scenario->old_format = word[strlen("format-")] - '0';
+            scenario->uses_semaphore = scenario->uses_cell = true;
         } else {
             scenario->options.policy = (hlock_policy)find_word(word, policies, 4, "a policy or a kind of segment");
         }

@@ -21,6 +21,7 @@ enum verb {
     OPEN_CHILD,
     CLOSE_OWNER,
     ABANDON,
+    TETHER,
     FILL_OWNERS,
     FILL_LOCKS,
     LOCK,
@@ -73,10 +74,10 @@ struct step {
 struct scenario {
     char name[48];
     hlock_options options;
-    bool tight;      /* tables fill up, and marks merge */
-    bool growing;    /* no sizes are given */
-    bool of_format1; /* it starts from the segment of format1.h */
-    bool destroyed;  /* the segment may be gone */
+    bool tight;     /* tables fill up, and marks merge */
+    bool growing;   /* no sizes are given */
+    int old_format; /* not 0: it starts from the segment of old_format.h */
+    bool destroyed; /* the segment may be gone */
     bool uses_semaphore, uses_slots, uses_cell;
     struct step steps[MAX_STEPS];
     size_t step_count;

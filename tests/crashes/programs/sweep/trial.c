@@ -1,7 +1,7 @@
 #include "trial.h"
 
 #include "director.h"
-#include "format1.h"
+#include "old_format.h"
 #include "probe.h"
 
 static void prepare_actor(const struct step *step)
@@ -73,8 +73,8 @@ static void play_step(const struct plan *plan, struct step step)
 static void set_up(const struct plan *plan, size_t end)
 {
     director_begin();
-    if (scenario->of_format1)
-        format1_restore();
+    if (scenario->old_format)
+        old_format_restore();
     for (size_t i = 0; i < end; i++) {
         prepare_actor(&scenario->steps[i]);
         play_step(plan, scenario->steps[i]);

@@ -80,9 +80,11 @@ size_t watch_remove_files(void)
     glob_t found;
     if (glob(pattern, GLOB_PERIOD, NULL, &found) != 0)
         return 0;
-    size_t count = found.gl_pathc;
-    for (size_t i = 0; i < count; i++)
+    size_t count = 0;
+    for (size_t i = 0; i < found.gl_pathc; i++) {
+        count += !strstr(found.gl_pathv[i], "+tether");
         unlink(found.gl_pathv[i]);
+    }
     globfree(&found);
     return count;
 }
