@@ -2,6 +2,7 @@
 
 import os
 import re
+import sysconfig
 from glob import glob
 from pathlib import Path
 
@@ -9,6 +10,9 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 EXTENSION = "bindings/python/extension"
+
+# A free-threaded build has none.
+HAS_STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
 
 
 def listed(name):
@@ -35,14 +39,17 @@ setup(
     ext_modules=[
         Extension(
             "hlock._hlock",
-            sources=sorted(glob(f"{EXTENSION}/*.c")) + listed("shared-sources.txt"),
-            include_dirs=["lib", "."],
+            sources=sorted(glob(f"{EXTENSION}/*.c")),
+            include_dirs=["lib"],
             define_macros=[("_GNU_SOURCE", "1"), ("_FILE_OFFSET_BITS", "64")],
             extra_compile_args=["-std=c11", "-pthread", *listed("compile-flags.txt")],
             extra_link_args=["-pthread", *listed("link-flags.txt")],
-            py_limited_api=True,
+            py_limited_api=HAS_STABLE_ABI,
         )
     ],
     cmdclass={"build_ext": BuildWithLibrary},
-    options={"bdist_wheel": {"py_limited_api": "cp310"}, "build": {"build_base": "build/setuptools"}},
+    options={
+        "bdist_wheel": {"py_limited_api": "cp310"} if HAS_STABLE_ABI else {},
+        "build": {"build_base": "build/setuptools"},
+    },
 )

@@ -10,7 +10,7 @@ PYTHON_INCLUDE = -isystem $(shell $(PYTHON) -c 'import sysconfig; print(sysconfi
 listed_in = $(shell grep -v '^[^-a-z]' $(EXTENSION)/$(1))
 
 EXTENSION_SOURCES := $(wildcard $(EXTENSION)/*.c)
-EXTENSION_OBJECTS := $(patsubst %.c,$(PYTHON_BUILD)/objects/%.o,$(EXTENSION_SOURCES) $(call listed_in,shared-sources.txt))
+EXTENSION_OBJECTS := $(patsubst %.c,$(PYTHON_BUILD)/objects/%.o,$(EXTENSION_SOURCES))
 PYTHON_MODULES := $(patsubst bindings/python/%,$(PYTHON_BUILD)/%,$(wildcard bindings/python/hlock/*.py*))
 
 .PHONY: python python-objects lint-python bench-python bench-python-check

@@ -36,7 +36,7 @@ class Shell:
         self.blocks = {}
 
     async def lock(self, path):
-        block, lock = contextlib.AsyncExitStack(), hlock.Lock(path)
+        block, lock = contextlib.AsyncExitStack(), hlock.Lock(path, on_loss="continue")
         if sys.argv[1] == "task":
             await block.enter_async_context(lock)
         else:

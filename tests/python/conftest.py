@@ -33,13 +33,24 @@ def segment(monkeypatch, tmp_path):
         os.unlink(path)
 
 
+@pytest.fixture(scope="session")
+def server():
+    """The URI of a PostgreSQL server. The process keeps a connection for each segment that it has used."""
+    script = support.ROOT / "scripts/throwaway-postgresql.sh"
+    folder = support.output_of(script, "create", "fsync=off", "max_connections=200")
+    yield support.output_of(script, "uri", folder)
+    support.output_of(script, "remove", folder)
+
+
+@pytest.fixture
+def remote(segment, server, monkeypatch):
+    monkeypatch.setenv("HLOCK_SEGMENT", f"{server}#{segment}")
+
+
 @pytest.fixture(params=["local", "remote"])
 def both_ways(request, segment):
-    """Also takes the ways that the package takes with a server, though on shared memory."""
-    from hlock import _hlock
-
     if request.param == "remote":
-        _hlock.treat_as_remote(segment)
+        request.getfixturevalue("remote")
 
 
 class Tap:

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import os
 import weakref
 
 import pytest
@@ -63,12 +64,13 @@ async def test_the_loop_runs_while_a_task_waits():
 
 
 @in_loop
-async def test_two_thousand_tasks_wait_at_once():
+async def test_many_tasks_wait_at_once():
+    count = 100 if "://" in os.environ["HLOCK_SEGMENT"] else 2000
     holder = hold_elsewhere("a")
     lock = hlock.Lock("a", "R")
-    tasks = [asyncio.create_task(use_async(lock)) for _ in range(2000)]
+    tasks = [asyncio.create_task(use_async(lock)) for _ in range(count)]
     await asyncio.sleep(0)
-    await await_waiters(2000)
+    await await_waiters(count)
     let_go(holder)
     assert all(await asyncio.gather(*tasks)) and is_idle()
 

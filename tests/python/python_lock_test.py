@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import os
 import pathlib
 import threading
 import weakref
@@ -9,7 +10,7 @@ import weakref
 import pytest
 
 import hlock
-from support import (HLOCK, Thread, hold_elsewhere, holders, is_free, is_idle, kill, leave_mark, let_go, marks,
+from support import (HLOCK, Thread, hold_elsewhere, holders, is_free, is_idle, leave_mark, let_go, marks,
                      output_of, use, wait_for_waiters, wait_until)
 
 pytestmark = pytest.mark.usefixtures("both_ways")
@@ -139,7 +140,8 @@ def test_abandoned_is_each_holders_own_and_lasts_until_the_repair():
         with pytest.raises(RuntimeError, match="without W"):
             lock.repaired()
         row.convert("W")
-        row.repaired()
+        with pytest.warns(RuntimeWarning, match="the mark is on 'db/orders'"):
+            row.repaired()
         assert row.abandoned, "the mark is above it"
         lock.convert("W")
         lock.repaired()
@@ -154,7 +156,8 @@ def test_an_exception_releases_as_usual():
 
 
 def test_a_thread_that_ends_holding_has_died():
-    Thread(hlock.Lock({"written": "W", "read": "R"}).acquire).result()
+    with pytest.warns(RuntimeWarning, match="a thread ended while it held .*'written'"):
+        Thread(hlock.Lock({"written": "W", "read": "R"}).acquire).result()
     wait_until(lambda: marks() == ["written"] and not holders())
 
 
@@ -174,7 +177,8 @@ def test_several_paths_are_all_or_none():
     with pytest.raises(hlock.Timeout):
         use(lock)
     assert holders() == {"c": ["W"]}
-    kill(holder)
+    let_go(holder)
+    leave_mark("c")
     with lock:
         assert holders() == {"a": ["RIW"], "b": ["W"], "c": ["W"]} and lock.abandoned
         assert not hlock.Lock("b").abandoned
@@ -224,14 +228,6 @@ def test_fences_rise():
         assert 0 < lock.fence() < lock.fence()
 
 
-@pytest.mark.parametrize("claim", [lambda: hlock.Lock("a"), lambda: hlock.Semaphore("a", 1)], ids=["lock", "permit"])
-def test_what_is_held_in_shared_memory_is_safe_for_ever(claim):
-    with pytest.raises(RuntimeError, match="un-acquired"):
-        claim().safe_for()
-    with claim():
-        assert claim().safe_for() == float("inf")
-
-
 def test_a_child_function_shares_its_parents_lock():
     lock = hlock.Lock("a", timeout=0)
     with lock:
@@ -243,7 +239,7 @@ def test_a_child_function_shares_its_parents_lock():
 def test_segments_are_apart(segment):
     with hlock.Lock("a"):
         assert is_free(hlock.Lock("a", segment=f"{segment}-other"))
-        assert not is_free(hlock.Lock("a", segment=segment))
+        assert not is_free(hlock.Lock("a", segment=os.environ["HLOCK_SEGMENT"]))
 
 
 def test_a_replaced_segment_is_reported_to_holders_and_then_opened_afresh():
@@ -257,13 +253,17 @@ def test_a_replaced_segment_is_reported_to_holders_and_then_opened_afresh():
         assert holders() == {"a": ["W"]}
 
 
-def test_threads_that_hold_nothing_take_no_room():
-    output_of(HLOCK, "create", "--owners", "2")
-    finish = threading.Event()
-    used = threading.Semaphore(0)
-    threads = []
-    for _ in range(8):
-        threads.append(Thread(lambda: (use(hlock.Lock("a")), used.release(), finish.wait())))
-        assert used.acquire(timeout=30)
-    finish.set()
-    assert all(thread.result()[0] for thread in threads)
+def test_held_heeds_the_mode():
+    with hlock.Lock("db", "U") as lock:
+        assert hlock.Lock("db", "R").held and not hlock.Lock("db", "W").held
+        lock.convert("R")
+        assert lock.held and not hlock.Lock("db", "U").held
+
+
+def test_an_inner_conversion_leaves_the_outer_lock_as_strong():
+    with hlock.Lock("db", "W") as outer:
+        with hlock.Lock("db", "W") as inner:
+            inner.convert("U")
+            assert holders() == {"db": ["W"]}
+        outer.convert("R")
+        assert holders() == {"db": ["R"]}

@@ -4,11 +4,14 @@ import errno
 import json
 import os
 import pickle
+import subprocess
+import threading
 
 import pytest
 
 import hlock
-from support import HLOCK, Thread, hold_elsewhere, is_free, is_idle, output_of, python_command, use, wait_for_waiters
+from support import (HLOCK, Thread, hold_elsewhere, holders, is_free, is_idle, output_of, python_command, use,
+                     wait_for_waiters)
 
 
 def path_locked_by_run(option, name):
@@ -98,7 +101,8 @@ def test_permits_and_slots():
 
 
 def test_a_dead_threads_permit_comes_back():
-    Thread(hlock.Semaphore("gpu", 1).acquire).result()
+    with pytest.warns(RuntimeWarning, match="gpu"):
+        Thread(hlock.Semaphore("gpu", 1).acquire).result()
     assert is_free(hlock.Semaphore("gpu"))
 
 
@@ -148,6 +152,37 @@ def test_a_snapshot(segment):
     waiter.result()
 
 
+@pytest.mark.parametrize("claim", [lambda: hlock.Lock("a"), lambda: hlock.Semaphore("a", 1)], ids=["lock", "permit"])
+def test_what_is_held_in_shared_memory_is_safe_for_ever(claim):
+    with pytest.raises(RuntimeError, match="un-acquired"):
+        claim().safe_for()
+    with claim():
+        assert claim().safe_for() == float("inf")
+
+
+def test_threads_that_hold_nothing_take_no_room():
+    output_of(HLOCK, "create", "--owners", "2")
+    finish = threading.Event()
+    used = threading.Semaphore(0)
+    threads = []
+    for _ in range(8):
+        threads.append(Thread(lambda: (use(hlock.Lock("a")), used.release(), finish.wait())))
+        assert used.acquire(timeout=30)
+    finish.set()
+    assert all(thread.result()[0] for thread in threads)
+
+
+def test_an_object_keeps_the_folder_of_its_first_use(monkeypatch, tmp_path):
+    early, cell = hlock.Lock("db"), hlock.Cell("c")
+    assert use(early) and cell.add() == 1
+    monkeypatch.setenv("HLOCK_DIR", str(tmp_path))
+    with early:
+        assert not holders()
+        with hlock.Lock("db"):
+            assert holders() == {"db": ["W"]}
+    assert cell.add() == 2 and hlock.Cell("c").get() is None
+
+
 JOIN = python_command("""
     lock = hlock.Lock("db/orders", "R")
     print(lock.acquire(False), hlock.join(), lock.acquire(False))
@@ -164,3 +199,17 @@ def test_join_makes_it_a_child_of_the_enclosing_run(segment):
 def test_join_finds_a_lock_on_an_inherited_descriptor():
     script = 'exec 9</dev/null; "$0" lock 9 db; "$@"'
     assert output_of("sh", "-c", script, HLOCK, *JOIN) == "False True True"
+
+
+@pytest.mark.usefixtures("both_ways")
+def test_environ_makes_a_program_the_callers_child(monkeypatch):
+    def can_lock(variables):
+        return subprocess.run([HLOCK, "run", "-nq", "db/orders", "true"], env=os.environ | variables).returncode == 0
+
+    def as_parent():
+        early = hlock.environ()
+        with hlock.Lock("db"):
+            assert can_lock(early) and can_lock(hlock.environ()) and not can_lock({})
+            assert not can_lock(Thread(hlock.environ).result())
+
+    Thread(as_parent).result()

@@ -129,8 +129,8 @@ def test_the_interpreter_ends_while_daemon_threads_wait():
     "hlock.Lock('a/b').acquire()",
     "hlock.Lock(['_', 'a/b']).__enter__()",
     "asyncio.run(hlock.Lock('a/b')(asyncio.sleep)(0))",
-    "hlock._hlock.treat_as_remote(None); hlock.Lock('a/b').acquire()",
 ])
+@pytest.mark.usefixtures("both_ways")
 def test_ctrl_c_ends_a_wait_and_leaves_nothing(wait):
     hold_elsewhere("a/b")
     process = spawn(*python_command(f"""
@@ -245,12 +245,10 @@ def test_nothing_grows_with_threads_tasks_and_loops():
     """) == "True 0"
 
 
-@pytest.mark.parametrize("remote", [False, True])
-def test_processes_threads_and_cancelled_tasks_never_overlap(remote):
-    assert python(f"""
+@pytest.mark.usefixtures("both_ways")
+def test_processes_threads_and_cancelled_tasks_never_overlap():
+    assert python("""
         import contextlib, mmap, random
-        if {remote}:
-            hlock._hlock.treat_as_remote(None)
         board = mmap.mmap(-1, 8)
 
         @contextlib.contextmanager

@@ -74,7 +74,7 @@ def hold_elsewhere(path, mode="W"):
 
 
 def leave_mark(path):
-    kill(hold_elsewhere(path))
+    subprocess.run([HLOCK, "run", path, "-c", "kill -9 $$"], stderr=subprocess.DEVNULL)
 
 
 def state():

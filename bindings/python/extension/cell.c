@@ -1,6 +1,6 @@
-#include "cell.h"
-
+/* Reading and writing cells, for hlock.Cell. */
 #include "errors.h"
+#include "module.h"
 #include "segment.h"
 
 /* A writer waits only for one that is stopped. It looks for signals this often. */
@@ -23,69 +23,53 @@ struct access {
     struct contents expected, wanted;
     hlock_value value;
     int result;
-    bool begun; /* a write that was, and that ended in a loss, may have been made */
 };
 
-/* An idle owner may have been lost without knowing it yet. */
-static int confirm_if_unsure(const struct attachment *attachment, const struct owner *owner)
+static void operate(struct access *access, hlock_client *client, hlock_owner *owner)
 {
-    bool is_unsure = owner && attachment->remote && hlock_owner_safe_for(owner->handle) <= 0;
-    return is_unsure ? hlock_owner_confirm(owner->handle, HLOCK_FOREVER) : 0;
-}
-
-static void operate(struct access *access, const struct attachment *attachment, const struct owner *owner)
-{
+    hlock_segment *segment;
     hlock_cell *cell;
-    PyThreadState *state = release_gil_if(attachment->remote || access->writes);
-    access->result = confirm_if_unsure(attachment, owner);
-    access->begun = access->result == 0;
-    if (access->begun)
-        access->result = hlock_cell_open(attachment->handle, access->name, &cell);
+    access->result = hlock_client_segment(client, &segment);
+    if (access->result < 0)
+        return;
+    access->result = hlock_cell_open(segment, access->name, &cell);
     if (access->result == 0) {
         /* A server may need longer than any slice. */
-        int64_t timeout_ns = attachment->remote ? HLOCK_FOREVER : WAIT_SLICE_NS;
-        access->result = access->operate(access, cell, owner ? owner->handle : NULL, timeout_ns);
+        int64_t timeout_ns = hlock_client_is_remote(client) ? HLOCK_FOREVER : WAIT_SLICE_NS;
+        access->result = access->operate(access, cell, owner, timeout_ns);
         hlock_cell_close(cell);
     }
-    regain_gil(state);
+    hlock_close(segment);
 }
 
-static bool attempt(struct access *access, struct segment *segment)
+static void operate_with_owner(struct access *access, hlock_client *client)
 {
-    struct attachment *attachment = segment_attach(segment);
-    if (!attachment)
-        return false;
-    struct owner *owner = access->writes ? owner_take(attachment, NULL, HLOCK_FOREVER) : NULL;
-    bool succeeded = owner || !access->writes;
-    if (succeeded) {
-        operate(access, attachment, owner);
-        int result = access->result;
-        succeeded = result >= 0 || result == -ENOENT || result == -ETIMEDOUT || error_raise(result);
-        segment_heed(segment, attachment, result);
-    }
-    if (owner)
-        owner_return(attachment, owner, OWNER_REUSE);
-    attachment_release(attachment);
-    return succeeded;
+    hlock_holder *holder;
+    hlock_owner *owner;
+    access->result = hlock_holder_open(client, NULL, &holder);
+    if (access->result < 0)
+        return;
+    access->result = hlock_holder_owner(holder, HLOCK_FOREVER, &owner);
+    if (access->result >= 0)
+        operate(access, client, owner);
+    hlock_holder_close(holder, 0);
 }
 
-/* Leaves a result that is a success or -ENOENT. A replaced segment or a lost owner is opened afresh, once. */
+/* Leaves a result that is a success or -ENOENT. */
 static bool perform(struct access *access)
 {
-    struct segment *segment = segment_find(access->segment);
-    for (bool renewed = false; segment;) {
-        access->result = 0;
-        if (attempt(access, segment)) {
-            if (access->result != -ETIMEDOUT)
-                return true;
-            if (PyErr_CheckSignals() < 0)
-                return false;
-        } else if (!renewed && (access->result == -EIDRM || (access->result == -ENOLINK && !access->begun))) {
-            renewed = true;
-            PyErr_Clear();
-        } else {
+    hlock_client *client = client_of(access->segment);
+    while (client) {
+        PyThreadState *state = release_gil_if(hlock_client_is_remote(client) || access->writes);
+        if (access->writes)
+            operate_with_owner(access, client);
+        else
+            operate(access, client, NULL);
+        regain_gil(state);
+        if (access->result != -ETIMEDOUT && access->result != -ECANCELED)
+            return access->result >= 0 || access->result == -ENOENT || error_raise(access->result);
+        if (PyErr_CheckSignals() < 0)
             return false;
-        }
     }
     return false;
 }

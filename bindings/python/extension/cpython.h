@@ -1,5 +1,5 @@
 /*
- * CPython's stable ABI of 3.10. Every file includes this first.
+ * CPython's stable ABI of 3.10, or the full one of a free-threaded build. Every file includes this first.
  *
  * The GIL guards all of the extension's state. A function that returns NULL or false has set an exception,
  * unless it says otherwise.
@@ -7,7 +7,10 @@
 #ifndef PYTHON_CPYTHON_H
 #define PYTHON_CPYTHON_H
 
+#include <pyconfig.h>
+#ifndef Py_GIL_DISABLED
 #define Py_LIMITED_API 0x030A0000
+#endif
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
@@ -31,14 +34,6 @@ static inline bool discard(PyObject *result)
 {
     Py_XDECREF(result);
     return result != NULL;
-}
-
-/* Drops the result of a call that answers a question: 1, 0, or -1 if it raised. */
-static inline int truth_of(PyObject *result)
-{
-    int truth = result ? PyObject_IsTrue(result) : -1;
-    Py_XDECREF(result);
-    return truth;
 }
 
 static inline PyThreadState *release_gil_if(bool slow)
@@ -85,12 +80,20 @@ static inline void object_free(PyObject *object)
     Py_DECREF(type);
 }
 
-static inline PyObject *import_from(const char *module_name, const char *name)
+/* Calls a function of one of the package's modules, which is looked up once. `second` may be NULL. */
+struct callee {
+    const char *module, *name;
+    PyObject *function;
+};
+
+static inline PyObject *call_package(struct callee *callee, PyObject *first, PyObject *second)
 {
-    PyObject *module = PyImport_ImportModule(module_name);
-    PyObject *value = module ? PyObject_GetAttrString(module, name) : NULL;
-    Py_XDECREF(module);
-    return value;
+    if (!callee->function) {
+        PyObject *module = PyImport_ImportModule(callee->module);
+        callee->function = module ? PyObject_GetAttrString(module, callee->name) : NULL;
+        Py_XDECREF(module);
+    }
+    return callee->function ? PyObject_CallFunctionObjArgs(callee->function, first, second, NULL) : NULL;
 }
 
 #endif

@@ -1,33 +1,13 @@
-/* Which holder is running, and when each one ends. */
+/* Which actor is running, and when a thread's ends. _tasks.py knows the same of tasks and greenlets. */
 #ifndef PYTHON_CURRENT_H
 #define PYTHON_CURRENT_H
 
-#include "holder.h"
-
-bool current_add(PyObject *module);
+#include "actor.h"
 
 /* A borrowed reference. */
-struct holder *current_holder(void);
+struct actor *current_actor(void);
 
-/* The loop that is running on this thread; None if there is none. */
-PyObject *current_loop(void);
-
-/* Only the main thread runs Python's signal handlers. */
-bool current_thread_is_main(void);
-
-/* Where the thread keeps an object of the caller's, which goes when the thread does. After current_holder(). */
-PyObject **current_thread_slot(void);
-
-/*
- * Ends this thread's tasks that hold something and will never run again: those that are done, though their
- * callbacks have not run yet, and those of a closed loop. Returns how many, or -1.
- */
-int current_bury_tasks(void);
-
-/* A list of the labels of the owners in the segment that cannot go on while this thread blocks, but for its own. */
-PyObject *current_neighbours(const struct tenure *tenure);
-
-/* Whether a holder on this thread had the key before a fork. It forgets `count` of them. */
-bool current_drop_inherited(const struct segment *segment, struct key key, size_t count);
+/* Runs `work` on a new thread, which holds the GIL. False, with no exception, if there is no thread to be had. */
+bool start_thread(void (*work)(void *context), void *context);
 
 #endif

@@ -4,7 +4,8 @@
 
 #include "cpython.h"
 
-bool errors_add(PyObject *module);
+/* A sentence of the library's as a str. */
+PyObject *text_of(const char *sentence);
 
 /* The library's sentence about this thread's last failure. */
 PyObject *error_sentence(void);
@@ -13,7 +14,11 @@ PyObject *error_sentence(void);
 PyObject *error_raise_saying(int result, PyObject *sentence);
 PyObject *error_raise(int result);
 
-/* Says whether the exception that is set is a Timeout, and if so clears it. */
+/* Each says whether the exception that is set is a Timeout, or a LockLost, and if so clears it. */
 bool error_clear_timeout(void);
+bool error_clear_loss(void);
+
+/* A RuntimeWarning from where nothing can be raised. Takes over the reference, which may be NULL. */
+void warn_unraisably(PyObject *sentence);
 
 #endif

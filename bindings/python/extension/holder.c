@@ -1,177 +1,226 @@
 #include "holder.h"
 
-/* The last one to end, since a lock in a loop begins and ends one each time. */
-static struct tenure *spare;
+#include <time.h>
 
-static struct tenure *tenure_allocate(void)
+#include "operation.h"
+
+enum { TOKEN_LOOK_NS = 500000 };
+
+struct holder *all_holders;
+
+/* The memory of the last one to close, since a lock in a loop opens and closes one each time. */
+static struct holder *spare;
+
+static void close_handle(struct holder *holder)
 {
-    struct tenure *tenure = spare;
+    if (holder->handle)
+        hlock_holder_close(holder->handle, HLOCK_ABANDON | HLOCK_BACKGROUND);
+    holder->handle = NULL;
+}
+
+static void attach(struct holder *holder, struct actor *actor)
+{
+    holder->actor = (struct actor *)Py_NewRef(&actor->base);
+    holder->task = actor->keeps_task ? Py_XNewRef(actor->task) : NULL;
+    holder->sibling = actor->holders;
+    actor->holders = holder;
+    holder->previous = NULL;
+    holder->next = all_holders;
+    if (all_holders)
+        all_holders->previous = holder;
+    all_holders = holder;
+}
+
+/* The references that it had. Dropping them may run any code, so the caller does that last. */
+struct references {
+    PyObject *actor, *task, *on_doubt;
+};
+
+static struct references detach(struct holder *holder)
+{
+    struct references references = {(PyObject *)holder->actor, holder->task, holder->on_doubt};
+    if (!holder->actor)
+        return references;
+    struct holder **link = &holder->actor->holders;
+    while (*link != holder)
+        link = &(*link)->sibling;
+    *link = holder->sibling;
+    *(holder->previous ? &holder->previous->next : &all_holders) = holder->next;
+    if (holder->next)
+        holder->next->previous = holder->previous;
+    holder->actor = NULL;
+    holder->task = holder->on_doubt = NULL;
+    return references;
+}
+
+static void drop(struct references references)
+{
+    Py_XDECREF(references.on_doubt);
+    Py_XDECREF(references.task);
+    Py_XDECREF(references.actor);
+}
+
+static struct holder *holder_new(struct segment *segment)
+{
+    struct holder *holder = spare ? spare : calloc(1, sizeof *holder);
     spare = NULL;
-    if (tenure)
-        return tenure;
-    tenure = calloc(1, sizeof *tenure);
-    if (tenure)
-        holds_open(&tenure->holds);
-    else
+    if (!holder) {
         PyErr_NoMemory();
-    return tenure;
-}
-
-/* An inherited owner is left alone: a thread that the fork left behind may have been changing it. */
-static void give_up_owner(struct tenure *tenure, enum farewell farewell)
-{
-    if (tenure->owner && !tenure_is_inherited(tenure))
-        owner_return(tenure->attachment, tenure->owner, farewell);
-    tenure->owner = NULL;
-}
-
-/* Returns the tenure's reference to the task. */
-static PyObject *leave_holder(struct tenure *tenure)
-{
-    struct holder *holder = tenure->holder;
-    if (!holder)
         return NULL;
-    struct tenure **link = &holder->tenures;
-    while (*link != tenure)
-        link = &(*link)->next;
-    *link = tenure->next;
-    tenure->holder = NULL;
-    return holder->task;
-}
-
-static void tenure_free(struct tenure *tenure)
-{
-    PyObject *task = leave_holder(tenure);
-    struct tenure *parent = tenure->parent;
-    enum farewell when_empty = parent || tenure->spoiled ? OWNER_CLOSE : OWNER_REUSE;
-    give_up_owner(tenure, tenure->holds.count ? OWNER_ABANDON : when_empty);
-    if (tenure->attachment)
-        attachment_release(tenure->attachment);
-    if (spare) {
-        holds_close(&tenure->holds);
-        free(tenure);
-    } else {
-        holds_clear(&tenure->holds);
-        spare = tenure;
     }
-    if (parent)
-        tenure_unpin(parent);
-    Py_XDECREF(task);
+    holder->segment = segment;
+    holder->stays_open = false;
+    holder->token_id = 0;
+    holder->owner = NULL;
+    holder->grace_ns = 0;
+    segment->is_in_use = true;
+    return holder;
 }
 
-void tenure_unpin(struct tenure *tenure)
+/* The parent gets a holder too, even with nothing held, since it may lock something later. */
+static struct holder *holder_begin(struct actor *actor, struct segment *segment)
 {
-    if (--tenure->pins == 0 && (!tenure->holds.count || !tenure->holder))
-        tenure_free(tenure);
-}
-
-struct tenure *holder_tenure(const struct holder *holder, const struct segment *segment)
-{
-    struct tenure *tenure = holder->tenures;
-    while (tenure && (tenure->segment != segment || tenure_is_inherited(tenure)))
-        tenure = tenure->next;
-    return tenure;
-}
-
-/* The parent gets a tenure too, even with nothing held, since it may lock something later. */
-static bool take_owner(struct tenure *tenure, struct holder *parent, int64_t timeout_ns)
-{
-    while (parent && parent->ended)
-        parent = parent->parent;
-    if (parent && !(tenure->parent = tenure_pin(parent, tenure->segment, timeout_ns)))
-        return false;
-    tenure->attachment = segment_attach(tenure->segment);
-    if (!tenure->attachment)
-        return false;
-    if (!tenure->parent || !tenure->parent->owner) {
-        tenure->owner = owner_take(tenure->attachment, NULL, timeout_ns);
-        return tenure->owner;
-    }
-    /* A copy, since the parent may end while the GIL is released. */
-    char token[HLOCK_TOKEN_MAX + 1];
-    snprintf(token, sizeof token, "%s", hlock_owner_token(tenure->parent->owner->handle));
-    /* A child that is still being closed would take the owner's next holder for its parent. */
-    tenure->parent->spoiled = true;
-    tenure->owner = owner_take(tenure->attachment, token, timeout_ns);
-    return tenure->owner;
-}
-
-static struct tenure *tenure_begin(struct holder *holder, struct segment *segment, int64_t timeout_ns)
-{
-    struct tenure *tenure = tenure_allocate();
-    if (!tenure)
-        return NULL;
-    memset(tenure, 0, offsetof(struct tenure, holds));
-    tenure->segment = segment;
-    bool has_owner = take_owner(tenure, holder->parent, timeout_ns);
-    if (has_owner && holder->ended)
+    if (actor->has_ended) {
         PyErr_SetString(PyExc_RuntimeError, "the thread or task that asked for the lock has ended");
-    if (!has_owner || holder->ended) {
-        tenure_free(tenure);
         return NULL;
     }
-    struct tenure *quicker = holder_tenure(holder, segment);
-    if (quicker) {
-        tenure_free(tenure);
-        return quicker;
+    struct actor *elder = actor->parent;
+    while (elder && elder->has_ended)
+        elder = elder->parent;
+    struct holder *parent = elder ? holder_pin(elder, segment) : NULL;
+    struct holder *holder = parent || !elder ? holder_new(segment) : NULL;
+    if (holder) {
+        holder->parent = parent;
+        attach(holder, actor);
+    } else if (parent) {
+        holder_unpin(parent);
     }
-    tenure->holder = holder;
-    tenure->next = holder->tenures;
-    holder->tenures = tenure;
-    Py_XINCREF(holder->task);
-    return tenure;
+    return holder;
 }
 
-struct tenure *tenure_pin(struct holder *holder, struct segment *segment, int64_t timeout_ns)
+struct holder *holder_pin(struct actor *actor, struct segment *segment)
 {
-    struct tenure *tenure = holder_tenure(holder, segment);
-    if (!tenure)
-        tenure = tenure_begin(holder, segment, timeout_ns);
-    if (tenure)
-        tenure->pins++;
-    return tenure;
+    struct holder *holder = holder_find(actor, segment);
+    if (!holder)
+        holder = holder_begin(actor, segment);
+    if (holder)
+        holder->pins++;
+    return holder;
 }
 
-/* If a call on another thread cannot be stopped at once, the owner goes when that call unpins the tenure. */
-static void tenure_die(struct tenure *tenure)
+void holder_unpin(struct holder *holder)
 {
-    tenure->pins++;
-    tenure->spoiled = true;
-    tenure->holder = NULL;
-    if (!tenure->occupant || tenure->occupant->evict(tenure->occupant, true)) {
-        give_up_owner(tenure, tenure->holds.count ? OWNER_ABANDON : OWNER_CLOSE);
-        holds_clear(&tenure->holds);
+    if (--holder->pins || (holder->handle && (holder->stays_open || !hlock_holder_is_idle(holder->handle))))
+        return;
+    struct references references = detach(holder);
+    struct holder *parent = holder->parent;
+    close_handle(holder);
+    if (spare)
+        free(holder);
+    else
+        spare = holder;
+    if (parent)
+        holder_unpin(parent);
+    drop(references);
+}
+
+PyThreadState *holder_begin_call(struct holder *holder, bool waits)
+{
+    holder->calls++;
+    return release_gil_if(waits || holder->segment->is_remote);
+}
+
+void holder_end_call(struct holder *holder, PyThreadState *state)
+{
+    regain_gil(state);
+    if (--holder->calls == 0 && !holder->actor)
+        close_handle(holder);
+}
+
+int64_t time_left(int64_t timeout_ns, int64_t *start_ns)
+{
+    if (timeout_ns == HLOCK_FOREVER || timeout_ns == HLOCK_NO_WAIT)
+        return timeout_ns;
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    int64_t now_ns = now.tv_sec * INT64_C(1000000000) + now.tv_nsec;
+    if (!*start_ns)
+        *start_ns = now_ns;
+    int64_t left = timeout_ns - (now_ns - *start_ns);
+    return left > 0 ? left : 1;
+}
+
+int holder_open(struct holder *holder, int64_t timeout_ns)
+{
+    struct holder *parent = holder->parent;
+    int result = !holder->handle && parent && parent->actor ? holder_fetch_token(parent, timeout_ns) : 0;
+    /* Meanwhile another thread may have opened it, and either actor may have ended. */
+    if (holder->handle || !holder->actor)
+        return holder->actor ? 0 : -ECANCELED;
+    if (!parent || !parent->actor)
+        return hlock_holder_open(holder->segment->client, NULL, &holder->handle);
+    const hlock_holder_options options = {.size = sizeof options, .parent = parent->token};
+    return result < 0 ? result : hlock_holder_open(holder->segment->client, &options, &holder->handle);
+}
+
+/* Its children ask from their own threads, and one that finds the handle in use waits for that call to end. */
+int holder_fetch_token(struct holder *holder, int64_t timeout_ns)
+{
+    int64_t start_ns = 0;
+    int result = holder_open(holder, time_left(timeout_ns, &start_ns));
+    while (result == 0 && holder->calls && !holder->token_id && time_left(timeout_ns, &start_ns) != 1) {
+        PyThreadState *state = PyEval_SaveThread();
+        nanosleep(&(struct timespec){.tv_nsec = TOKEN_LOOK_NS}, NULL);
+        PyEval_RestoreThread(state);
     }
-    tenure_unpin(tenure);
-}
-
-void holder_end(struct holder *holder)
-{
-    if (holder->inner)
-        holder_end(holder->inner);
-    holder->ended = true;
-    /* The task's last reference may be a tenure's, and its going calls back here. */
-    PyObject *task = holder->tenures ? Py_XNewRef(holder->task) : NULL;
-    for (struct tenure *tenure; (tenure = holder->tenures);) {
-        holder->tenures = tenure->next;
-        tenure_die(tenure);
-        Py_XDECREF(task);
+    if (result < 0 || !holder->actor)
+        return result < 0 ? result : -ECANCELED;
+    if (holder->calls)
+        return holder->token_id ? 0 : -ETIME;
+    char token[HLOCK_TOKEN_MAX + 1];
+    bool must_ask = holder->segment->is_remote && !hlock_holder_id(holder->handle);
+    holder->token_id = 0;
+    holder->calls++;
+    PyThreadState *state = release_gil_if(must_ask);
+    result = hlock_holder_token(holder->handle, time_left(timeout_ns, &start_ns), token);
+    uint64_t id = hlock_holder_id(holder->handle);
+    holder_end_call(holder, state);
+    if (result == 0) {
+        holder->token_id = id;
+        memcpy(holder->token, token, sizeof token);
     }
-    holder->task = NULL;
-    Py_CLEAR(holder->watch);
-    Py_XDECREF(task);
+    return result;
 }
 
-struct holder *holder_new(PyTypeObject *type)
+bool holder_make_way(struct holder *holder)
 {
-    return (struct holder *)PyType_GenericAlloc(type, 0);
+    if (holder->actor && holder->operation && (!holder->actor->thread || !operation_make_way(holder->operation)))
+        return PyErr_Format(PyExc_RuntimeError, "this thread, task or hold is already waiting in that segment");
+    return holder->actor ||
+           PyErr_Format(PyExc_RuntimeError, "the thread or task that asked for the lock has ended");
 }
 
-/* One that has a tenure is kept by its thread, task or outer scope, so there is nothing to release here. */
-void holder_dealloc(PyObject *self)
+static int append_name(void *names, const hlock_holding *holding)
 {
-    struct holder *holder = (struct holder *)self;
-    Py_XDECREF((PyObject *)holder->parent);
-    Py_XDECREF((PyObject *)holder->inner);
-    object_free(self);
+    PyObject *name = PyUnicode_DecodeFSDefault(holding->name);
+    bool appended = name && PyList_Append(names, name) == 0;
+    Py_XDECREF(name);
+    return !appended;
+}
+
+PyObject *holder_end(struct holder *holder)
+{
+    holder->pins++;
+    holder->calls++;
+    struct references references = detach(holder);
+    if (holder->operation)
+        operation_abort(holder->operation);
+    PyObject *names = holder->handle && !holder->operation ? PyList_New(0) : NULL;
+    if (names)
+        hlock_holder_holdings(holder->handle, append_name, names);
+    PyErr_Clear();
+    holder_end_call(holder, NULL);
+    holder_unpin(holder);
+    drop(references);
+    return names;
 }

@@ -1,61 +1,69 @@
 /*
- * Who holds locks: a thread, a task, or a child scope within either.
- *
- * A holder has an owner of the library only for as long as it holds something or waits, so idle threads and
- * tasks take no room in a segment. That spell, in one segment, is a tenure.
+ * An actor's hlock_holder in one segment. It is open only while the actor holds something there or waits, so idle
+ * threads and tasks take no room in a segment.
  */
 #ifndef PYTHON_HOLDER_H
 #define PYTHON_HOLDER_H
 
-#include "holds.h"
+#include "actor.h"
 #include "segment.h"
 
-/* A request that is using a tenure's owner, which nothing else may do meanwhile. */
-struct occupant {
-    /* Tries to end it at once, and says whether the owner is free. `for_good` is for a holder that has ended. */
-    bool (*evict)(struct occupant *occupant, bool for_good);
-};
-
-struct tenure {
-    struct tenure *next;
-    struct holder *holder; /* NULL once that has ended */
-    struct segment *segment;
-    struct attachment *attachment;
-    struct owner *owner;
-    struct tenure *parent;
-    struct occupant *occupant;
-    size_t pins;  /* requests and children. It ends when it has no pins and no holds */
-    bool spoiled; /* its owner is not fit for another holder */
-    struct holds holds;
-};
-
 struct holder {
-    PyObject base;
-    struct tenure *tenures;
-    PyObject *task;  /* or NULL. Each tenure has a reference, so a task that holds something is never collected */
-    PyObject *watch; /* a weak reference to the task */
+    struct holder *sibling;         /* the actor's next */
+    struct holder *next, *previous; /* in all_holders */
+    struct actor *actor;            /* NULL once that has ended */
+    PyObject *task;                 /* the reference of an actor that keeps its task */
+    struct segment *segment;
+    hlock_holder *handle; /* NULL until holder_open(), and after the end */
     struct holder *parent;
-    struct holder *outer, *inner; /* the scopes around it and within it, in the same thread or task */
-    uint64_t thread;              /* where it last ran */
-    bool ended;
+    struct operation *operation; /* that is using the handle, which nothing else may do meanwhile */
+    size_t pins;                 /* operations and children. It is closed when it is idle and has none */
+    size_t calls;                /* in progress without the GIL, which put off the closing of the handle */
+    bool stays_open;             /* until the actor ends */
+    uint64_t token_id;           /* of the owner whose token this is; 0 if it has none */
+    char token[HLOCK_TOKEN_MAX + 1];
+
+    /* On a server. */
+    const hlock_owner *owner; /* while it holds something and is releasing nothing */
+    int64_t grace_ns;
+    PyObject *on_doubt;
+    uintptr_t doubt_serial;
 };
 
-struct holder *holder_new(PyTypeObject *type);
-void holder_dealloc(PyObject *self);
+/* Of actors that have not ended. */
+extern struct holder *all_holders;
 
-/* Whatever it and its inner scopes still hold is abandoned. */
-void holder_end(struct holder *holder);
-
-/* NULL, with no exception, if it has none there. Those from before a fork do not count. */
-struct tenure *holder_tenure(const struct holder *holder, const struct segment *segment);
-
-static inline bool tenure_is_inherited(const struct tenure *tenure)
+/* NULL, with no exception, if it has none there. */
+static inline struct holder *holder_find(const struct actor *actor, const struct segment *segment)
 {
-    return tenure->attachment->fork_count != fork_count;
+    struct holder *holder = actor->holders;
+    while (holder && holder->segment != segment)
+        holder = holder->sibling;
+    return holder;
 }
 
-/* Finds or begins the tenure. Raises Timeout if a server gives it no owner in time. */
-struct tenure *tenure_pin(struct holder *holder, struct segment *segment, int64_t timeout_ns);
-void tenure_unpin(struct tenure *tenure);
+/* Finds or makes it, and never waits. */
+struct holder *holder_pin(struct actor *actor, struct segment *segment);
+void holder_unpin(struct holder *holder);
+
+/*
+ * These two give the library's result, and raise nothing. They may wait for a server, and give -ETIME if the time
+ * ran out while another thread did so.
+ */
+int holder_open(struct holder *holder, int64_t timeout_ns);
+int holder_fetch_token(struct holder *holder, int64_t timeout_ns);
+
+/* What is left of a timeout. The first call, with `*start_ns` 0, gives all of it. */
+int64_t time_left(int64_t timeout_ns, int64_t *start_ns);
+
+/* Around a call on the handle of a pinned holder. The GIL is released for a server, or if the call `waits`. */
+PyThreadState *holder_begin_call(struct holder *holder, bool waits);
+void holder_end_call(struct holder *holder, PyThreadState *state);
+
+/* Frees a pinned holder's handle for a call that will be over before its operation, if any, can go on. */
+bool holder_make_way(struct holder *holder);
+
+/* Abandons what it holds, and gives a list of the names of that; or NULL, with no exception. */
+PyObject *holder_end(struct holder *holder);
 
 #endif

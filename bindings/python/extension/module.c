@@ -1,15 +1,7 @@
 /* hlock._hlock, on which the package is built. */
-#include "awaiting.h"
-#include "cell.h"
-#include "current.h"
-#include "errors.h"
-#include "lock.h"
-#include "names.h"
-#include "permit.h"
-#include "protocol.h"
-#include "reactor.h"
-#include "semaphore.h"
-#include "snapshot.h"
+#include "module.h"
+
+#include "hlock.h"
 
 static int64_t home = -1;
 static bool home_has_ended;
@@ -20,7 +12,7 @@ static void note_end(void)
 }
 
 /* The state is the process's, and has objects of the first interpreter in it. */
-static bool claim_interpreter(void)
+static bool is_first_interpreter(void)
 {
     int64_t interpreter = PyInterpreterState_GetID(PyInterpreterState_Get());
     if (home < 0) {
@@ -28,14 +20,15 @@ static bool claim_interpreter(void)
         Py_AtExit(note_end);
     }
     return (interpreter == home && !home_has_ended) ||
-           PyErr_Format(PyExc_ImportError, "hlock can be imported by only one interpreter in a process");
+           PyErr_Format(PyExc_ImportError, "hlock can be imported by only one interpreter in a process: give uWSGI "
+                                           "--single-interpreter, and mod_wsgi `WSGIApplicationGroup %%{GLOBAL}`");
 }
 
 static int execute(PyObject *module)
 {
-    bool ready = claim_interpreter() && errors_add(module) && names_add(module) && segment_add(module) &&
-                 current_add(module) && permit_add(module) && reactor_add(module) && awaiting_add(module) &&
-                 protocol_add(module) && lock_add(module) && semaphore_add(module) && cell_add(module) &&
+    bool ready = is_first_interpreter() && errors_add(module) && names_add(module) && segment_add(module) &&
+                 actor_add(module) && current_add(module) && permit_add(module) && waiting_add(module) &&
+                 awaitable_add(module) && protocol_add(module) && lock_add(module) && cell_add(module) &&
                  snapshot_add(module);
     return ready ? PyModule_AddStringConstant(module, "version", hlock_version()) : -1;
 }

@@ -1,8 +1,7 @@
 #include "names.h"
 
 #include "errors.h"
-#include "tools/target/names/literal.h"
-#include "tools/target/names/real_path.h"
+#include "module.h"
 
 PyObject *path_parse(PyObject *path)
 {
@@ -26,55 +25,38 @@ bool mode_parse(PyObject *name, hlock_mode *mode)
     return PyErr_Format(PyExc_ValueError, "bad mode %R: expected 'IR', 'IW', 'R', 'U', 'RIW' or 'W'", name);
 }
 
-static PyObject *nonempty_bytes(PyObject *name, const char *expected)
+static PyObject *file(PyObject *Py_UNUSED(module), PyObject *name)
 {
     PyObject *bytes;
     if (!PyUnicode_FSConverter(name, &bytes))
         return NULL;
-    if (PyBytes_Size(bytes) > 0)
-        return bytes;
-    Py_DECREF(bytes);
-    return PyErr_Format(PyExc_ValueError, "the name is empty: expected %s", expected);
-}
-
-static PyObject *file(PyObject *Py_UNUSED(module), PyObject *name)
-{
-    PyObject *bytes = nonempty_bytes(name, "that of a file or folder");
-    if (!bytes)
-        return NULL;
     const char *text = PyBytes_AsString(bytes);
-    char absolute[PATH_MAX];
+    char path[HLOCK_PATH_MAX + 1];
     PyThreadState *state = PyEval_SaveThread();
-    int error = real_path(text, absolute);
+    int result = hlock_file_path(text, path);
     PyEval_RestoreThread(state);
     Py_DECREF(bytes);
-    if (error) {
-        errno = error;
-        return PyErr_SetFromErrnoWithFilenameObject(PyExc_OSError, name);
-    }
-    if (!absolute[0])
-        return PyErr_Format(PyExc_ValueError, "%R is the root folder, which has no lock: name the folders in it",
-                            name);
-    return PyUnicode_DecodeFSDefault(absolute + 1);
+    if (result == -EINVAL)
+        return error_raise(result);
+    errno = -result;
+    return result < 0 ? PyErr_SetFromErrnoWithFilenameObject(PyExc_OSError, name) : PyUnicode_DecodeFSDefault(path);
 }
 
 static PyObject *literal(PyObject *Py_UNUSED(module), PyObject *text)
 {
-    PyObject *bytes = nonempty_bytes(text, "some text");
-    if (!bytes)
+    PyObject *bytes;
+    if (!PyUnicode_FSConverter(text, &bytes))
         return NULL;
     char path[HLOCK_COMPONENT_MAX + 1];
-    literal_encode(PyBytes_AsString(bytes), path);
+    int result = hlock_literal_path(PyBytes_AsString(bytes), path);
     Py_DECREF(bytes);
-    return PyUnicode_DecodeFSDefault(path);
+    return result < 0 ? error_raise(result) : PyUnicode_DecodeFSDefault(path);
 }
 
 bool names_add(PyObject *module)
 {
     static PyMethodDef functions[] = {
-        METHOD("file", file, METH_O,
-               "file($module, name, /)\n--\n\n"
-               "The path that stands for a file or folder, however it is spelled, as with `hlock run --file`."),
+        METHOD("file", file, METH_O, NULL),
         METHOD("literal", literal, METH_O,
                "literal($module, text, /)\n--\n\n"
                "The path that stands for any text, with no hierarchy, as with `hlock run --literal`."),

@@ -5,8 +5,6 @@
 #include "cpython.h"
 #include "hlock.h"
 
-bool names_add(PyObject *module);
-
 /* The normal form, as bytes, of a str, bytes or os.PathLike. */
 PyObject *path_parse(PyObject *path);
 

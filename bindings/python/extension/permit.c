@@ -1,6 +1,7 @@
 #include "permit.h"
 
 #include "errors.h"
+#include "module.h"
 
 struct permit {
     PyObject base;
@@ -20,23 +21,29 @@ static PyObject *tuple_of(const uint32_t *numbers, size_t count)
     return tuple;
 }
 
-static PyObject *latest_slots(const struct claim *claim, const struct tenure *tenure)
+static PyObject *latest_slots(const hlock_claim *claim, struct holder *holder)
 {
-    size_t count = holds_find(&tenure->holds, claim->items->key)->count;
+    hlock_hold_info info;
+    hlock_holder_find(holder->handle, claim, 0, &info);
+    size_t count = (size_t)info.count;
     uint32_t *numbers = PyMem_Calloc(count, sizeof *numbers);
     if (!numbers)
         return PyErr_NoMemory();
-    PyThreadState *state = release_gil_if(tenure->attachment->remote);
-    int result = hlock_sem_slots(tenure->owner->handle, claim->items->text, numbers, count);
-    regain_gil(state);
-    PyObject *slots = result < 0 ? error_raise(result) : tuple_of(numbers + count - claim->amount, claim->amount);
+    hlock_owner *owner;
+    PyThreadState *state = holder_begin_call(holder, false);
+    int result = hlock_holder_owner(holder->handle, HLOCK_FOREVER, &owner);
+    if (result >= 0)
+        result = hlock_sem_slots(owner, claim->semaphore, numbers, count);
+    holder_end_call(holder, state);
+    PyObject *slots = result < 0 ? error_raise(result) : tuple_of(numbers + count - claim->permits, claim->permits);
     PyMem_Free(numbers);
     return slots;
 }
 
-PyObject *permit_new(const struct claim *claim, const struct tenure *tenure)
+PyObject *permit_new(const struct target *target, struct holder *holder)
 {
-    PyObject *slots = latest_slots(claim, tenure);
+    PyObject *slots = target_is_taken(target, holder) ? latest_slots(&target->claim, holder)
+                                                      : target_raise_not_held(target, "use");
     struct permit *permit = slots ? (struct permit *)PyType_GenericAlloc(permit_type, 0) : NULL;
     if (permit)
         permit->slots = slots;

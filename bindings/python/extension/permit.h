@@ -2,11 +2,9 @@
 #ifndef PYTHON_PERMIT_H
 #define PYTHON_PERMIT_H
 
-#include "claim.h"
+#include "target.h"
 
-bool permit_add(PyObject *module);
-
-/* Of the tenure's latest permits of that semaphore. The caller has its owner to itself. */
-PyObject *permit_new(const struct claim *claim, const struct tenure *tenure);
+/* Of the latest permits that a pinned holder has of that semaphore. The caller has the handle to itself. */
+PyObject *permit_new(const struct target *target, struct holder *holder);
 
 #endif

@@ -2,19 +2,21 @@
 #ifndef PYTHON_PROTOCOL_H
 #define PYTHON_PROTOCOL_H
 
-#include "request.h"
+#include "target.h"
 
 /* Their base class. */
-extern PyTypeObject *claim_type;
+extern PyTypeObject *target_type;
 
-bool protocol_add(PyObject *module);
+/* Tries for paths in shared memory with no operation. False, with no exception, if it takes one after all. */
+bool protocol_take_at_once(struct target *target, struct actor *actor);
 
-/* Opens a request of the running holder. */
-bool protocol_begin(struct request *request, PyObject *self, enum action action);
+/*
+ * The pinned holder of the actor that is using the target, with its handle free for a call. Raises unless that has
+ * something to release. `verb` is for the message.
+ */
+struct holder *protocol_pin_held(struct target *target, const char *verb);
 
-/* The running holder's tenure in the claim's segment, which may be NULL. */
-bool protocol_tenure(PyObject *self, struct tenure **tenure);
-
-PyObject *protocol_release(PyObject *self, PyObject *nothing);
+/* For a question that takes no round trip. The holder may be NULL. */
+bool protocol_holder(struct target *target, struct holder **holder);
 
 #endif

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from . import _hlock
-from ._claims import Name
+from ._options import Name
 
 __all__ = ["Cell"]
 
@@ -23,12 +23,12 @@ class Cell:
     def __init__(self, name: Name, *, segment: str | bytes | None = None) -> None:
         self._name = os.fsencode(name)
         self._given_segment = segment
-        self._chosen_segment: bytes | None = None
+        self._chosen_segment: _hlock.Segment | bytes | None = None
 
     @property
-    def _segment(self) -> bytes:
-        if self._chosen_segment is None:
-            self._chosen_segment = _hlock.segment_name(self._given_segment)
+    def _segment(self) -> _hlock.Segment:
+        if not isinstance(self._chosen_segment, _hlock.Segment):
+            self._chosen_segment = _hlock.segment(self._chosen_segment or self._given_segment)
         return self._chosen_segment
 
     def get(self) -> bytes | None:
@@ -67,7 +67,7 @@ class Cell:
         return _hlock.cell_remove(self._segment, self._name)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_chosen_segment": self._segment}
+        return {**vars(self), "_chosen_segment": self._segment.name}
 
     def __repr__(self) -> str:
         return f"<hlock.Cell {os.fsdecode(self._name)!r}>"

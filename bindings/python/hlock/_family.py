@@ -9,7 +9,7 @@ from typing import Any, ParamSpec, TypeVar, overload
 
 from . import _hlock
 
-__all__ = ["child", "join"]
+__all__ = ["child", "environ", "join"]
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -31,6 +31,7 @@ def child(work: Any) -> Any:
     A child may lock what its parent holds. Children still exclude each other.
     """
     parent = _hlock.current()
+    parent.expect_children()
 
     async def run(awaitable: Awaitable[Any]) -> Any:
         with parent.child():
@@ -48,6 +49,11 @@ def child(work: Any) -> Any:
     if not callable(work):
         raise TypeError(f"expected a coroutine or a function, not {type(work).__name__}")
     return functools.wraps(work)(call_async if inspect.iscoroutinefunction(work) else call)
+
+
+def environ(segment: str | bytes | None = None) -> dict[str, str]:
+    """The variables that make a program a child of the caller: `env={**os.environ, **hlock.environ()}`."""
+    return _hlock.current().environ(segment)
 
 
 def join(segment: str | bytes | None = None) -> bool:

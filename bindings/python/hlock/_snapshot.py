@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import _hlock
 
-__all__ = ["CellInfo", "LockInfo", "Owner", "Party", "SemaphoreInfo", "Snapshot", "snapshot"]
+__all__ = ["CellInfo", "LockInfo", "Owner", "Party", "SemaphoreInfo", "Snapshot", "snapshot", "snapshot_of"]
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,17 @@ class Party:
     permits: int  # on a semaphore
     seconds: float  # held, or waited
     blocked_by: tuple[Owner, ...]  # for a waiter on a path: holders, then earlier waiters
+
+    # For a long queue, all the waiters' blockers are the square of its length. So each is found when it is asked for.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name != "blocked_by" or "_find_blockers" not in vars(self):
+                raise AttributeError(f"'Party' object has no attribute {name!r}")
+            return vars(self).setdefault(name, self._find_blockers())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
 
 @dataclass(frozen=True)
@@ -67,20 +79,34 @@ class Snapshot:
 
 def snapshot(segment: str | bytes | None = None) -> Snapshot:
     """Who holds and who waits, as `hlock dump` shows it. It does not make a segment that is absent."""
-    name, policy, abandoned, owner_rows, locks, semaphores, cells = _hlock.snapshot(segment)
+    return snapshot_of(_hlock.segment(segment))
+
+
+def snapshot_of(segment: _hlock.Segment, only_waits: bool = False) -> Snapshot:
+    name, policy, abandoned, owner_rows, locks, semaphores, cells, original = _hlock.snapshot(segment, only_waits)
     owners = [Owner(*row) for row in owner_rows]
 
     def parties(rows: Any) -> tuple[Party, ...]:
-        return tuple(
-            Party(owners[owner], mode, permits, seconds, tuple(map(owners.__getitem__, blockers)))
-            for owner, mode, permits, seconds, blockers in rows
-        )
+        return tuple(Party(owners[owner], mode, permits, seconds, ()) for owner, mode, permits, seconds in rows)
+
+    def find_blockers(node: int, waiter: int) -> tuple[Owner, ...]:
+        return tuple(map(owners.__getitem__, _hlock.blockers(original, node, waiter)))
+
+    def waiters(node: int, rows: Any) -> tuple[Party, ...]:
+        made = parties(rows)
+        for index, party in enumerate(made):
+            del vars(party)["blocked_by"]
+            vars(party)["_find_blockers"] = functools.partial(find_blockers, node, index)
+        return made
 
     return Snapshot(
         name,
         policy,
         abandoned,
-        {path: LockInfo(marked, parties(held), parties(queued)) for path, marked, held, queued in locks},
+        {
+            path: LockInfo(marked, parties(held), waiters(node, queued))
+            for node, (path, marked, held, queued) in enumerate(locks)
+        },
         {
             key: SemaphoreInfo(size, value, parties(held), parties(queued))
             for key, size, value, held, queued in semaphores

@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 import errno
-import os
 from collections.abc import Callable
 
-from ._hlock import Deadlock
-from ._snapshot import Owner, SemaphoreInfo, Snapshot, snapshot
+from ._hlock import Deadlock, Operation
+from ._snapshot import Owner, SemaphoreInfo, Snapshot, snapshot_of
 
 __all__ = ["refuse_stall"]
 
 _ADVICE = "on this thread, which cannot go on while the thread blocks; use `async with`, or hlock.child()"
 
 
-def refuse_stall(segment: bytes, label: str, neighbours: list[str]) -> None:
-    """Raise Deadlock if the owner with that label waits, even through others, for one with a neighbour's label."""
-    state = snapshot(segment)
-    pid = os.getpid()
-    stuck_labels = set(neighbours)
+def refuse_stall(operation: Operation, blocks_thread: bool) -> None:
+    """Raise Deadlock if it waits, even through others, for an owner that cannot go on while the caller blocks."""
+    stuck = set(operation.neighbours(blocks_thread))
+    own_id = operation.owner_id
+    state = snapshot_of(operation.target._segment, only_waits=True)
 
     def is_waiter(owner: Owner) -> bool:
-        return owner.pid_is_local and owner.pid == pid and owner.label == label
+        return owner.id == own_id
 
     def is_stuck(owner: Owner) -> bool:
-        return owner.pid_is_local and owner.pid == pid and owner.label in stuck_labels
+        return owner.id in stuck
 
     _search_locks(state, is_waiter, is_stuck)
     for name, semaphore in state.semaphores.items():
