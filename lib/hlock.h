@@ -647,7 +647,10 @@ int hlock_holder_token(hlock_holder *holder, int64_t timeout_ns, char token[HLOC
 /* As hlock_owner_environ(), and the variables that name the segment too, with any password. */
 int hlock_holder_environ(hlock_holder *holder, hlock_variable_visitor *visit, void *context);
 
-/* As for an owner, and for each that it gets. The first also tells of a wait for a flock. */
+/*
+ * As for an owner, and for each that it gets. The first also tells of a wait for a flock. The second gives -EBUSY
+ * while another callback is set, since other code may share the holder.
+ */
 void hlock_holder_on_wait(hlock_holder *holder, int64_t delay_ns, hlock_wait_notifier *notify, void *context);
 int hlock_holder_on_doubt(hlock_holder *holder, hlock_doubt_notifier *notify, void *context);
 

@@ -183,7 +183,10 @@ int hlock_holder_on_doubt(hlock_holder *holder, hlock_doubt_notifier *notify, vo
     if (!holder)
         return fail_null("the handle");
     holder_notice_fork(holder);
-    holder->on_doubt = notify;
+    if (notify && holder->on_doubt && (notify != holder->on_doubt || context != holder->doubt_context))
+        return fail(-EBUSY, "this holder has a callback for doubt already, which would no longer be told");
+    int error = holder_owner(holder) ? hlock_owner_on_doubt(holder_owner(holder), notify, context) : 0;
+    holder->on_doubt = error ? NULL : notify;
     holder->doubt_context = context;
-    return holder_owner(holder) ? hlock_owner_on_doubt(holder_owner(holder), notify, context) : 0;
+    return error;
 }

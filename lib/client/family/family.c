@@ -5,6 +5,7 @@
 #include "lib/api/options.h"
 #include "lib/base/error.h"
 #include "lib/base/thread.h"
+#include "lib/client/attach.h"
 #include "lib/client/family/tag.h"
 
 #include <stdlib.h>
@@ -92,7 +93,7 @@ int hlock_parents(int (*visit)(void *context, const char *token), void *context)
 struct joining {
     hlock_segment *segment;
     hlock_owner_options options;
-    int64_t timeout_ns;
+    int64_t timeout_ns, started;
     hlock_owner **owner;
 };
 
@@ -101,7 +102,9 @@ static int open_under(void *context, const char *parent)
 {
     struct joining *joining = context;
     joining->options.parent = parent;
-    int error = hlock_owner_open_timed(joining->segment, &joining->options, joining->timeout_ns, joining->owner);
+    int error = hlock_owner_open_timed(joining->segment, &joining->options,
+                                       timeout_left(joining->timeout_ns, joining->started), joining->owner);
+    joining->options.parent = NULL;
     if (error == -ESRCH || error == -EINVAL)
         return 0;
     return error ? error : 1;
@@ -110,15 +113,16 @@ static int open_under(void *context, const char *parent)
 int hlock_owner_join(hlock_segment *segment, const hlock_owner_options *options, int64_t timeout_ns,
                      hlock_owner **owner)
 {
-    struct joining joining = {segment, {.size = sizeof joining.options}, timeout_ns, owner};
+    struct joining joining = {segment, {.size = sizeof joining.options}, timeout_ns, clock_now(), owner};
     int result = options ? options_copy(&joining.options, sizeof joining.options, options) : 0;
     joining.options.size = sizeof joining.options;
     if (!result && joining.options.parent)
         result = open_under(&joining, joining.options.parent);
     if (!result)
         result = hlock_parents(open_under, &joining);
-    joining.options.parent = NULL;
-    return result ? result : hlock_owner_open_timed(segment, &joining.options, timeout_ns, owner);
+    return result ? result
+                  : hlock_owner_open_timed(segment, &joining.options, timeout_left(timeout_ns, joining.started),
+                                           owner);
 }
 
 /* The environment is read first, since the visitor may change it. */
