@@ -16,7 +16,9 @@
 #endif
 
 #include "hlock/cell.hpp"
+#include "hlock/doubt.hpp"
 #include "hlock/mutex.hpp"
+#include "hlock/paths.hpp"
 #include "hlock/segment.hpp"
 #include "hlock/semaphore.hpp"
 

@@ -109,6 +109,27 @@ load ../helpers
     cpp_cases segment_destroyed
 }
 
+@test "a forked child keeps its parent's folder, though HLOCK_DIR has changed" {
+    cpp_cases folder_changes
+}
+
+@test "after join, each thread and forked child is a child of the run around it" {
+    hlock run db cpp_cases joins
+}
+
+@test "a file or a text has the path that the command gives it" {
+    ln -s data.csv link
+    hlock run --file data.csv hlock run --literal a/../b cpp_cases files_and_texts
+}
+
+@test "a destroyed segment's permit is not safe, and a cell follows the segment that takes its place" {
+    cpp_cases destroyed_under_permits_and_cells
+}
+
+@test "a callback for doubt is never replaced in silence" {
+    cpp_cases one_doubt_callback
+}
+
 @test "permits keep their slots, move between threads and go back" {
     cpp_cases permits
 }

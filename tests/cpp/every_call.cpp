@@ -5,6 +5,7 @@
 
 template <class Duration> bool with_timeouts(hlock::mutex &mutex, hlock::semaphore &semaphore, hlock::cell &cell)
 {
+    cell.set(hlock::file("a"));
     const Duration timeout(1);
     const std::chrono::time_point<std::chrono::system_clock, Duration> deadline(timeout);
     cell.set("a", timeout);

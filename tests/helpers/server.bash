@@ -46,7 +46,7 @@ sql_is() {
 
 # backend_of SHELL: the PID of the backend that speaks for it.
 backend_of() {
-    sql "SELECT backend FROM hlock.owners WHERE pid = $(pid_of "$1")"
+    sql "SELECT DISTINCT backend FROM hlock.owners WHERE pid = $(pid_of "$1")"
 }
 
 # end_backend_of SHELL

@@ -3,7 +3,9 @@
 #
 # Each has a small shell. `lock PATH` takes W, and replies ok or abandoned; the others are `unlock PATH`, `fence PATH`,
 # `safe PATH`, `set CELL`, `borrow SEMAPHORE` and `quit`. `try_lock PATH`, `wait_lock PATH` (for 100 ms) and
-# `try_borrow SEMAPHORE` use a new owner, and give back what they get. C++ also has `wait_set CELL`.
+# `try_borrow SEMAPHORE` use a new owner, and give back what they get.
+# C++ also has `wait_set`, `wait_update`, `wait_borrow` and `wait_signal`; `keep SEMAPHORE` and `safe_permit`; and `watch`
+# and `told`, which gives the last standing that was reported for its locks, and for the permit that it keeps.
 # The reply is `lost` for Python's LockLost, and for ENOLINK in C++.
 
 load ../helpers
@@ -176,7 +178,9 @@ outlast_grace() {
             expect_reply "$name" busy
         done
     done
-    ask cpp 'wait_set cell' busy
+    for line in 'wait_set cell' 'wait_update cell' 'wait_borrow permits' 'wait_signal permits'; do
+        ask cpp "$line" busy
+    done
     thaw_server
     for name in "${BINDINGS[@]}"; do
         ask "$name" "fence $name" ok
@@ -205,6 +209,35 @@ is_safe() {
     for name in "${BINDINGS[@]}"; do
         wait_until is_safe "$name" yes
     done
+}
+
+# cpp_says LINE WORDS
+cpp_says() {
+    ask cpp "$1" ok && [[ $REPLY == "ok $2" ]]
+}
+
+@test "C++ is told of doubt and loss, for a thread's locks and for a permit, whose safe_for follows" {
+    hlock create --force --grace 1s
+    open_binding cpp
+    ask cpp watch ok
+    ask cpp 'lock db' ok
+    ask cpp 'keep permits' ok
+    wait_until cpp_says safe_permit yes
+    freeze_server
+    wait_until cpp_says told 'doubt doubt'
+    wait_until cpp_says safe_permit no
+    thaw_server
+    wait_until cpp_says told 'sure sure'
+    wait_until cpp_says safe_permit yes
+    outlast_grace cpp
+    wait_until cpp_says told 'lost lost'
+    cpp_says safe_permit no
+
+    # The watch passes to the thread's next owner.
+    ask cpp 'unlock db' ok
+    ask cpp 'lock db' abandoned
+    freeze_server
+    wait_until cpp_says told 'doubt lost'
 }
 
 @test "Python's snapshot gives each holder's host" {

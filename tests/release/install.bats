@@ -153,6 +153,32 @@ EOF
     assert_idle
 }
 
+@test "a C++ plug-in shares its host's locks, and may be unloaded before the thread that used it ends" {
+    local flags=(-std=c++17 -pthread -I "$INSTALLED/include" -L "$INSTALLED/lib")
+    c++ "${flags[@]}" -fPIC -shared -x c++ -o plugin.so - -lhlock <<'EOF'
+#include <hlock.hpp>
+extern "C" bool take() { return hlock::mutex("row").try_lock(); }
+EOF
+    c++ "${flags[@]}" -x c++ -o host - -lhlock -ldl <<'EOF'
+#include <dlfcn.h>
+#include <hlock.hpp>
+#include <thread>
+int main() {
+    std::thread([] {
+        hlock::mutex row("row");
+        row.lock();
+        void *plugin = dlopen("./plugin.so", RTLD_NOW);
+        if (!reinterpret_cast<bool (*)()>(dlsym(plugin, "take"))()) std::exit(1);
+        dlclose(plugin);
+        row.unlock();
+        row.unlock();
+    }).join();
+}
+EOF
+    LD_LIBRARY_PATH=$INSTALLED/lib ./host
+    assert_idle
+}
+
 @test "ThreadSanitizer sees no race under an hlock::mutex, though the library was built without it" {
     echo 'int main() {}' >empty.cpp
     skip_unless "needs ThreadSanitizer" sh -c 'c++ -fsanitize=thread empty.cpp -o empty && ./empty'

@@ -11,6 +11,69 @@
 
 namespace hlock
 {
+namespace detail
+{
+
+/* A C handle on a cell, in the same instance of the segment as the owner that it was opened for. */
+struct opened_cell {
+    std::string owner_token;
+    std::unique_ptr<hlock_cell, void (*)(hlock_cell *)> handle{nullptr, hlock_cell_close};
+};
+
+/* Keeps the handle that was used last. A thread takes it out for a call, since it is for one at a time. */
+class cell_cache
+{
+  public:
+    cell_cache() noexcept = default;
+
+    /* A copy is empty. */
+    cell_cache(const cell_cache &) noexcept
+    {
+    }
+
+    cell_cache &operator=(const cell_cache &other) noexcept
+    {
+        if (this != &other)
+            put(nullptr);
+        return *this;
+    }
+
+    ~cell_cache()
+    {
+        put(nullptr);
+    }
+
+    std::unique_ptr<opened_cell> take(hlock_client *client, const hlock_owner *owner, const std::string &name)
+    {
+        std::unique_ptr<opened_cell> cell(kept_.exchange(nullptr));
+        const char *token = hlock_owner_token(owner);
+        if (cell && cell->owner_token == token)
+            return cell;
+        if (!cell)
+            cell = std::make_unique<opened_cell>();
+        cell->owner_token = token;
+        hlock_segment *segment = nullptr;
+        hlock_cell *handle = nullptr;
+        check(hlock_client_segment(client, &segment));
+        const std::unique_ptr<hlock_segment, void (*)(hlock_segment *)> reference(segment, hlock_close);
+        check(hlock_cell_open(segment, name.c_str(), &handle));
+        cell->handle.reset(handle);
+        return cell;
+    }
+
+    void put(std::unique_ptr<opened_cell> cell) noexcept
+    {
+        cell.reset(kept_.exchange(cell.release()));
+    }
+
+  private:
+    std::atomic<opened_cell *> kept_{nullptr};
+};
+
+} // namespace detail
+
+inline namespace v2
+{
 
 /*
  * A named value of up to HLOCK_CELL_MAX bytes. It need not exist. A writer waits only for other writers, and throws
@@ -37,9 +100,10 @@ class cell
     /* Never waits. Nothing, and version 0, if it is absent. */
     std::optional<std::string> get(std::uint64_t *version = nullptr) const
     {
-        detail::client &mine = segment_.linked_client();
         hlock_value value;
-        const int result = mine.note(hlock_cell_get(cached_handle(mine), &value));
+        const int result = call(HLOCK_FOREVER, [&](hlock_cell *handle, hlock_owner *, std::int64_t) {
+            return hlock_cell_get(handle, &value);
+        });
         if (result == -ENOENT)
             value.version = 0;
         else
@@ -51,10 +115,10 @@ class cell
 
     template <class Duration = forever> void set(std::string_view bytes, const Duration &timeout = forever::max())
     {
-        std::int64_t left = detail::timeout_for(timeout);
-        detail::client &mine = segment_.linked_client(left);
         detail::check(
-            mine.note(hlock_cell_set(cached_handle(mine), mine.owner(), bytes.data(), bytes.size(), left)));
+            call(detail::timeout_for(timeout), [&](hlock_cell *handle, hlock_owner *owner, std::int64_t left) {
+                return hlock_cell_set(handle, owner, bytes.data(), bytes.size(), left);
+            }));
     }
 
     /*
@@ -64,14 +128,14 @@ class cell
     template <class Compute, class Duration = forever>
     std::string update(Compute compute, const Duration &timeout = forever::max())
     {
-        /* Not through the thread's handles, which `compute` is free to use. */
-        std::int64_t left = detail::timeout_for(timeout);
-        const auto link = segment_.connect(left);
-        hlock_cell *opened = nullptr;
-        detail::check(hlock_cell_open(link->segment.get(), name_.c_str(), &opened));
-        const detail::cell_handle handle(opened);
+        /* Not with the thread's owner, which `compute` is free to use. */
+        std::int64_t limit = detail::timeout_for(timeout);
+        const detail::holder_handle holder = segment_.new_holder(limit);
         updater<Compute> work{compute, {}, {}};
-        const int result = hlock_cell_update(opened, link->owner.get(), updater<Compute>::run, &work, left);
+        const int result =
+            call(holder.get(), limit, [&](hlock_cell *handle, hlock_owner *owner, std::int64_t left) {
+                return hlock_cell_update(handle, owner, updater<Compute>::run, &work, left);
+            });
         if (work.thrown)
             std::rethrow_exception(work.thrown);
         detail::check(result);
@@ -81,10 +145,8 @@ class cell
     /* False if it was absent. */
     template <class Duration = forever> bool remove(const Duration &timeout = forever::max())
     {
-        std::int64_t left = detail::timeout_for(timeout);
-        detail::client &mine = segment_.linked_client(left);
-        const int result = hlock_cell_remove(cached_handle(mine), mine.owner(), left);
-        return mine.note(result) != -ENOENT && detail::check(result) == 0;
+        const int result = call(detail::timeout_for(timeout), hlock_cell_remove);
+        return result != -ENOENT && detail::check(result) == 0;
     }
 
   private:
@@ -118,25 +180,30 @@ class cell
         return std::string(reinterpret_cast<const char *>(value.bytes), value.size);
     }
 
-    /* A C handle is for one thread at a time, so each thread keeps its own. */
-    hlock_cell *cached_handle(detail::client &mine) const
+    /* Gives `function` a handle, the holder's owner and what is left of the timeout. */
+    template <class Call> int call(hlock_holder *holder, std::int64_t timeout, Call function) const
     {
-        constexpr std::size_t most_cached = 256;
-        auto &cells = mine.link->cells;
-        if (const auto found = cells.find(name_); found != cells.end())
-            return found->second.get();
-        if (cells.size() == most_cached)
-            cells.clear();
-        hlock_cell *opened = nullptr;
-        detail::check(mine.note(hlock_cell_open(mine.link->segment.get(), name_.c_str(), &opened)));
-        cells.emplace(name_, detail::cell_handle(opened));
-        return opened;
+        hlock_owner *owner = nullptr;
+        detail::check(detail::find_owner(holder, timeout, &owner));
+        auto opened = cache_.take(segment_.client(), owner, name_);
+        const int result = function(opened->handle.get(), owner, timeout);
+        if (result >= 0 || result == -ENOENT)
+            cache_.put(std::move(opened));
+        return result;
+    }
+
+    template <class Call> int call(std::int64_t timeout, Call function) const
+    {
+        hlock_holder *holder = segment::holder_of_thread(segment_.client(timeout));
+        return call(holder, timeout, function);
     }
 
     segment segment_;
     std::string name_;
+    mutable detail::cell_cache cache_;
 };
 
+} // namespace v2
 } // namespace hlock
 
 #endif

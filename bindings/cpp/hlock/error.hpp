@@ -30,12 +30,6 @@ inline bool granted(int result)
     return result != -EBUSY && result != -ETIMEDOUT && check(result) >= 0;
 }
 
-/* Whether a handle that gave this result is of no more use. */
-inline bool is_fatal(int result) noexcept
-{
-    return result == -EIDRM || result == -ENOLINK || result == -EBADF;
-}
-
 /* C would stop at a NUL, and take the name for another. */
 inline std::string checked_name(std::string_view name)
 {

@@ -8,6 +8,8 @@
 
 namespace hlock
 {
+inline namespace v2
+{
 
 /*
  * The lock on a path, as the standard's SharedTimedMutex and Boost's UpgradeLockable. A lock belongs to the thread
@@ -36,183 +38,222 @@ class mutex
     /* For a holder: whether a writer died on, above or below the path, and nobody has declared a repair. */
     [[nodiscard]] bool abandoned() const
     {
-        return segment_.client().is_abandoned(path_);
+        const claim mine(path_, none);
+        return check_held(hlock_holder_abandoned(segment_.holder_of_thread(), mine.get())) == HLOCK_ABANDONED;
     }
 
     /* For a holder of W on the path or above it: clears the marks at and below the path. */
     void repaired()
     {
-        detail::check(segment_.call(hlock_repaired, path_.c_str()));
+        detail::check(hlock_repaired(detail::owner_of(segment_.holder_of_thread()), path_.c_str()));
     }
 
     /* For a holder: confirms that it still has the lock, and gives a number above all that the segment gave before.
      */
     [[nodiscard]] std::uint64_t fence()
     {
-        segment_.client().own_hold(path_);
         std::uint64_t token = 0;
-        detail::check(segment_.call(hlock_fence, &token));
+        detail::check(hlock_fence(holding_owner(), &token));
         return token;
     }
 
     /* For a holder: for how much longer nobody else can be granted the lock, whatever the network does. */
     [[nodiscard]] std::chrono::nanoseconds safe_for() const
     {
-        detail::client &mine = segment_.client();
-        mine.own_hold(path_);
-        return detail::safe_for(mine.owner());
+        return detail::safe_for(holding_owner());
     }
 
     /* ---- W ---- */
 
     void lock()
     {
-        strengthen(level::none, level::exclusive);
+        strengthen(none, HLOCK_W);
     }
 
     bool try_lock()
     {
-        return strengthen(level::none, level::exclusive, HLOCK_NO_WAIT);
+        return strengthen(none, HLOCK_W, HLOCK_NO_WAIT);
     }
 
     template <class Duration> bool try_lock_for(const Duration &timeout)
     {
-        return strengthen(level::none, level::exclusive, detail::timeout_for(timeout));
+        return strengthen(none, HLOCK_W, detail::timeout_for(timeout));
     }
 
     template <class TimePoint> bool try_lock_until(const TimePoint &deadline)
     {
-        return strengthen_until(level::none, level::exclusive, deadline);
+        return strengthen_until(none, HLOCK_W, deadline);
     }
 
     void unlock()
     {
-        weaken(level::exclusive, level::none);
+        weaken(HLOCK_W, none);
     }
 
     /* ---- R ---- */
 
     void lock_shared()
     {
-        strengthen(level::none, level::shared);
+        strengthen(none, HLOCK_R);
     }
 
     bool try_lock_shared()
     {
-        return strengthen(level::none, level::shared, HLOCK_NO_WAIT);
+        return strengthen(none, HLOCK_R, HLOCK_NO_WAIT);
     }
 
     template <class Duration> bool try_lock_shared_for(const Duration &timeout)
     {
-        return strengthen(level::none, level::shared, detail::timeout_for(timeout));
+        return strengthen(none, HLOCK_R, detail::timeout_for(timeout));
     }
 
     template <class TimePoint> bool try_lock_shared_until(const TimePoint &deadline)
     {
-        return strengthen_until(level::none, level::shared, deadline);
+        return strengthen_until(none, HLOCK_R, deadline);
     }
 
     void unlock_shared()
     {
-        weaken(level::shared, level::none);
+        weaken(HLOCK_R, none);
     }
 
     /* ---- U ---- */
 
     void lock_upgrade()
     {
-        strengthen(level::none, level::upgrade);
+        strengthen(none, HLOCK_U);
     }
 
     bool try_lock_upgrade()
     {
-        return strengthen(level::none, level::upgrade, HLOCK_NO_WAIT);
+        return strengthen(none, HLOCK_U, HLOCK_NO_WAIT);
     }
 
     template <class Duration> bool try_lock_upgrade_for(const Duration &timeout)
     {
-        return strengthen(level::none, level::upgrade, detail::timeout_for(timeout));
+        return strengthen(none, HLOCK_U, detail::timeout_for(timeout));
     }
 
     template <class TimePoint> bool try_lock_upgrade_until(const TimePoint &deadline)
     {
-        return strengthen_until(level::none, level::upgrade, deadline);
+        return strengthen_until(none, HLOCK_U, deadline);
     }
 
     void unlock_upgrade()
     {
-        weaken(level::upgrade, level::none);
+        weaken(HLOCK_U, none);
     }
 
     /* ---- Conversions. Nobody gets in between, and one that fails leaves the lock as it was. ---- */
 
     void unlock_upgrade_and_lock()
     {
-        strengthen(level::upgrade, level::exclusive);
+        strengthen(HLOCK_U, HLOCK_W);
     }
 
     bool try_unlock_upgrade_and_lock()
     {
-        return strengthen(level::upgrade, level::exclusive, HLOCK_NO_WAIT);
+        return strengthen(HLOCK_U, HLOCK_W, HLOCK_NO_WAIT);
     }
 
     template <class Duration> bool try_unlock_upgrade_and_lock_for(const Duration &timeout)
     {
-        return strengthen(level::upgrade, level::exclusive, detail::timeout_for(timeout));
+        return strengthen(HLOCK_U, HLOCK_W, detail::timeout_for(timeout));
     }
 
     template <class TimePoint> bool try_unlock_upgrade_and_lock_until(const TimePoint &deadline)
     {
-        return strengthen_until(level::upgrade, level::exclusive, deadline);
+        return strengthen_until(HLOCK_U, HLOCK_W, deadline);
     }
 
     bool try_unlock_shared_and_lock()
     {
-        return strengthen(level::shared, level::exclusive, HLOCK_NO_WAIT);
+        return strengthen(HLOCK_R, HLOCK_W, HLOCK_NO_WAIT);
     }
 
     template <class Duration> bool try_unlock_shared_and_lock_for(const Duration &timeout)
     {
-        return strengthen(level::shared, level::exclusive, detail::timeout_for(timeout));
+        return strengthen(HLOCK_R, HLOCK_W, detail::timeout_for(timeout));
     }
 
     template <class TimePoint> bool try_unlock_shared_and_lock_until(const TimePoint &deadline)
     {
-        return strengthen_until(level::shared, level::exclusive, deadline);
+        return strengthen_until(HLOCK_R, HLOCK_W, deadline);
     }
 
     bool try_unlock_shared_and_lock_upgrade()
     {
-        return strengthen(level::shared, level::upgrade, HLOCK_NO_WAIT);
+        return strengthen(HLOCK_R, HLOCK_U, HLOCK_NO_WAIT);
     }
 
     template <class Duration> bool try_unlock_shared_and_lock_upgrade_for(const Duration &timeout)
     {
-        return strengthen(level::shared, level::upgrade, detail::timeout_for(timeout));
+        return strengthen(HLOCK_R, HLOCK_U, detail::timeout_for(timeout));
     }
 
     template <class TimePoint> bool try_unlock_shared_and_lock_upgrade_until(const TimePoint &deadline)
     {
-        return strengthen_until(level::shared, level::upgrade, deadline);
+        return strengthen_until(HLOCK_R, HLOCK_U, deadline);
     }
 
     void unlock_and_lock_upgrade()
     {
-        weaken(level::exclusive, level::upgrade);
+        weaken(HLOCK_W, HLOCK_U);
     }
 
     void unlock_and_lock_shared()
     {
-        weaken(level::exclusive, level::shared);
+        weaken(HLOCK_W, HLOCK_R);
     }
 
     void unlock_upgrade_and_lock_shared()
     {
-        weaken(level::upgrade, level::shared);
+        weaken(HLOCK_U, HLOCK_R);
     }
 
   private:
-    using level = detail::level;
+    static constexpr hlock_mode none{};
+
+    /* The thread's hold on a path in that mode, or with `none` in any. */
+    class claim
+    {
+      public:
+        claim(const std::string &path, hlock_mode mode) noexcept : request_{path.c_str(), mode, 0}
+        {
+            claim_.size = sizeof claim_;
+            claim_.flags = mode == none ? 0 : HLOCK_BY_MODE;
+            claim_.requests = &request_;
+            claim_.count = 1;
+        }
+
+        claim(const claim &) = delete;
+        claim &operator=(const claim &) = delete;
+
+        const hlock_claim *get() const noexcept
+        {
+            return &claim_;
+        }
+
+      private:
+        mutable hlock_request request_;
+        hlock_claim claim_{};
+    };
+
+    static int check_held(int result)
+    {
+        if (result == -EPERM)
+            detail::fail(result, "this thread does not hold the hlock::mutex in the mode that the call needs");
+        return detail::check(result);
+    }
+
+    hlock_owner *holding_owner() const
+    {
+        hlock_holder *holder = segment_.holder_of_thread();
+        hlock_hold_info info;
+        if (!detail::check(hlock_holder_find(holder, claim(path_, none).get(), 0, &info)))
+            check_held(-EPERM);
+        return detail::owner_of(holder);
+    }
 
     static std::string normalize(std::string_view path)
     {
@@ -222,51 +263,48 @@ class mutex
     }
 
     /* Whatever the library's reason for giving up, this must not return without the lock. */
-    void strengthen(level from, level to)
+    void strengthen(hlock_mode from, hlock_mode to)
     {
         if (!strengthen(from, to, HLOCK_FOREVER))
             detail::check(-EBUSY);
     }
 
-    /* The loss of an owner that held nothing is no loss to its thread, which asks again with a new one. */
-    bool ask(detail::source &where, level from, level to, std::int64_t timeout)
+    bool strengthen(hlock_mode from, hlock_mode to, std::int64_t timeout)
     {
-        detail::client &mine = detail::registry::linked_client_of(where, timeout);
-        try {
-            return mine.strengthen(path_, from, to, timeout);
-        } catch (const std::system_error &error) {
-            if (error.code() != std::errc::no_link || !mine.holds_nothing())
-                throw;
-        }
-        detail::client &renewed = detail::registry::linked_client_of(where, timeout);
-        return renewed.strengthen(path_, from, to, timeout);
-    }
-
-    bool strengthen(level from, level to, std::int64_t timeout)
-    {
-        detail::source &where = segment_.source();
-        if (!detail::unless_late([&] { return ask(where, from, to, timeout); }))
+        hlock_client *client = segment_.client(timeout);
+        hlock_holder *holder = segment::holder_of_thread(client);
+        const int result = from == none ? hlock_holder_take(holder, claim(path_, to).get(), timeout)
+                                        : hlock_holder_convert(holder, claim(path_, from).get(), to, timeout);
+        if (result == -EBUSY || result == -ETIMEDOUT)
             return false;
-        detail::announce_acquire(&where); /* the whole segment, since paths overlap */
+        check_held(result);
+        detail::announce_acquire(client); /* the whole segment, since paths overlap */
         return true;
     }
 
-    template <class TimePoint> bool strengthen_until(level from, level to, const TimePoint &deadline)
+    template <class TimePoint> bool strengthen_until(hlock_mode from, hlock_mode to, const TimePoint &deadline)
     {
         return detail::attempt_until(deadline, [&](std::int64_t timeout) { return strengthen(from, to, timeout); });
     }
 
-    void weaken(level from, level to)
+    /* Destructors call this, so a lock that was lost, or that is the parent's, is let go in silence. */
+    void weaken(hlock_mode from, hlock_mode to)
     {
-        detail::source &where = segment_.source();
-        detail::announce_release(&where);
-        detail::registry::client_of(where).weaken(path_, from, to);
+        hlock_client *client = segment_.client();
+        hlock_holder *holder = segment::holder_of_thread(client);
+        detail::announce_release(client);
+        const claim held(path_, from);
+        const int result = to == none ? hlock_holder_release(holder, held.get(), HLOCK_WEAKEN)
+                                      : hlock_holder_convert(holder, held.get(), to, HLOCK_FOREVER);
+        if (result == -EPERM)
+            check_held(result);
     }
 
     segment segment_;
     std::string path_;
 };
 
+} // namespace v2
 } // namespace hlock
 
 #endif

@@ -2,10 +2,15 @@
 #ifndef HLOCK_SEMAPHORE_HPP
 #define HLOCK_SEMAPHORE_HPP
 
+#include "doubt.hpp"
 #include "segment.hpp"
 #include "timeout.hpp"
 
+#include <vector>
+
 namespace hlock
+{
+inline namespace v2
 {
 
 /*
@@ -20,16 +25,16 @@ class [[nodiscard]] permit
     /* False if a try failed, or after release() or a move. */
     explicit operator bool() const noexcept
     {
-        return link_ != nullptr;
+        return loan_ != nullptr;
     }
 
     /* For each permit, a number from 0 that no other borrowed permit has. */
     std::vector<std::uint32_t> all_slots() const
     {
-        if (!link_)
+        if (!loan_)
             detail::fail(-EPERM, "an empty hlock::permit has no slot");
-        std::vector<std::uint32_t> numbers(count_);
-        detail::check(hlock_sem_slots(link_->owner.get(), name_.c_str(), numbers.data(), numbers.size()));
+        std::vector<std::uint32_t> numbers(loan_->count);
+        detail::check(hlock_sem_slots(loan_->owner, loan_->name.c_str(), numbers.data(), numbers.size()));
         return numbers;
     }
 
@@ -42,27 +47,74 @@ class [[nodiscard]] permit
     /* For how much longer nobody else can be lent them, whatever the network does. */
     [[nodiscard]] std::chrono::nanoseconds safe_for() const
     {
-        if (!link_)
+        if (!loan_)
             detail::fail(-EPERM, "an empty hlock::permit has nothing to keep");
-        return detail::safe_for(link_->owner.get());
+        return detail::safe_for(loan_->owner);
+    }
+
+    /* Reports each change in their standing until they go back, as a doubt_watch does. A second throws EBUSY. */
+    void on_doubt(doubt_callback callback)
+    {
+        if (!loan_)
+            detail::fail(-EPERM, "an empty hlock::permit has nothing to lose");
+        if (!hlock_holder_id(loan_->holder.get()))
+            detail::fail(-EBADF, "the hlock::permit is from before a fork, and is the parent's");
+        loan_->subscription =
+            std::make_unique<detail::doubt_subscription>(loan_->holder.get(), std::move(callback));
     }
 
     void release() noexcept
     {
-        link_.reset();
+        loan_.reset();
     }
 
   private:
     friend class semaphore;
 
-    permit(std::unique_ptr<detail::connection> link, std::string name, std::uint32_t count) noexcept
-        : link_(std::move(link)), name_(std::move(name)), count_(count)
-    {
-    }
+    struct loan {
+        segment where;
+        detail::holder_handle holder;
+        std::string name;
+        std::uint32_t count;
+        hlock_owner *owner = nullptr; /* once they are lent */
+        std::unique_ptr<detail::doubt_subscription> subscription;
 
-    std::unique_ptr<detail::connection> link_;
-    std::string name_;
-    std::uint32_t count_ = 0;
+        loan(const segment &in, detail::holder_handle borrower, std::string semaphore, std::uint32_t permits)
+            : where(in), holder(std::move(borrower)), name(std::move(semaphore)), count(permits)
+        {
+        }
+
+        loan(const loan &) = delete;
+        loan &operator=(const loan &) = delete;
+
+        /* Closing the holder would give them back too, but its owner could then not be used again. */
+        ~loan()
+        {
+            subscription.reset();
+            const hlock_claim lent = claim();
+            if (owner)
+                hlock_holder_release(holder.get(), &lent, 0);
+        }
+
+        bool take(std::int64_t timeout)
+        {
+            const hlock_claim wanted = claim();
+            if (detail::granted(hlock_holder_take(holder.get(), &wanted, timeout)))
+                owner = detail::owner_of(holder.get());
+            return owner != nullptr;
+        }
+
+        hlock_claim claim() const noexcept
+        {
+            hlock_claim permits{};
+            permits.size = sizeof permits;
+            permits.semaphore = name.c_str();
+            permits.permits = count;
+            return permits;
+        }
+    };
+
+    std::unique_ptr<loan> loan_;
 };
 
 class semaphore
@@ -178,24 +230,24 @@ class semaphore
   private:
     template <class Call, class... Arguments> int call(Call function, Arguments... arguments) const
     {
-        return segment_.call(function, name_.c_str(), arguments...);
+        return function(detail::owner_of(segment_.holder_of_thread()), name_.c_str(), arguments...);
     }
 
     bool take(std::uint32_t permits, std::int64_t timeout)
     {
-        return detail::unless_late([&] {
-            detail::client &mine = segment_.linked_client(timeout);
-            return detail::granted(mine.note(hlock_sem_wait(mine.owner(), name_.c_str(), permits, timeout)));
-        });
+        hlock_holder *holder = segment::holder_of_thread(segment_.client(timeout));
+        hlock_owner *owner = nullptr;
+        return detail::granted(detail::find_owner(holder, timeout, &owner)) &&
+               detail::granted(hlock_sem_wait(owner, name_.c_str(), permits, timeout));
     }
 
     permit borrow(std::uint32_t permits, std::int64_t timeout)
     {
         if (permits == 0)
             detail::fail(-EINVAL, "cannot borrow 0 permits");
-        permit borrowed(detail::unless_late([&] { return segment_.connect(timeout); }), name_, permits);
-        if (borrowed &&
-            !detail::granted(hlock_sem_acquire(borrowed.link_->owner.get(), name_.c_str(), permits, timeout)))
+        permit borrowed;
+        borrowed.loan_ = std::make_unique<permit::loan>(segment_, segment_.new_holder(timeout), name_, permits);
+        if (!borrowed.loan_->take(timeout))
             borrowed.release();
         return borrowed;
     }
@@ -204,6 +256,7 @@ class semaphore
     std::string name_;
 };
 
+} // namespace v2
 } // namespace hlock
 
 #endif

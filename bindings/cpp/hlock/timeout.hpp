@@ -10,7 +10,6 @@
 #include <algorithm>
 #include <chrono>
 #include <cstdint>
-#include <system_error>
 
 namespace hlock::detail
 {
@@ -86,18 +85,6 @@ class deduction
     std::int64_t &timeout_;
     const std::int64_t start_;
 };
-
-/* An attempt that could not open its owner in time has been refused like any other. */
-template <class Attempt> auto unless_late(Attempt attempt) -> decltype(attempt())
-{
-    try {
-        return attempt();
-    } catch (const std::system_error &error) {
-        if (error.code() != std::errc::timed_out && error.code() != std::errc::device_or_resource_busy)
-            throw;
-        return {};
-    }
-}
 
 /* Nothing is safe once it is lost. */
 inline std::chrono::nanoseconds safe_for(const hlock_owner *owner) noexcept

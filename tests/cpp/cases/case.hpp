@@ -9,6 +9,7 @@
 #include <shared_mutex>
 #include <thread>
 #include <unistd.h>
+#include <vector>
 
 #define _Noreturn [[noreturn]]
 extern "C" {

@@ -215,6 +215,18 @@ CASE(segment_destroyed)
         CHECK_THROWS(EIDRM, row.lock());
         CHECK_THROWS(EIDRM, other.lock());
     }
+    std::scoped_lock{row};
+    CHECK(hlock_destroy(nullptr, HLOCK_FORCE) == 0);
     const std::scoped_lock guard(row);
     CHECK(held("row") == "W");
+}
+
+CASE(folder_changes)
+{
+    hlock::mutex row("row");
+    const std::scoped_lock guard(row);
+    in_child([&] {
+        setenv("HLOCK_DIR", ".", 1);
+        CHECK(!row.try_lock());
+    });
 }

@@ -21,6 +21,8 @@ CASE(permits)
     waiter.join();
     CHECK(!first && next.slot() == 0 && last.slot() == 3 && gpu.value() == 0);
     CHECK_THROWS(EPERM, first.slot());
+    CHECK_THROWS(EPERM, first.safe_for());
+    CHECK(next.safe_for() == std::chrono::nanoseconds::max());
     next = std::move(pair);
     CHECK(gpu.value() == 1);
     next.release();
@@ -33,6 +35,7 @@ CASE(permits_and_forks)
     hlock::permit mine = gpu.acquire();
     in_child([&] {
         CHECK_THROWS(EBADF, mine.slot());
+        CHECK_THROWS(EBADF, mine.on_doubt([](hlock_standing) {}));
         mine.release();
         const hlock::permit kept = gpu.acquire();
         CHECK(gpu.value() == 0);
@@ -78,7 +81,42 @@ CASE(cells)
     CHECK_THROWS(EINVAL, hlock::cell("").get());
 }
 
-/* The first computation is overtaken, and uses more cells than a thread keeps handles for. */
+CASE(destroyed_under_permits_and_cells)
+{
+    hlock::cell leader("leader");
+    leader.set("old");
+    hlock::permit mine = hlock::semaphore("gpu", 1).acquire();
+    CHECK(hlock_destroy(nullptr, HLOCK_FORCE) == 0);
+    CHECK(mine.safe_for() == 0ns);
+    mine.release();
+    CHECK(!leader.get());
+    in_child([&] { leader.set("new"); });
+    CHECK(leader.get() == "new");
+    leader = hlock::cell("other");
+    CHECK(!leader.get());
+}
+
+CASE(one_doubt_callback)
+{
+    const auto ignore = [](hlock_standing) {};
+    CHECK_THROWS(EINVAL, hlock::doubt_watch(nullptr));
+    {
+        const hlock::doubt_watch watch(ignore);
+        CHECK_THROWS(EBUSY, hlock::doubt_watch(ignore));
+        CHECK_THROWS(EBUSY, hlock::doubt_watch(ignore));
+        in_thread([&] { const hlock::doubt_watch its_own(ignore); });
+    }
+    const hlock::doubt_watch again(ignore);
+    hlock::semaphore gpu("gpu", 1);
+    for (int round = 0; round < 2; round++) {
+        hlock::permit mine = gpu.acquire();
+        mine.on_doubt(ignore);
+        CHECK_THROWS(EBUSY, mine.on_doubt(ignore));
+    }
+    CHECK_THROWS(EPERM, hlock::permit().on_doubt(ignore));
+}
+
+/* The first computation is overtaken, and uses other cells. */
 CASE(cell_updates)
 {
     hlock::cell count("count");
@@ -86,7 +124,7 @@ CASE(cell_updates)
         return std::to_string(old ? std::stoi(*old) + 1 : 1);
     };
     const std::string stored = count.update([&](const std::optional<std::string> &old) {
-        for (int i = 0; i < 300; i++)
+        for (int i = 0; i < 3; i++)
             CHECK(!hlock::cell("other" + std::to_string(i)).get());
         if (!old)
             count.set("10");
