@@ -9,6 +9,7 @@ struct address {
     char *uri;   /* for libpq */
     char *shown; /* the whole name, less its passwords */
     char segment[HLOCK_SEGMENT_NAME_MAX + 1];
+    const char *host, *hostaddr, *port; /* one of the URI's hosts, to be tried alone; or NULL */
 };
 
 /* It loads libpq. The address must be freed, whatever the result. */

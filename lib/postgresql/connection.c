@@ -3,105 +3,17 @@
 #include "lib/base/clock.h"
 
 #include <ctype.h>
-#include <fcntl.h>
-#include <inttypes.h>
 #include <poll.h>
-#include <pthread.h>
-#include <stdatomic.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
-enum { TRIES_BETWEEN_FORKS = 16, REASON_ROOM = 700 };
-
-/* ---- Forks ---- */
-
-static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
-static pthread_once_t handlers_once = PTHREAD_ONCE_INIT;
-static int handlers_error;
-static struct connection *connections;
-static unsigned forks;
-static atomic_uint generation;
-
-static void before_fork(void)
-{
-    pthread_mutex_lock(&mutex);
-    forks++;
-}
-
-static void after_fork(void)
-{
-    pthread_mutex_unlock(&mutex);
-}
-
-static ino_t socket_inode(int socket)
-{
-    struct stat status;
-    return fstat(socket, &status) == 0 && S_ISSOCK(status.st_mode) ? status.st_ino : 0;
-}
-
-/* An open socket would keep a dead parent's locks. PQfinish() would end a live one's session. */
-static void after_fork_in_child(void)
-{
-    int saved_errno = errno;
-    for (; connections; connections = connections->next) {
-        if (connections->socket_inode && socket_inode(connections->socket) == connections->socket_inode)
-            close(connections->socket);
-    }
-    generation++;
-    after_fork();
-    errno = saved_errno;
-}
-
-static void install_handlers(void)
-{
-    handlers_error = pthread_atfork(before_fork, after_fork, after_fork_in_child);
-}
-
-unsigned connection_generation(void)
-{
-    return generation;
-}
-
-static unsigned count_forks(void)
-{
-    pthread_mutex_lock(&mutex);
-    unsigned count = forks;
-    pthread_mutex_unlock(&mutex);
-    return count;
-}
-
-static void enrol(struct connection *connection)
-{
-    pthread_mutex_lock(&mutex);
-    connection->next = connections;
-    connections = connection;
-    pthread_mutex_unlock(&mutex);
-}
-
-void connection_close(struct connection *connection)
-{
-    if (!connection)
-        return;
-    if (connection->result)
-        libpq.clear(connection->result);
-    libpq.finish(connection->handle);
-    pthread_mutex_lock(&mutex);
-    struct connection **link = &connections;
-    while (*link != connection)
-        link = &(*link)->next;
-    *link = connection->next;
-    pthread_mutex_unlock(&mutex);
-    free(connection);
-}
-
-/* ---- Connecting ---- */
+/* Preparing takes round trips that a short job would not earn back. */
+enum { CALLS_BEFORE_PREPARING = 16 };
 
 /* libpq's messages run over several lines. */
-static const char *one_line(const char *message, char line[REASON_ROOM])
+const char *connection_reason(const PGconn *handle, char line[REASON_ROOM])
 {
+    const char *message = libpq.errorMessage(handle);
     size_t used = 0;
     for (; *message && used < REASON_ROOM - 1; message++) {
         if (!isspace((unsigned char)*message))
@@ -113,136 +25,12 @@ static const char *one_line(const char *message, char line[REASON_ROOM])
     return line;
 }
 
-/* What the URI says overrides these, and so does a variable of libpq's. */
-static PGconn *connect_with_defaults(const char *uri, int64_t patience)
-{
-    char seconds[24];
-    char milliseconds[24];
-    snprintf(seconds, sizeof seconds, "%" PRId64, (patience + SECOND - 1) / SECOND);
-    snprintf(milliseconds, sizeof milliseconds, "%" PRId64, patience / MILLISECOND);
-    const char *const keywords[] = {"connect_timeout",
-                                    "target_session_attrs",
-                                    "fallback_application_name",
-                                    "keepalives_idle",
-                                    "tcp_user_timeout",
-                                    "dbname",
-                                    NULL};
-    const char *const values[] = {getenv("PGCONNECT_TIMEOUT") ? NULL : seconds,
-                                  getenv("PGTARGETSESSIONATTRS") ? NULL : "read-write",
-                                  "hlock",
-                                  seconds,
-                                  milliseconds,
-                                  uri,
-                                  NULL};
-    return libpq.connectdbParams(keywords, values, true);
-}
-
-/* In a program that has closed its standard output, what it prints must not go to the server. */
-static PGconn *connect_above_standard_streams(const char *uri, int64_t patience)
-{
-    int fillers[STDERR_FILENO + 2];
-    int count = 0;
-    while (count <= STDERR_FILENO + 1 && (fillers[count] = open("/", O_PATH | O_CLOEXEC)) >= 0 &&
-           fillers[count++] <= STDERR_FILENO)
-        continue;
-    if (count && fillers[count - 1] > STDERR_FILENO)
-        close(fillers[--count]);
-    PGconn *handle = connect_with_defaults(uri, patience);
-    while (count)
-        close(fillers[--count]);
-    return handle;
-}
-
-/* The server's words may be in any language, and libpq gives their code only to an attempt that has asked for it.
- */
-static int classify_refusal(PGconn *handle, bool was_prompt)
-{
-    const char *message = libpq.errorMessage(handle);
-    /* Of several hosts, one that refuses is likely to be the primary, and says more than a standby before it. */
-    int otherwise = strstr(message, "read-only") || strstr(message, "hot standby") ? -EPROTO : -ENOTCONN;
-    if (strstr(message, "password") || strstr(message, "pg_hba.conf"))
-        return -EACCES;
-    if (!was_prompt || !strstr(message, ":  "))
-        return otherwise;
-    libpq.setErrorVerbosity(handle, PQERRORS_VERBOSE);
-    libpq.reset(handle);
-    message = libpq.errorMessage(handle);
-    if (libpq.status(handle) == CONNECTION_OK)
-        return -EAGAIN;
-    if (strstr(message, ":  53300") || strstr(message, "max_client_conn"))
-        return -EUSERS;
-    return strstr(message, ":  28") || strstr(message, ":  42501") ? -EACCES : otherwise;
-}
-
-static int fail_to_connect(const struct address *address, PGconn *handle, bool was_prompt)
-{
-    char reason[REASON_ROOM];
-    one_line(libpq.errorMessage(handle), reason);
-    int error = classify_refusal(handle, was_prompt);
-    return fail(error, "cannot reach segment " QUOTED "%s: %s", address->shown,
-                error == -EPROTO   ? ": the server is a standby, or read-only"
-                : error == -EUSERS ? ": the server is out of connections"
-                                   : "",
-                reason);
-}
-
-/* A commit whose wait for a standby is cancelled ends with this warning, and then seems to have succeeded. */
-static void receive_notice(void *context, const PGresult *notice)
-{
-    const char *code = libpq.resultErrorField(notice, PG_DIAG_SQLSTATE);
-    if (code && (strncmp(code, "01", 2) == 0 || strncmp(code, "57", 2) == 0))
-        ((struct connection *)context)->commit_cut_short = true;
-}
-
-/* -EAGAIN if the server refused, and then had room after all. */
-static int open_once(const struct address *address, int64_t patience, struct connection **opened)
-{
-    int64_t started = clock_now();
-    struct connection *connection = calloc(1, sizeof *connection);
-    PGconn *handle = connection ? connect_above_standard_streams(address->uri, patience) : NULL;
-    if (!handle) {
-        free(connection);
-        return fail_no_memory();
-    }
-    libpq.setNoticeReceiver(handle, receive_notice, connection);
-    int error = 0;
-    if (libpq.status(handle) != CONNECTION_OK || libpq.setnonblocking(handle, true) != 0)
-        error = fail_to_connect(address, handle, clock_now() - started < SECOND);
-    int socket = libpq.socket(handle);
-    *connection = (struct connection){handle, address, socket, .socket_inode = socket_inode(socket)};
-    enrol(connection);
-    if (error)
-        connection_close(connection);
-    else
-        *opened = connection;
-    return error;
-}
-
-/* A child that was forked while libpq was connecting has a socket that we could not close for it. */
-int connection_open(const struct address *address, int64_t patience, struct connection **connection)
-{
-    *connection = NULL;
-    pthread_once(&handlers_once, install_handlers);
-    if (handlers_error)
-        return fail_system(handlers_error, "install fork handlers for segment", address->shown);
-    for (int tries = 1;; tries++) {
-        unsigned forks_before = count_forks();
-        int error = open_once(address, patience, connection);
-        if (tries == TRIES_BETWEEN_FORKS || (error ? error != -EAGAIN : count_forks() == forks_before))
-            return error == -EAGAIN ? -ENOTCONN : error;
-        connection_close(*connection);
-        *connection = NULL;
-    }
-}
-
-/* ---- Exchanges ---- */
-
 static int fail_broken(const struct connection *connection)
 {
     char reason[REASON_ROOM];
     return fail(-ENOTCONN, "lost the connection to segment " QUOTED ": %s", connection->address->shown,
                 connection->commit_cut_short ? "the server cut a commit short"
-                                             : one_line(libpq.errorMessage(connection->handle), reason));
+                                             : connection_reason(connection->handle, reason));
 }
 
 int connection_fail_silent(const struct address *address)
@@ -256,8 +44,9 @@ static int error_of_code(const char *code)
         const char *start;
         int error;
     } known[] = {
-        {"08", -ENOTCONN},    {"57", -ENOTCONN},  {"40", -ENOTCONN},  {"25006", -ENOTCONN}, {"26000", -ENOTCONN},
-        {"HL001", -ENOTCONN}, {"42P01", -ENOENT}, {"3F000", -ENOENT}, {"42501", -EACCES},   {"53", -ENOSPC},
+        {"08", -ENOTCONN},    {"57", -ENOTCONN},    {"40", -ENOTCONN},  {"25006", -ENOTCONN},
+        {"26000", -ENOTCONN}, {"HL001", -ENOTCONN}, {"42P01", -ENOENT}, {"3F000", -ENOENT},
+        {"42883", -ENOENT},   {"42501", -EACCES},   {"53", -ENOSPC},
     };
     for (size_t i = 0; i < sizeof known / sizeof *known; i++) {
         if (strncmp(code, known[i].start, strlen(known[i].start)) == 0)
@@ -277,24 +66,49 @@ static int check_result(const struct connection *connection, const PGresult *res
     if (code)
         return fail(error_of_code(code), "the server of segment " QUOTED " says: %s", connection->address->shown,
                     libpq.resultErrorField(result, PG_DIAG_MESSAGE_PRIMARY));
-    return !result || has_failed(result) || connection->commit_cut_short ? fail_broken(connection) : 0;
+    bool is_whole = result && !has_failed(result) && libpq.status(connection->handle) == CONNECTION_OK;
+    return is_whole && !connection->commit_cut_short ? 0 : fail_broken(connection);
 }
 
 int connection_begin(struct connection *connection, bool sent)
 {
-    connection->awaits_answer = sent;
-    connection->commit_cut_short = false;
+    if (!connection->answers_due)
+        connection->commit_cut_short = false;
+    connection->answers_due += sent;
     connection->sent_at = clock_now();
     return sent ? 0 : fail_broken(connection);
 }
 
-/* Keeps the last result, or the first that failed. True once they are all in. */
+/* In a pipeline, the sync makes each call a transaction of its own, as it must be to commit. */
+int connection_send(struct connection *connection, const struct query *query)
+{
+    bool is_preparable = query_is_preparable(query);
+    connection->preparable_calls += is_preparable;
+    bool sent = query_send(connection->handle, query, connection->key,
+                           is_preparable && connection->preparation == PREPARED_WHOLE);
+    return connection_begin(connection,
+                            sent && (!connection->is_pipeline || libpq.pipelineSync(connection->handle)));
+}
+
+int connection_open_pipeline(struct connection *connection)
+{
+    connection->is_pipeline = libpq.enterPipelineMode(connection->handle);
+    return connection->is_pipeline ? 0 : fail_broken(connection);
+}
+
+/* Keeps a call's last result, or the first that failed. True once they are all in, and its last commit is over. */
 static bool gather_results(struct connection *connection)
 {
     while (!libpq.isBusy(connection->handle)) {
         PGresult *next = libpq.getResult(connection->handle);
+        if (!next && connection->is_pipeline && libpq.status(connection->handle) == CONNECTION_OK)
+            continue;
         if (!next)
             return true;
+        if (libpq.resultStatus(next) == PGRES_PIPELINE_SYNC) {
+            libpq.clear(next);
+            return true;
+        }
         if (connection->result && has_failed(connection->result)) {
             libpq.clear(next);
             continue;
@@ -339,7 +153,8 @@ int connection_await(struct connection *connection, int64_t until, PGresult **ro
         return error;
     PGresult *result = connection->result;
     connection->result = NULL;
-    connection->awaits_answer = false;
+    if (--connection->answers_due == 0 && connection->is_pipeline)
+        connection->is_pipeline = !libpq.exitPipelineMode(connection->handle);
     error = check_result(connection, result);
     if (!error && rows)
         *rows = result;
@@ -351,10 +166,10 @@ int connection_await(struct connection *connection, int64_t until, PGresult **ro
 bool connection_has_recovered(struct connection *connection)
 {
     struct sentence last_failure = *error_continue();
-    if (connection->awaits_answer)
+    for (size_t left = connection->answers_due; left && left == connection->answers_due; left--)
         connection_await(connection, 0, NULL);
-    bool is_ready = !connection->awaits_answer && libpq.consumeInput(connection->handle) &&
-                    libpq.status(connection->handle) == CONNECTION_OK;
+    bool is_ready = !connection->answers_due && !connection->is_pipeline &&
+                    libpq.consumeInput(connection->handle) && libpq.status(connection->handle) == CONNECTION_OK;
     *error_begin() = last_failure;
     return is_ready;
 }
@@ -367,13 +182,22 @@ int connection_finish(struct connection *connection, bool sent, int64_t patience
     return error == -EAGAIN ? connection_fail_silent(connection->address) : error;
 }
 
-int connection_call(struct connection *connection, const struct query *query, int64_t patience, struct reply *reply)
+/* Behind a pooler, a prepared statement might stay for the backend's next user. */
+bool connection_should_prepare(const struct connection *connection)
 {
-    PGresult *rows = NULL;
-    int error = query_check(query);
+    return connection->preparation == UNPREPARED && !connection->pooled_backend &&
+           connection->preparable_calls >= CALLS_BEFORE_PREPARING;
+}
+
+int connection_prepare(struct connection *connection, int64_t patience)
+{
+    int error = 0;
+    connection->preparation = PARTLY_PREPARED;
+    for (int which = 0; which < PREPARED_PROCEDURES && !error; which++)
+        error = connection_finish(connection, query_send_prepare(connection->handle, which), patience, NULL);
     if (!error)
-        error = connection_finish(connection, query_send(connection->handle, query), patience, &rows);
-    return error ? error : reply_read(reply, query, rows);
+        connection->preparation = PREPARED_WHOLE;
+    return error;
 }
 
 int64_t connection_next_woken(struct connection *connection)

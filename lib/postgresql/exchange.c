@@ -14,6 +14,7 @@ enum { MOST_DOUBLINGS = 6 };
 
 void exchange_allow(struct exchange *exchange, int64_t span)
 {
+    exchange->allowance = earlier(span, BRIEF_ALLOWANCE);
     exchange->allowed_until = exchange->deadline = time_after(clock_now(), span);
 }
 
@@ -71,38 +72,48 @@ static int interruption(struct exchange *exchange, int64_t due)
     return now < exchange->deadline ? 0 : fail_silent(exchange->session);
 }
 
-static int await_turn(struct exchange *exchange)
+/* Time that the server spends on answering those ahead is not silence. */
+static void allow_for_others(struct exchange *exchange, int64_t asked_at)
+{
+    int64_t answered_at = exchange->session->answered_at;
+    if (exchange->allowance && answered_at > asked_at &&
+        exchange->allowed_until < answered_at + exchange->allowance)
+        exchange->allowed_until = answered_at + exchange->allowance;
+}
+
+/* Until the waiter has the turn, or has been answered in a batch. */
+static int await_turn(struct exchange *exchange, struct turn_waiter *waiter, bool is_repeat)
 {
     struct pg_session *session = exchange->session;
-    struct turn_waiter waiter;
-    sem_init(&waiter.wakeup, 0, 0);
+    int64_t asked_at = is_repeat ? NEVER : clock_now();
+    int64_t blocks_at = exchange->allowed_until;
     int error = 0;
     session_lock(session);
-    session_ask_for_turn(session, &waiter);
-    while (!waiter.has_turn && !error) {
+    session_ask_for_turn(session, waiter);
+    while (!waiter->has_turn && !waiter->is_answered && !error) {
         bool is_cut_off = session->trouble != NULL;
         session_unlock(session);
-        if (is_cut_off && exchange->interruptible)
+        if (exchange->interruptible && (is_cut_off || clock_now() >= blocks_at))
             owner_will_block(exchange->owner->handle);
         int64_t due = clock_now() + LOOK_INTERVAL;
-        if (!sleep_on_semaphore(&waiter.wakeup, due))
-            error = interruption(exchange, due);
+        bool is_posted = sleep_on_semaphore(&waiter->wakeup, due);
+        allow_for_others(exchange, asked_at);
+        error = is_posted ? 0 : interruption(exchange, due);
         session_lock(session);
     }
-    if (error && waiter.has_turn)
-        session_pass_turn(session);
-    else if (error)
-        session_stop_asking(session, &waiter);
+    if (waiter->is_answered && error == -ECANCELED)
+        exchange->owner->handle->cancelled = true;
+    else if (!waiter->is_answered && !waiter->has_turn)
+        session_stop_asking(session, waiter);
     session_unlock(session);
-    sem_destroy(&waiter.wakeup);
-    return error;
+    return waiter->is_answered ? 0 : error;
 }
 
 /* -EAGAIN if it is to be sent again, on a new connection. */
 static int await_rows(struct exchange *exchange, int64_t silence_limit, PGresult **rows)
 {
     struct connection *connection = exchange->session->connection;
-    int error = connection_begin(connection, query_send(connection->handle, &exchange->query));
+    int error = connection_send(connection, &exchange->query);
     while (!error) {
         int64_t due = clock_now() + LOOK_INTERVAL;
         error = connection_await(connection, due, rows);
@@ -120,6 +131,20 @@ static int await_rows(struct exchange *exchange, int64_t silence_limit, PGresult
     return -EAGAIN;
 }
 
+int exchange_accept(struct exchange *exchange, PGresult *rows, int64_t sent_at)
+{
+    int error = reply_read(&exchange->reply, &exchange->query, rows);
+    if (error)
+        return error;
+    exchange->session->answered_at = clock_now();
+    if (exchange->owner)
+        exchange->owner->was_left_waiting = exchange->reply.outcome == OUTCOME_QUEUED;
+    if (exchange->record)
+        exchange->record(exchange);
+    session_heed(exchange->session, &exchange->reply, sent_at);
+    return 0;
+}
+
 static int send_and_receive(struct exchange *exchange, int64_t silence_limit)
 {
     struct pg_session *session = exchange->session;
@@ -128,14 +153,14 @@ static int send_and_receive(struct exchange *exchange, int64_t silence_limit)
     int64_t sent_at = clock_read(CLOCK_BOOTTIME);
     PGresult *rows = NULL;
     int error = await_rows(exchange, silence_limit, &rows);
-    if (!error)
-        error = reply_read(&exchange->reply, &exchange->query, rows);
     if (error)
         return error;
-    if (exchange->record)
-        exchange->record(exchange);
-    session_heed(session, &exchange->reply, sent_at);
-    return 0;
+    session_lock(session);
+    error = exchange_accept(exchange, rows, sent_at);
+    if (connection_should_prepare(session->connection))
+        session_summon(session);
+    session_unlock(session);
+    return error;
 }
 
 static int check_outcome(const struct exchange *exchange)
@@ -152,17 +177,22 @@ static int check_outcome(const struct exchange *exchange)
 
 /* The heartbeat thread is summoned before the turn is passed on, so that no caller meets what a failure has left
  * behind. */
-static int run_once(struct exchange *exchange, int64_t silence_limit)
+static int run_once(struct exchange *exchange, int64_t silence_limit, bool is_repeat)
 {
     struct pg_session *session = exchange->session;
-    int error = await_turn(exchange);
-    bool has_turn = !error;
-    if (has_turn)
-        error = send_and_receive(exchange, silence_limit);
+    struct sentence reason;
+    struct turn_waiter waiter = {.exchange = exchange, .silence_limit = silence_limit, .reason = &reason};
+    sem_init(&waiter.wakeup, 0, 0);
+    int error = await_turn(exchange, &waiter, is_repeat);
+    sem_destroy(&waiter.wakeup);
+    if (!error)
+        error = waiter.has_turn ? send_and_receive(exchange, silence_limit) : waiter.error;
+    if (waiter.error)
+        *error_begin() = reason;
     session_lock(session);
     if (error)
         session_unsettle(session);
-    if (has_turn)
+    if (waiter.has_turn)
         session_pass_turn(session);
     session_unlock(session);
     return error;
@@ -180,7 +210,7 @@ int exchange_run(struct exchange *exchange)
     }
     int cancellation = cancellation_off();
     int64_t silence_limit = session_silence_limit(exchange->session);
-    for (int repeats = 0; (error = run_once(exchange, silence_limit)) == -EAGAIN; repeats++) {
+    for (int repeats = 0; (error = run_once(exchange, silence_limit, repeats > 0)) == -EAGAIN; repeats++) {
         error = interruption(exchange, clock_now());
         if (error)
             break;
@@ -190,10 +220,15 @@ int exchange_run(struct exchange *exchange)
     return error ? error : check_outcome(exchange);
 }
 
+int exchange_refusal(int error)
+{
+    return error == -ENOTCONN || error == -ENOMEM ? 0 : error;
+}
+
 int exchange_give_up(struct exchange *exchange)
 {
     exchange_allow(exchange, BRIEF_ALLOWANCE);
     int error = exchange_run(exchange);
     exchange_end(exchange);
-    return error == -ENOLINK || error == -EIDRM ? error : 0;
+    return exchange_refusal(error);
 }

@@ -14,10 +14,11 @@ struct exchange {
     struct reply reply;
 
     int64_t allowed_until; /* nothing ends the wait for the answer before this */
+    int64_t allowance;     /* how long the server may be silent, while it has other callers to answer first */
     int64_t deadline;
     bool interruptible; /* by hlock_cancel() */
 
-    /* Called with the reply before anyone else has a turn. */
+    /* Called with the reply under the session's mutex, before anyone else has a turn. */
     void (*record)(struct exchange *exchange);
     void *context;
 };
@@ -37,9 +38,16 @@ void exchange_allow(struct exchange *exchange, int64_t span);
 int exchange_run(struct exchange *exchange);
 void exchange_end(struct exchange *exchange);
 
-/* Runs and ends one that gives something up. The heartbeat thread sees to it if the server is silent, so that is no
- * failure.
+/* For whoever has the turn and the mutex: takes charge of the answer to what was sent at that time. */
+int exchange_accept(struct exchange *exchange, PGresult *rows, int64_t sent_at);
+
+/*
+ * What to report of a call that gives something up. The heartbeat thread sees to it if the server is silent, so
+ * that is no failure. A refusal is.
  */
+int exchange_refusal(int error);
+
+/* Runs and ends such a call. */
 int exchange_give_up(struct exchange *exchange);
 
 int exchange_fail_lost(const struct pg_session *session);

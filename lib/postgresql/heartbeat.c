@@ -2,6 +2,8 @@
 
 #include "lib/base/thread.h"
 #include "lib/base/wording.h"
+#include "lib/postgresql/batch.h"
+#include "lib/postgresql/hosts.h"
 #include "lib/postgresql/settle.h"
 #include "lib/postgresql/setup.h"
 
@@ -27,6 +29,8 @@ struct heartbeat {
     int64_t last_beat;
     bool others_are_absent;
     int failures; /* since the session was last in order */
+    size_t batch_size;
+    struct hosts hosts;
 };
 
 static int64_t patience_of(const struct heartbeat *heartbeat)
@@ -55,7 +59,7 @@ static int call(const struct heartbeat *heartbeat, struct query *query, struct r
     PGresult *rows = NULL;
     int error = query_check(query);
     if (!error)
-        error = connection_begin(connection, query_send(connection->handle, query));
+        error = connection_send(connection, query);
     if (!error)
         error = await_rows(heartbeat, &rows);
     if (!error)
@@ -68,7 +72,7 @@ static int call(const struct heartbeat *heartbeat, struct query *query, struct r
 static int settle(const struct heartbeat *heartbeat)
 {
     struct pg_session *session = heartbeat->session;
-    struct query query = {.procedure = "settle"};
+    struct query query = {.procedure = "reconcile"};
     struct reply reply = {0};
     query_add_number(&query, session->segment_id);
     session_lock(session);
@@ -86,9 +90,9 @@ static int settle(const struct heartbeat *heartbeat)
     session_lock(session);
     if (!error && reply.outcome == OUTCOME_GRANTED)
         settle_conclude(session, &reply);
-    session_unlock(session);
     if (!error)
         session_heed(session, &reply, sent_at);
+    session_unlock(session);
     reply_free(&reply);
     return error;
 }
@@ -104,13 +108,14 @@ static int64_t next_beat(const struct heartbeat *heartbeat)
     return heartbeat->last_beat + (interval > SHORTEST_BEAT ? interval : SHORTEST_BEAT);
 }
 
+/* Owners that hold nothing are safe whatever the server has, so any answer confirms them. */
 static int beat(struct heartbeat *heartbeat)
 {
     struct pg_session *session = heartbeat->session;
     int64_t now = clock_read(CLOCK_BOOTTIME);
     session_lock(session);
     bool is_due = now >= next_beat(heartbeat);
-    bool has_owners = session->owners != NULL;
+    bool needs_commit = is_due && session_holds_anything(session);
     session_unlock(session);
     if (!is_due)
         return 0;
@@ -119,11 +124,15 @@ static int beat(struct heartbeat *heartbeat)
     struct reply reply = {0};
     query_add_number(&query, session->segment_id);
     session_add_witness(&query);
-    query_add_number(&query, has_owners);
+    query_add_number(&query, needs_commit);
     int error = call(heartbeat, &query, &reply);
     if (!error) {
         heartbeat->others_are_absent = reply.number > 0;
+        if (!needs_commit && reply.outcome == OUTCOME_DONE)
+            reply.outcome = OUTCOME_GRANTED;
+        session_lock(session);
         session_heed(session, &reply, now);
+        session_unlock(session);
     }
     reply_free(&reply);
     return error;
@@ -134,34 +143,39 @@ static int put_in_order(struct heartbeat *heartbeat)
 {
     struct pg_session *session = heartbeat->session;
     int error =
-        session->connection->awaits_answer ? await_rows(heartbeat, NULL) : connection_listen(session->connection);
+        session->connection->answers_due ? await_rows(heartbeat, NULL) : connection_listen(session->connection);
     if (error)
         return error;
+    session_lock(session);
     session_heed(session, NULL, 0);
+    session_unlock(session);
     error = settle(heartbeat);
-    return error ? error : beat(heartbeat);
+    if (!error)
+        error = beat(heartbeat);
+    if (!error && connection_should_prepare(session->connection))
+        error = connection_prepare(session->connection, patience_of(heartbeat));
+    return error;
 }
 
 /* ---- Connecting ---- */
 
 /* -ENOENT if the segment has gone. */
-static int attach(struct pg_session *session, struct connection *connection, int64_t patience,
-                  bool *others_are_absent)
+static int attach(struct heartbeat *heartbeat, struct connection **fresh)
 {
-    struct query query = {.procedure = "attach"};
+    struct query query = {.procedure = "attach_session"};
     struct reply reply = {0};
-    query_add_number(&query, session->segment_id);
-    query_add_number(&query, session->id);
-    query_add_number(&query, session_random_id());
-    query_add_name(&query, session->host);
-    query_add_number(&query, session->pid_space);
-    session_add_witness(&query);
-    int error = setup_for_session(connection, session->handle.grace_ns, patience);
+    int64_t key = session_random_id();
+    query_add_number(&query, heartbeat->session->segment_id);
+    session_add_identity(heartbeat->session, key, &query);
+    int error =
+        hosts_connect(&heartbeat->hosts, heartbeat->session, 2 * session_silence_limit(heartbeat->session), fresh);
     if (!error)
-        error = connection_call(connection, &query, patience, &reply);
+        error = setup_call(*fresh, patience_of(heartbeat), &query, &reply);
     if (!error && reply.outcome == OUTCOME_ABSENT)
         error = -ENOENT;
-    *others_are_absent = reply.number > 0;
+    if (!error)
+        (*fresh)->key = key;
+    heartbeat->others_are_absent = !error && reply.number > 0;
     query_free(&query);
     reply_free(&reply);
     return error;
@@ -193,6 +207,7 @@ static void give_up_on_segment(struct pg_session *session)
     session->connection = NULL;
     session->destroyed = true;
     session_lock(session);
+    session->can_batch = false;
     session_wake_all(session);
     session_unlock(session);
 }
@@ -205,9 +220,7 @@ static int reconnect(struct heartbeat *heartbeat)
     struct connection *fresh = NULL;
     if (!set_connecting(session, true))
         return -ECANCELED;
-    int error = setup_connect(&session->address, 2 * session_silence_limit(session), false, &fresh);
-    if (!error)
-        error = attach(session, fresh, patience_of(heartbeat), &heartbeat->others_are_absent);
+    int error = attach(heartbeat, &fresh);
     set_connecting(session, false);
     connection_close(error ? fresh : session->connection);
     if (error == -ENOENT)
@@ -253,6 +266,11 @@ static void tend(struct heartbeat *heartbeat)
         int error = session->broken ? restore_connection(heartbeat) : 0;
         if (!error)
             error = put_in_order(heartbeat);
+        if (!error) {
+            set_trouble(session, NULL);
+            heartbeat->failures = 0;
+            error = batch_run(session, &heartbeat->batch_size);
+        }
         if (!error)
             break;
         heartbeat->failures += !session->broken;
@@ -260,7 +278,6 @@ static void tend(struct heartbeat *heartbeat)
         set_trouble(session, error_continue()->text);
         doze(session, -1, 0, pause);
     }
-    heartbeat->failures = 0;
     heartbeat->socket = session->connection ? session->connection->socket : -1;
     set_trouble(session, NULL);
 }
@@ -300,6 +317,7 @@ static void *keep_session(void *argument)
         session_pass_turn(session);
         session_unlock(session);
     }
+    hosts_free(&heartbeat.hosts);
     session_lock(session);
     bool is_ours = session->left_to_heartbeat;
     session_unlock(session);
@@ -308,20 +326,20 @@ static void *keep_session(void *argument)
     return NULL;
 }
 
-int heartbeat_start(struct pg_session *session, int64_t patience)
+int heartbeat_start(struct pg_session *session, bool others_are_absent)
 {
     struct heartbeat *heartbeat = malloc(sizeof *heartbeat);
     if (!heartbeat)
         return fail_no_memory();
-    *heartbeat = (struct heartbeat){session, session->connection->socket, .last_beat = clock_read(CLOCK_BOOTTIME)};
-    int error = attach(session, session->connection, patience, &heartbeat->others_are_absent);
-    if (error == -ENOENT)
-        error = fail_destroyed(session->address.shown);
-    if (!error && (error = thread_start(&session->heartbeat, keep_session, heartbeat)))
-        error = fail_system(error, "start a thread for segment", session->address.shown);
-    if (error)
-        free(heartbeat);
-    return error;
+    *heartbeat = (struct heartbeat){session, session->connection->socket, .last_beat = clock_read(CLOCK_BOOTTIME),
+                                    .others_are_absent = others_are_absent};
+    hosts_read(&heartbeat->hosts, session->connection);
+    int error = thread_start(&session->heartbeat, keep_session, heartbeat);
+    if (!error)
+        return 0;
+    hosts_free(&heartbeat->hosts);
+    free(heartbeat);
+    return fail_system(error, "start a thread for segment", session->address.shown);
 }
 
 void heartbeat_stop_and_free(struct pg_session *session)

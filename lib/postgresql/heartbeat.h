@@ -4,8 +4,8 @@
 
 #include "lib/postgresql/session.h"
 
-/* Attaches the session on the connection that it has, and starts the thread. */
-int heartbeat_start(struct pg_session *session, int64_t patience);
+/* The session is attached on the connection that it has. */
+int heartbeat_start(struct pg_session *session, bool others_are_absent);
 
 /* Ends the thread and frees the session, or leaves that to a thread that is stuck in connecting. */
 void heartbeat_stop_and_free(struct pg_session *session);

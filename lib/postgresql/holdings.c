@@ -26,3 +26,11 @@ void holdings_tidy(struct table *holdings, struct holding *holding)
     table_remove(holdings, &holding->entry);
     free(holding);
 }
+
+bool holdings_any_held(const struct table *holdings)
+{
+    const struct holding *holding = holdings_next(holdings, NULL);
+    while (holding && !holding->held)
+        holding = holdings_next(holdings, holding);
+    return holding != NULL;
+}

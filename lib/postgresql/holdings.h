@@ -21,6 +21,8 @@ struct holding *holdings_obtain(struct table *holdings, const char *name);
 /* Frees it if nothing is held or asked for. */
 void holdings_tidy(struct table *holdings, struct holding *holding);
 
+bool holdings_any_held(const struct table *holdings);
+
 /* The one after `previous`, in no order; the first after NULL. */
 static inline struct holding *holdings_next(const struct table *holdings, const struct holding *previous)
 {

@@ -45,8 +45,10 @@ static void load(void)
     void *library = is_static ? NULL : dlopen(LIBRARY, RTLD_NOW | RTLD_LOCAL);
 #endif
 #define LIBPQ_FIND(result, name, parameters) &&find(library, "PQ" #name, &libpq.name)
-    if (library LIBPQ_FUNCTIONS(LIBPQ_FIND))
+    if (library LIBPQ_FUNCTIONS(LIBPQ_FIND)) {
+        (void)(library LIBPQ_PIPELINE_FUNCTIONS(LIBPQ_FIND));
         return;
+    }
     const char *reason = dlerror();
     snprintf(failure, sizeof failure, "%s", reason ? reason : "this hlock was built to be linked statically");
 }

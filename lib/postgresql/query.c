@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { STATEMENT_ROOM = 160, LIST_LENGTH_OFFSET = 12 };
+enum { STATEMENT_ROOM = 200, LIST_LENGTH_OFFSET = 12 };
 
 static const struct {
     const char *procedure;
@@ -132,40 +132,87 @@ void query_free(struct query *query)
         query_drop_last(query);
 }
 
-static const char *write_call(char statement[STATEMENT_ROOM], const char *procedure, int arguments)
+/* The key is one more parameter, after the arguments. */
+static const char *write_call(char statement[STATEMENT_ROOM], const char *procedure, int arguments,
+                              bool returns_rows)
 {
-    int used = snprintf(statement, STATEMENT_ROOM, "CALL hlock.%s(", procedure);
-    for (int i = 1; i <= arguments; i++)
-        used += snprintf(statement + used, (size_t)(STATEMENT_ROOM - used), "$%d, ", i);
-    snprintf(statement + used, (size_t)(STATEMENT_ROOM - used), "NULL, NULL, NULL)");
+    int used = snprintf(statement, STATEMENT_ROOM, "%s hlock.%s(hlock.prove($1, $%d)",
+                        returns_rows ? "SELECT * FROM" : "CALL", procedure, arguments + 1);
+    for (int i = 2; i <= arguments; i++)
+        used += snprintf(statement + used, (size_t)(STATEMENT_ROOM - used), ", $%d", i);
+    snprintf(statement + used, (size_t)(STATEMENT_ROOM - used), "%s)", returns_rows ? "" : ", NULL, NULL, NULL");
     return statement;
+}
+
+bool query_is_preparable(const struct query *query)
+{
+    for (int i = 0; i < PREPARED_PROCEDURES; i++) {
+        if (strcmp(query->procedure, PREPARED[i].procedure) == 0)
+            return true;
+    }
+    return false;
 }
 
 bool query_send_prepare(PGconn *connection, int which)
 {
     char statement[STATEMENT_ROOM];
-    write_call(statement, PREPARED[which].procedure, PREPARED[which].arguments);
+    write_call(statement, PREPARED[which].procedure, PREPARED[which].arguments, false);
     return libpq.sendPrepare(connection, PREPARED[which].procedure, statement, 0, NULL);
 }
 
-bool query_send(PGconn *connection, const struct query *query)
+bool query_send(PGconn *connection, const struct query *query, int64_t key, bool is_prepared)
 {
-    const char *values[MOST_ARGUMENTS];
-    int sizes[MOST_ARGUMENTS];
-    int formats[MOST_ARGUMENTS];
+    const char *values[MOST_ARGUMENTS + 1];
+    int sizes[MOST_ARGUMENTS + 1];
+    int formats[MOST_ARGUMENTS + 1];
+    int count = 0;
+    for (; count < query->count; count++) {
+        values[count] = query->arguments[count].bytes;
+        sizes[count] = (int)query->arguments[count].size;
+        formats[count] = query->arguments[count].binary ? PQ_BINARY : PQ_TEXT;
+    }
+    uint64_t key_sent = htobe64((uint64_t)key);
+    values[count] = (const char *)&key_sent;
+    sizes[count] = sizeof key_sent;
+    formats[count++] = PQ_BINARY;
+    if (is_prepared)
+        return libpq.sendQueryPrepared(connection, query->procedure, count, values, sizes, formats, PQ_BINARY);
+    char statement[STATEMENT_ROOM];
+    write_call(statement, query->procedure, query->count, query->returns_rows);
+    return libpq.sendQueryParams(connection, statement, count, NULL, values, sizes, formats, PQ_BINARY);
+}
+
+static void spell(char text[SPELLING_ROOM], const char *more)
+{
+    size_t used = strlen(text);
+    snprintf(text + used, SPELLING_ROOM - used, "%s", more);
+}
+
+static void spell_bytes(char text[SPELLING_ROOM], const struct argument *argument)
+{
+    spell(text, "decode('");
+    for (size_t i = 0; i < argument->size; i++) {
+        char digits[3];
+        snprintf(digits, sizeof digits, "%02x", (unsigned char)argument->bytes[i]);
+        spell(text, digits);
+    }
+    spell(text, "', 'hex')");
+}
+
+void query_spell(const struct query *query, char text[SPELLING_ROOM])
+{
+    snprintf(text, SPELLING_ROOM, "%s(", query->procedure);
     for (int i = 0; i < query->count; i++) {
-        values[i] = query->arguments[i].bytes;
-        sizes[i] = (int)query->arguments[i].size;
-        formats[i] = query->arguments[i].binary ? PQ_BINARY : PQ_TEXT;
+        spell(text, i ? ", " : "");
+        if (query->arguments[i].binary) {
+            spell_bytes(text, &query->arguments[i]);
+        } else {
+            spell(text, "'");
+            spell(text, query->arguments[i].bytes);
+            spell(text, "'");
+        }
     }
-    for (int i = 0; query->procedure && i < PREPARED_PROCEDURES; i++) {
-        if (strcmp(query->procedure, PREPARED[i].procedure) == 0)
-            return libpq.sendQueryPrepared(connection, query->procedure, query->count, values, sizes, formats,
-                                           PQ_BINARY);
-    }
-    char room[STATEMENT_ROOM];
-    const char *statement = query->procedure ? write_call(room, query->procedure, query->count) : query->statement;
-    return libpq.sendQueryParams(connection, statement, query->count, NULL, values, sizes, formats, PQ_BINARY);
+    spell(text, ")");
 }
 
 int64_t number_at(const char *bytes, size_t index)
@@ -177,11 +224,12 @@ int64_t number_at(const char *bytes, size_t index)
 
 int reply_read(struct reply *reply, const struct query *query, PGresult *rows)
 {
-    static const char *const words[OUTCOMES] = {"done",      "granted", "queued",   "busy",     "deadlock",
-                                                "absent",    "exists",  "changed",  "overflow", "too many",
-                                                "no parent", "lost",    "destroyed"};
+    static const char *const words[OUTCOMES] = {
+        "done",      "granted",   "queued",   "busy",      "deadlock",      "absent",
+        "exists",    "changed",   "overflow", "too many",  "no parent",     "lost",
+        "destroyed", "read-only", "pooled",   "no schema", "other version", "old revision"};
     *reply = (struct reply){.rows = rows, .report = ""};
-    if (!query->procedure)
+    if (query->returns_rows)
         return 0;
     const char *word = libpq.ntuples(rows) == 1 ? libpq.getvalue(rows, 0, 0) : "";
     while (reply->outcome < OUTCOMES && strcmp(word, words[reply->outcome]) != 0)

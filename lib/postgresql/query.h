@@ -22,8 +22,8 @@ struct argument {
 };
 
 struct query {
-    const char *procedure; /* or NULL, for a plain statement */
-    const char *statement;
+    const char *procedure;
+    bool returns_rows; /* it is a function, whose rows the caller reads */
     int count;
     struct argument arguments[MOST_ARGUMENTS];
 };
@@ -44,11 +44,17 @@ int query_check(const struct query *query);
 void query_drop_last(struct query *query);
 void query_free(struct query *query);
 
-/* These return false if the connection has failed. Only the procedures of the usual lock and unlock are prepared.
- */
+/* Only the procedures of the usual lock and unlock are prepared. */
 enum { PREPARED_PROCEDURES = 2 };
+bool query_is_preparable(const struct query *query);
+
+/* These return false if the connection has failed. The call is refused unless the backend holds the key. */
 bool query_send_prepare(PGconn *connection, int which);
-bool query_send(PGconn *connection, const struct query *query);
+bool query_send(PGconn *connection, const struct query *query, int64_t key, bool is_prepared);
+
+/* Writes "NAME(ARGUMENTS)" in SQL. The arguments must be short, and no word may have a quote or a dollar sign. */
+enum { SPELLING_ROOM = 1024 };
+void query_spell(const struct query *query, char text[SPELLING_ROOM]);
 
 enum outcome {
     OUTCOME_DONE,
@@ -64,6 +70,13 @@ enum outcome {
     OUTCOME_NO_PARENT,
     OUTCOME_LOST,
     OUTCOME_DESTROYED,
+
+    /* Why the first call on a connection was not made. See setup.c. */
+    OUTCOME_READ_ONLY,
+    OUTCOME_POOLED,
+    OUTCOME_NO_SCHEMA,
+    OUTCOME_OTHER_VERSION,
+    OUTCOME_OLD_REVISION,
     OUTCOMES
 };
 

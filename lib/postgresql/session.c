@@ -33,6 +33,15 @@ void session_add_witness(struct query *query)
     query_add_number(query, clock_now());
 }
 
+void session_add_identity(const struct pg_session *session, int64_t key, struct query *query)
+{
+    query_add_number(query, session->id);
+    query_add_number(query, key);
+    query_add_name(query, session->host);
+    query_add_number(query, session->pid_space);
+    session_add_witness(query);
+}
+
 static void init_monotonic(pthread_cond_t *condition)
 {
     pthread_condattr_t attributes;
@@ -56,6 +65,7 @@ int session_new(struct address *address, struct pg_session **made)
     session->address = *address;
     session->doorbell = doorbell;
     session->id = session_random_id();
+    session->can_batch = libpq.pipelineSync != NULL;
     session->pid = getpid();
     session->generation = connection_generation();
     gethostname(session->host, HLOCK_HOST_MAX);
@@ -70,7 +80,7 @@ int session_new(struct address *address, struct pg_session **made)
 
 void session_free(struct pg_session *session)
 {
-    connection_close(session->connection);
+    connection_cancel_and_close(session->connection);
     while (session->owners) {
         struct pg_owner *closed = session->owners;
         session->owners = closed->next;
@@ -143,15 +153,23 @@ void session_lose_owner(struct pg_owner *owner)
     pthread_cond_broadcast(&owner->session->news);
 }
 
+bool session_holds_anything(const struct pg_session *session)
+{
+    for (const struct pg_owner *owner = session->owners; owner; owner = owner->next) {
+        if ((owner->in_progress && !owner->was_left_waiting) || holdings_any_held(&owner->locks) ||
+            holdings_any_held(&owner->loans))
+            return true;
+    }
+    return false;
+}
+
 static void wake(struct pg_session *session, int64_t id)
 {
-    session_lock(session);
     struct pg_owner *owner = session->owners;
     while (owner && owner->id != id)
         owner = owner->next;
     if (owner && owner->in_progress)
         sem_post(&owner->wakeup);
-    session_unlock(session);
 }
 
 void session_heed(struct pg_session *session, const struct reply *reply, int64_t sent_at)
@@ -166,11 +184,9 @@ void session_heed(struct pg_session *session, const struct reply *reply, int64_t
     bool is_news = reply->outcome == OUTCOME_DESTROYED && !atomic_exchange(&session->destroyed, true);
     if (!is_news && !(was_in_doubt && reply->outcome == OUTCOME_GRANTED))
         return;
-    session_lock(session);
     if (is_news)
         session_wake_all(session);
     pthread_cond_broadcast(&session->news);
-    session_unlock(session);
 }
 
 /* ---- Turns ---- */
@@ -178,7 +194,7 @@ void session_heed(struct pg_session *session, const struct reply *reply, int64_t
 void session_pass_turn(struct pg_session *session)
 {
     struct turn_waiter *next = session->turn_queue;
-    if (session->summoned) {
+    if (session->summoned || (session->can_batch && next && next->next)) {
         session->summoned = false;
         session->turn_holder = TURN_HEARTBEAT;
         eventfd_write(session->doorbell, 1);
@@ -225,5 +241,8 @@ void session_ask_for_turn(struct pg_session *session, struct turn_waiter *waiter
 
 void session_stop_asking(struct pg_session *session, const struct turn_waiter *waiter)
 {
-    *link_to(session, waiter) = waiter->next;
+    if (waiter->place_in_batch)
+        *waiter->place_in_batch = NULL;
+    else
+        *link_to(session, waiter) = waiter->next;
 }

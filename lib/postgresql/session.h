@@ -3,6 +3,7 @@
  *
  * The owners share one connection, and take turns at it. A caller that has the turn does its own sending and
  * receiving. Whatever goes wrong is left to the heartbeat, a thread that has the next turn whenever it is summoned.
+ * It also has the turn when several callers are waiting, and makes their calls together.
  */
 #ifndef HLOCK_SESSION_H
 #define HLOCK_SESSION_H
@@ -10,7 +11,7 @@
 #include "lib/base/clock.h"
 #include "lib/base/handles.h"
 #include "lib/base/mode.h"
-#include "lib/postgresql/connection.h"
+#include "lib/postgresql/connector.h"
 #include "lib/postgresql/holdings.h"
 
 #include <pthread.h>
@@ -33,6 +34,7 @@ struct pg_owner {
     bool has_had_grant;             /* of a lock or a loan */
     bool may_be_owed;               /* a wait that was reported as failed may have consumed signals */
     bool queued;
+    bool was_left_waiting; /* by the last answer to its request in progress */
     bool abandoned; /* closed, and to leave marks. That, or being owed, keeps it in the list until a settlement */
     hlock_doubt_notifier *notify;
     void *notify_context;
@@ -52,6 +54,7 @@ struct pg_session {
     unsigned generation;
 
     _Atomic int64_t confirmed_at; /* on CLOCK_BOOTTIME: when the last request was sent whose answer confirmed it */
+    _Atomic int64_t answered_at;  /* when a caller last had an answer */
     atomic_bool destroyed;
     atomic_bool closing;
 
@@ -62,6 +65,7 @@ struct pg_session {
     pthread_mutex_t mutex;
     enum turn_holder turn_holder;
     struct turn_waiter *turn_queue;
+    bool can_batch;
     bool summoned;
     bool unsettled; /* the server may have more than the owners believe */
     uint64_t settlements;
@@ -106,6 +110,9 @@ bool session_is_inherited(const struct pg_session *session);
 /* These two arguments let the server count a grace by this machine's steady clock. */
 void session_add_witness(struct query *query);
 
+/* The arguments that attach it to a backend, which is to hold that key. */
+void session_add_identity(const struct pg_session *session, int64_t key, struct query *query);
+
 /* Positive, and unlikely to be anyone else's. */
 int64_t session_random_id(void);
 
@@ -118,15 +125,19 @@ int64_t session_safe_for(const struct pg_session *session);
 /* How long a connection may be silent before a new one is tried. */
 int64_t session_silence_limit(const struct pg_session *session);
 
-/* For whoever has the turn: acts on a reply to what was sent at that time, and on notifications. */
-void session_heed(struct pg_session *session, const struct reply *reply, int64_t sent_at);
-
 /* ---- Under the mutex ---- */
 
 void session_add_owner(struct pg_session *session, struct pg_owner *owner);
 void session_remove_owner(struct pg_session *session, struct pg_owner *owner);
 void session_wake_all(struct pg_session *session);
 void session_lose_owner(struct pg_owner *owner);
+
+/* Whether any owner has a lock or a loan, or may be about to report one. */
+bool session_holds_anything(const struct pg_session *session);
+
+/* For whoever has the turn: acts on a reply to what was sent at that time, if there is one, and on notifications.
+ */
+void session_heed(struct pg_session *session, const struct reply *reply, int64_t sent_at);
 
 /* Gives the heartbeat thread the next turn. */
 void session_summon(struct pg_session *session);
@@ -136,9 +147,17 @@ struct turn_waiter {
     struct turn_waiter *next;
     sem_t wakeup;
     bool has_turn;
+
+    /* For the heartbeat, if it makes the call in a batch. */
+    struct exchange *exchange;
+    int64_t silence_limit;
+    struct turn_waiter **place_in_batch; /* it has left the queue, and its call has been sent */
+    bool is_answered;
+    int error;
+    struct sentence *reason; /* for the error */
 };
 
-/* The waiter has the turn at once, or is posted when it does. */
+/* The waiter has the turn at once, or is posted when it has that or its answer. */
 void session_ask_for_turn(struct pg_session *session, struct turn_waiter *waiter);
 void session_stop_asking(struct pg_session *session, const struct turn_waiter *waiter);
 void session_pass_turn(struct pg_session *session);

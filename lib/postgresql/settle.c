@@ -51,13 +51,21 @@ static int compare_with_listed(const void *id, const void *listed)
     return (*(const int64_t *)id > other) - (*(const int64_t *)id < other);
 }
 
+static bool is_listed(const struct pg_owner *owner, const char *ids, size_t count)
+{
+    return bsearch(&owner->id, ids, count, sizeof(int64_t), compare_with_listed) != NULL;
+}
+
 /* An owner that was closed after the query was made is still listed, and waits for the next. */
 void settle_conclude(struct pg_session *session, const struct reply *reply)
 {
-    size_t count = reply->report_size / sizeof(int64_t);
+    size_t listed = reply->report_size / sizeof(int64_t);
+    size_t kept = (size_t)earlier(reply->number, (int64_t)listed);
     for (struct pg_owner *owner = session->owners, *next; owner; owner = next) {
         next = owner->next;
-        if (bsearch(&owner->id, reply->report, count, sizeof(int64_t), compare_with_listed))
+        if (owner->in_progress && !is_listed(owner, reply->report + kept * sizeof(int64_t), listed - kept))
+            sem_post(&owner->wakeup);
+        if (is_listed(owner, reply->report, kept))
             continue;
         session_lose_owner(owner);
         if (!owner->handle) {
@@ -66,5 +74,4 @@ void settle_conclude(struct pg_session *session, const struct reply *reply)
         }
     }
     session->settlements++;
-    session_wake_all(session);
 }

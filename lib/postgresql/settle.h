@@ -1,5 +1,4 @@
-/* Telling the server what the owners believe, and learning which of them it still has. See settle() in
- * sql/sessions.sql. */
+/* Telling the server what the owners believe, and learning which of them it still has. See sql/settle.sql. */
 #ifndef HLOCK_SETTLE_H
 #define HLOCK_SETTLE_H
 

@@ -13,42 +13,41 @@
 /* A session pooler with no backend to spare keeps a second client waiting. */
 #define POOLER_PATIENCE (2 * SECOND)
 
-/* This one changes nothing for longer than its transaction, which behind a pooler may be all that we have. */
-static const char IDENTIFY[] =
-    "SET LOCAL statement_timeout = 0; SELECT pg_catalog.pg_backend_pid(), pg_catalog.pg_is_in_recovery()";
+/* A backend could change by chance, and change back. */
+enum { POOLER_LOOKS = 3 };
+
+static const char IDENTIFY[] = "SET LOCAL statement_timeout = 0; SELECT pg_catalog.pg_backend_pid()";
 
 /*
- * Commits do not wait unless they ask to, and those that do wait for any synchronous standby. The tables are too
- * small and too changeable for their statistics to mean anything, so every plan is made once, and uses an index.
- * A pooler may hand over a backend as a dead client left it, with the key that shows that client as present.
+ * Makes the call, or else answers with the obstacle, and raises no error for the server to log. Until it is known
+ * what the backend is, nothing is set for longer than the transaction. A pooler makes up the PID that it gives a
+ * client. The cursor has the answer come in binary, as every other does.
  */
-static const char CONFIGURE[] =
-    "SET statement_timeout = 0; SET search_path = hlock, pg_temp;"
-    "DEALLOCATE ALL; UNLISTEN *; RESET synchronous_commit; SELECT pg_advisory_unlock_all();"
-    "SELECT set_config('hlock.durable_commit', CASE current_setting('synchronous_commit')"
-    " WHEN 'remote_apply' THEN 'remote_apply' ELSE 'on' END, false);"
-    "SELECT set_config(name, value, false) FROM (VALUES"
-    " ('synchronous_commit', 'off'), ('default_transaction_isolation', 'read committed'),"
-    " ('default_transaction_read_only', 'off'), ('client_min_messages', 'warning'),"
-    " ('lock_timeout', '0'), ('idle_session_timeout', '0'), ('idle_in_transaction_session_timeout', '0'),"
-    " ('transaction_timeout', '0'), ('client_connection_check_interval', '1s'),"
-    " ('plan_cache_mode', 'force_generic_plan'), ('jit', 'off'), ('max_parallel_workers_per_gather', '0'),"
-    " ('enable_seqscan', 'off'), ('enable_bitmapscan', 'off'), ('enable_indexscan', 'on'), ('enable_nestloop', "
-    "'on')"
-    ") wanted (name, value) WHERE current_setting(name, true) IS NOT NULL;"
-    "SET plpgsql.extra_errors = 'none'; SET plpgsql.extra_warnings = 'none'";
-
-static int run(struct connection *connection, const char *script, int64_t patience, PGresult **rows)
-{
-    return connection_finish(connection, libpq.sendQuery(connection->handle, script), patience, rows);
-}
+#define FIRST_CALL                                                                                                 \
+    "SET LOCAL statement_timeout = 0; SET TRANSACTION ISOLATION LEVEL READ COMMITTED;"                             \
+    "SET LOCAL search_path = hlock, pg_temp; SET LOCAL lock_timeout = 0; SET LOCAL client_min_messages = warning;" \
+    "DO $do$ DECLARE obstacle text; number bigint := pg_backend_pid(); BEGIN"                                      \
+    " IF current_setting('transaction_read_only')::boolean THEN obstacle := 'read-only';"                          \
+    " ELSIF number <> %d THEN obstacle := 'pooled';"                                                               \
+    " ELSIF to_regclass('hlock.version') IS NULL THEN obstacle := 'no schema';"                                    \
+    " ELSE number := (SELECT max(version) FROM hlock.version);"                                                    \
+    "  IF number IS DISTINCT FROM " SCHEMA_VERSION " THEN obstacle := 'other version';"                            \
+    "  ELSIF to_regprocedure('hlock.revision()') IS NULL THEN obstacle := 'old revision';"                         \
+    "  ELSIF hlock.revision() < " SCHEMA_REVISION " THEN obstacle := 'old revision';"                              \
+    "  ELSE PERFORM hlock.take_backend(%s); END IF;"                                                               \
+    " END IF;"                                                                                                     \
+    " EXECUTE 'DECLARE answer BINARY CURSOR FOR SELECT ' || CASE WHEN obstacle IS NULL THEN $call$* FROM "         \
+    "hlock.%s$call$"                                                                                               \
+    "  ELSE format('%%L::text, %%L::bigint, NULL::bytea', obstacle, number) END;"                                  \
+    "END $do$; FETCH answer"
 
 /* A role's statement_timeout can strike even the statement that turns it off. */
-static int run_before_settings(struct connection *connection, const char *script, int64_t patience, PGresult **rows)
+static int run(struct connection *connection, const char *script, int64_t patience, PGresult **rows)
 {
     for (int tries = 1;; tries++) {
-        int error = run(connection, script, patience, rows);
-        if (!error || tries == 5 || connection->awaits_answer || libpq.status(connection->handle) != CONNECTION_OK)
+        int error = connection_finish(connection, libpq.sendQuery(connection->handle, script), patience, rows);
+        if (error != -ENOTCONN || tries == 5 || connection->answers_due || connection->commit_cut_short ||
+            libpq.status(connection->handle) != CONNECTION_OK)
             return error;
     }
 }
@@ -58,107 +57,142 @@ static int fail_unusable(const struct connection *connection, const char *reason
     return fail(-EPROTO, "segment " QUOTED " cannot be used: %s", connection->address->shown, reason);
 }
 
+static int attempt_call(struct connection *connection, int64_t patience, const struct query *query,
+                        struct reply *reply)
+{
+    reply_free(reply);
+    int error = query_check(query);
+    if (error)
+        return error;
+    char call[SPELLING_ROOM];
+    char script[sizeof FIRST_CALL + SPELLING_ROOM + 32];
+    int pooled = connection->pooled_backend;
+    query_spell(query, call);
+    snprintf(script, sizeof script, FIRST_CALL, pooled ? pooled : libpq.backendPID(connection->handle),
+             pooled ? "true" : "false", call);
+    PGresult *rows = NULL;
+    error = run(connection, script, patience, &rows);
+    return error ? error : reply_read(reply, query, rows);
+}
+
 static int find_backend(struct connection *connection, int64_t patience, long *backend)
 {
-    PGresult *rows;
-    int error = run_before_settings(connection, IDENTIFY, patience, &rows);
+    PGresult *rows = NULL;
+    int error = run(connection, IDENTIFY, patience, &rows);
     if (error)
         return error;
     *backend = strtol(libpq.getvalue(rows, 0, 0), NULL, 10);
-    bool is_standby = *libpq.getvalue(rows, 0, 1) == 't';
     libpq.clear(rows);
-    return is_standby ? fail_unusable(connection, "the server is a standby") : 0;
+    return 0;
 }
 
-/* A transaction pooler gives our idle backend to a second client, or else gives us another the next time. */
-static int refuse_transaction_pooler(struct connection *connection, int64_t patience, long backend)
+static int fail_transaction_pooler(const struct connection *connection)
 {
-    struct connection *second;
-    long seconds_backend = 0;
-    long later_backend = 0;
-    if (connection_open(connection->address, POOLER_PATIENCE, &second) == 0)
-        find_backend(second, POOLER_PATIENCE, &seconds_backend);
-    connection_close(second);
-    int error = find_backend(connection, patience, &later_backend);
-    if (error || (seconds_backend != backend && later_backend == backend))
-        return error;
     return fail_unusable(connection,
                          "the server is behind a transaction pooler, and hlock needs a session of its own; "
                          "connect directly, or pool in session mode");
 }
 
-/* A pooler makes up the PID that it gives a client. */
-static int check_server(struct connection *connection, int64_t patience)
+/*
+ * A transaction pooler gives our idle backend to a second client, or else gives us another the next time. A busy
+ * one may do neither, so this only makes the refusal early and clear. What makes it safe is prove(), in
+ * sql/backend.sql.
+ */
+static int check_pooler(struct connection *connection, int64_t patience, long backend)
 {
-    long backend;
-    int error = find_backend(connection, patience, &backend);
-    if (!error && libpq.serverVersion(connection->handle) < OLDEST_SERVER * 10000)
-        return fail(-EPROTO, "segment " QUOTED " needs PostgreSQL %d or later", connection->address->shown,
-                    OLDEST_SERVER);
-    if (!error && backend != libpq.backendPID(connection->handle))
-        return refuse_transaction_pooler(connection, patience, backend);
-    return error;
+    struct connection *second;
+    long found = 0;
+    if (connection_open(connection->address, POOLER_PATIENCE, true, &second) == 0)
+        find_backend(second, POOLER_PATIENCE, &found);
+    connection_close(second);
+    bool is_ours = found != backend;
+    for (int look = 0; look < POOLER_LOOKS && is_ours; look++) {
+        int error = find_backend(connection, patience, &found);
+        if (error)
+            return error;
+        is_ours = found == backend;
+    }
+    connection->pooled_backend = (int)backend;
+    return is_ours ? 0 : fail_transaction_pooler(connection);
 }
 
-static int check_schema(struct connection *connection, int64_t patience)
+static int install_schema(struct connection *connection, int64_t patience, const char *verb)
 {
-    PGresult *rows;
-    int error = run(connection, "SELECT max(version) FROM hlock.version", patience, &rows);
-    if (error)
-        return error;
-    const char *version = libpq.getvalue(rows, 0, 0);
-    if (strcmp(version, SCHEMA_VERSION) != 0)
-        error =
-            fail(-EPROTO,
-                 "segment " QUOTED " cannot be used: the schema hlock has version %.20s, and hlock " HLOCK_VERSION
-                 " knows only version " SCHEMA_VERSION,
-                 connection->address->shown, version);
-    libpq.clear(rows);
-    return error;
-}
-
-/* Of two first users, the second fails, and finds the first one's schema. */
-static int make_schema(struct connection *connection, int64_t patience)
-{
-    int error = run(connection, pg_schema_script, patience, NULL);
+    int error = run(connection, pg_schema_script, 4 * patience, NULL);
     if (!error || error == -ENOTCONN)
         return error;
     struct sentence reason = *error_continue();
-    int found = check_schema(connection, patience);
-    if (found != -ENOENT)
-        return found;
-    return fail(error == -ENOENT ? -EPROTO : error, "cannot create the schema hlock: %s", reason.text);
+    return fail(error == -ENOENT ? -EPROTO : error, "cannot %s the schema hlock: %s", verb, reason.text);
 }
 
-int setup_connect(const struct address *address, int64_t patience, bool may_make_schema,
-                  struct connection **connection)
+static int fail_obstacle(const struct connection *connection, const struct reply *reply)
 {
-    int error = connection_open(address, patience, connection);
-    if (!error)
-        error = check_server(*connection, patience);
-    if (!error)
-        error = run_before_settings(*connection, CONFIGURE, patience, NULL);
-    if (!error)
-        error = check_schema(*connection, patience);
-    if (error == -ENOENT && may_make_schema)
-        error = make_schema(*connection, 4 * patience);
-    if (error) {
-        connection_close(*connection);
-        *connection = NULL;
+    switch (reply->outcome) {
+    case OUTCOME_READ_ONLY:
+        return fail_unusable(connection, "the server is a standby, or read-only");
+    case OUTCOME_POOLED:
+        return fail_transaction_pooler(connection);
+    case OUTCOME_NO_SCHEMA:
+    case OUTCOME_OLD_REVISION:
+        return fail(-ENOENT, "the server does not have the schema of segment " QUOTED, connection->address->shown);
+    case OUTCOME_OTHER_VERSION:
+        return fail(-EPROTO,
+                    "segment " QUOTED " cannot be used: the schema hlock has version %" PRId64
+                    ", and hlock " HLOCK_VERSION " knows only version " SCHEMA_VERSION,
+                    connection->address->shown, reply->number);
+    default:
+        return 0;
     }
-    return error;
 }
 
-int setup_for_session(struct connection *connection, int64_t grace, int64_t patience)
+/* 0 if the obstacle has gone, and -EAGAIN if there is none that we may remove. */
+static int remove_obstacle(struct connection *connection, int64_t patience, enum setup_purpose purpose,
+                           const struct reply *reply)
 {
-    int64_t idle = grace / 10 > SECOND ? earlier(grace / 10 / SECOND, 60) : 1;
-    char script[256];
-    snprintf(script, sizeof script,
-             "SET tcp_keepalives_idle = %" PRId64 "; SET tcp_keepalives_interval = %" PRId64
-             "; SET tcp_keepalives_count = 2; SET tcp_user_timeout = %" PRId64,
-             idle, idle, 3000 * idle);
-    int error = run(connection, script, patience, NULL);
-    for (int which = 0; which < PREPARED_PROCEDURES && !error; which++)
-        error = connection_finish(connection, query_send_prepare(connection->handle, which), patience, NULL);
-    return error;
+    if (reply->outcome == OUTCOME_POOLED && !connection->pooled_backend)
+        return check_pooler(connection, patience, (long)reply->number);
+    if (reply->outcome == OUTCOME_NO_SCHEMA && purpose == SETUP_CREATE)
+        return install_schema(connection, patience, "create");
+    if (reply->outcome == OUTCOME_OLD_REVISION && purpose != SETUP_RETURN)
+        return install_schema(connection, patience, "upgrade");
+    return -EAGAIN;
+}
+
+/* There may be a pooler to check, and then a schema to install. */
+static int make_first_call(struct connection *connection, int64_t patience, enum setup_purpose purpose,
+                           const struct query *query, struct reply *reply)
+{
+    if (libpq.serverVersion(connection->handle) < OLDEST_SERVER * 10000)
+        return fail(-EPROTO, "segment " QUOTED " needs PostgreSQL %d or later", connection->address->shown,
+                    OLDEST_SERVER);
+    for (int removed = 0;; removed++) {
+        int error = attempt_call(connection, patience, query, reply);
+        if (!error)
+            error = removed < 2 ? remove_obstacle(connection, patience, purpose, reply) : -EAGAIN;
+        if (error)
+            return error == -EAGAIN ? fail_obstacle(connection, reply) : error;
+    }
+}
+
+/* Seeking a primary costs libpq a round trip on PostgreSQL 13, so a single host is first taken for one. */
+int setup_connect(const struct address *address, int64_t patience, enum setup_purpose purpose,
+                  const struct query *query, struct connection **connection, struct reply *reply)
+{
+    for (bool seeks_primary = purpose == SETUP_RETURN || strchr(address->uri, ',');; seeks_primary = true) {
+        int error = connection_open(address, patience, seeks_primary, connection);
+        if (!error)
+            error = make_first_call(*connection, patience, purpose, query, reply);
+        if (!error)
+            return 0;
+        connection_cancel_and_close(*connection);
+        *connection = NULL;
+        if (seeks_primary || reply->outcome != OUTCOME_READ_ONLY)
+            return error;
+    }
+}
+
+int setup_call(struct connection *connection, int64_t patience, const struct query *query, struct reply *reply)
+{
+    int error = attempt_call(connection, patience, query, reply);
+    return error ? error : fail_obstacle(connection, reply);
 }

@@ -1,17 +1,24 @@
-/* Making a new connection fit for use. */
+/* The first call on a connection, which also checks the server and the schema, in one round trip. */
 #ifndef HLOCK_SETUP_H
 #define HLOCK_SETUP_H
 
-#include "lib/postgresql/connection.h"
+#include "lib/postgresql/connector.h"
+
+enum setup_purpose {
+    SETUP_FIND,   /* upgrades the schema if need be */
+    SETUP_CREATE, /* or makes it */
+    SETUP_RETURN  /* a session is coming back, so a schema that is missing or older is not its own */
+};
 
 /*
- * Connects, refuses a server that will not do, and overrides whatever the role or the database has set. -ENOENT if
- * there is no schema and it is not to be made. `patience` is for each step.
+ * Connects, refuses a server that will not do, overrides the role's settings, and calls one of the schema's
+ * functions. -ENOENT if there is no schema. `patience` is for each step. The reply must be freed, whatever the
+ * result.
  */
-int setup_connect(const struct address *address, int64_t patience, bool may_make_schema,
-                  struct connection **connection);
+int setup_connect(const struct address *address, int64_t patience, enum setup_purpose purpose,
+                  const struct query *query, struct connection **connection, struct reply *reply);
 
-/* Readies it for a session, which the server is to find gone soon after a cable is pulled. */
-int setup_for_session(struct connection *connection, int64_t grace, int64_t patience);
+/* Another such call, on a connection that has no session yet. */
+int setup_call(struct connection *connection, int64_t patience, const struct query *query, struct reply *reply);
 
 #endif

@@ -36,12 +36,47 @@ sql_as() {
 
 # sql STATEMENT...: as the superuser.
 sql() {
-    sql_as admin shop "$@"
+    sql_as admin "${DATABASE:-shop}" "$@"
 }
 
 # sql_is VALUE QUERY
 sql_is() {
     [[ $(sql "$2") == "$1" ]]
+}
+
+reload() {
+    local loaded
+    loaded=$(sql 'SELECT pg_conf_load_time()')
+    sql 'SELECT pg_reload_conf()' >/dev/null
+    wait_until sql_is t "SELECT pg_conf_load_time() > '$loaded'"
+}
+
+# use_database NAME: makes one, and has sql() and the test's segment use it.
+use_database() {
+    sql "CREATE DATABASE $1 OWNER app"
+    DATABASE=$1
+    HLOCK_SEGMENT=$(server uri app "$1")
+    export HLOCK_SEGMENT
+}
+
+# begin_transaction STATEMENT: runs it in a transaction that stays open until end_transaction.
+begin_transaction() {
+    PGAPPNAME=lingering spawn sql BEGIN "$1" 'SELECT pg_sleep(3600)' &>/dev/null
+    wait_until sql_is PgSleep "SELECT wait_event FROM pg_stat_activity WHERE application_name = 'lingering'"
+}
+
+end_transaction() {
+    sql_is t "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'lingering'"
+}
+
+# await_beats SHELL COUNT: returns once that many more of its beats have begun.
+await_beats() {
+    local beat since
+    for ((beat = 0; beat < $2; beat++)); do
+        since=$(sql 'SELECT clock_timestamp()')
+        wait_until sql_is t "SELECT query_start > '$since' AND query LIKE '%.beat(%' FROM pg_stat_activity
+            WHERE pid = (SELECT backend FROM hlock.owners WHERE pid = $(pid_of "$1"))"
+    done
 }
 
 # backend_of SHELL: the PID of the backend that speaks for it.

@@ -1,21 +1,12 @@
 /* Lost answers, doubt and loss, for an owner at the far end of a cable that fails. The fixture's owners have none.
  */
-#include "lib/postgresql/session.h"
-#include "tests/support/cable.h"
-#include "tests/support/fixture.h"
+#include "tests/postgresql/far.h"
 
 #include <poll.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
-
-#define LONG_GRACE (3600000 * RIG_MS)
-#define SHORT_GRACE (400 * RIG_MS)
-
-#define await(condition)                                                                \
-    for (int64_t deadline = rig_now() + RIG_HANG_NS; !(condition); rig_nap(2 * RIG_MS)) \
-    assert_true(rig_now() < deadline)
 
 /* The call's answer is lost, and it must come out as if it had been made once. */
 #define assert_survives_loss(procedure, call)           \
@@ -25,48 +16,11 @@
         assert_false(cable_is_armed());                 \
     } while (0)
 
-static hlock_segment *far_segment;
-static hlock_owner *far;
-
-static void connect_far(int64_t grace)
-{
-    fixture_recreate((hlock_options){.grace_ns = grace});
-    char name[256];
-    snprintf(name, sizeof name, "postgresql://app@/shop?host=%s%s", cable_lay(getenv("TEST_SERVER")),
-             strchr(hlock_segment_name(segment), '#'));
-    assert_ok(hlock_open(name, NULL, &far_segment));
-    fixture_close(&dan);
-    assert_ok(hlock_owner_open(far_segment, "dan", &far));
-}
-
-static int disconnect_far(void **state)
-{
-    cable_set(CABLE_SOUND);
-    fixture_close(&far);
-    hlock_close(far_segment);
-    cable_remove();
-    return fixture_teardown(state);
-}
-
-static bool is_held_by(const char *name, const char *holders)
-{
-    return strcmp(holders_of(name), holders) == 0;
-}
-
 static uint32_t value_of(const char *semaphore)
 {
     uint32_t value;
     assert_ok(hlock_sem_value(ann, semaphore, &value));
     return value;
-}
-
-/* For its turn at the far connection. */
-static bool has_caller_waiting(void)
-{
-    session_lock(session_of(far_segment));
-    bool has_one = session_of(far_segment)->turn_queue != NULL;
-    session_unlock(session_of(far_segment));
-    return has_one;
 }
 
 static int append_byte(void *context, hlock_value *value)
@@ -176,7 +130,7 @@ TEST(a_failed_wait_gives_its_signals_back_though_its_owner_is_closed_first)
     await(value_of("jobs") == 1);
     pthread_t closer;
     assert_ok(pthread_create(&closer, NULL, close_far, NULL));
-    await(has_caller_waiting());
+    await(callers_waiting() > 0);
     cable_set(CABLE_SOUND);
     assert_ok(pthread_join(closer, NULL));
     far = NULL;
@@ -202,7 +156,7 @@ TEST(a_permit_given_back_in_an_outage_gives_up_its_slot)
     assert_ok(hlock_sem_release(far, "gpu", 1));
     pthread_t borrower;
     assert_ok(pthread_create(&borrower, NULL, borrow_two_from_afar, NULL));
-    await(has_caller_waiting());
+    await(callers_waiting() > 0);
     cable_set(CABLE_SOUND);
     await(value_of("gpu") == 1);
     assert_ok(hlock_sem_slots(ann, "gpu", &slot, 1));
@@ -300,6 +254,56 @@ TEST(an_owner_is_unsafe_before_another_is_granted_and_then_every_call_fails)
     assert_ok(hlock_lock(far, "other", HLOCK_W, HLOCK_FOREVER));
 }
 
+static int lock_or_borrow(const struct call *call)
+{
+    return call->permits ? hlock_sem_acquire(call->owner, call->name, call->permits, HLOCK_FOREVER)
+                         : hlock_lock(call->owner, call->name, call->mode, HLOCK_FOREVER);
+}
+
+/* While the test has the session's mutex, the caller stands still with its answer in hand. */
+static void assert_stale_grant_is_refused(const char *procedure, struct call call, const char *holders)
+{
+    call.make = lock_or_borrow;
+    call.owner = far;
+    cable_set_after(procedure, CABLE_DEAF);
+    launch_call(call);
+    await(is_held_by(call.name, holders));
+    session_lock(session_of(far_segment));
+    cable_set(CABLE_SOUND);
+    rig_nap(20 * RIG_MS); /* if the answer is lost after all, the result is the same */
+    cable_set(CABLE_CUT);
+    call.owner = ann;
+    int successor = lock_or_borrow(&call);
+    cable_set(CABLE_SOUND);
+    session_unlock(session_of(far_segment));
+    assert_true(successor >= 0);
+    assert_result(finish_call(far), -ENOLINK);
+}
+
+TEST(a_lock_that_passed_on_while_its_grant_was_on_the_way_is_not_reported)
+{
+    connect_far(SHORT_GRACE);
+    assert_stale_grant_is_refused("acquire", (struct call){.name = "db", .mode = HLOCK_W}, "dan:W");
+}
+
+TEST(nor_is_such_a_permit)
+{
+    connect_far(SHORT_GRACE);
+    assert_ok(hlock_sem_create(ann, "gpu", 1));
+    assert_stale_grant_is_refused("take_permits", (struct call){.name = "gpu", .permits = 1}, "dan:1");
+}
+
+TEST(a_mark_is_counted_once_and_is_no_death)
+{
+    connect_far(LONG_GRACE);
+    assert_ok(hlock_lock(far, "db", HLOCK_W, HLOCK_FOREVER));
+    assert_survives_loss("mark", hlock_mark(far, "db"));
+    assert_int_equal(fixture_snapshot()->counters->marks, 1);
+    assert_int_equal(fixture_snapshot()->counters->recoveries, 0);
+    assert_ok(hlock_unlock(far, "db"));
+    assert_result(hlock_lock(ann, "db", HLOCK_R, RIG_HANG_NS), HLOCK_ABANDONED);
+}
+
 TEST(a_forked_child_neither_ends_its_parents_session_nor_keeps_it_alive)
 {
     fixture_recreate((hlock_options){.grace_ns = SHORT_GRACE});
@@ -362,8 +366,6 @@ TEST(passwords_are_taken_out_of_any_text)
     }
 }
 
-#define WITH_CABLE(name) cmocka_unit_test_setup_teardown(name, fixture_setup, disconnect_far)
-
 int main(void)
 {
     if (!getenv("TEST_SERVER"))
@@ -379,6 +381,9 @@ int main(void)
         WITH_CABLE(a_pollable_call_returns_while_the_server_is_out_of_reach),
         WITH_CABLE(doubt_is_not_loss),
         WITH_CABLE(an_owner_is_unsafe_before_another_is_granted_and_then_every_call_fails),
+        WITH_CABLE(a_lock_that_passed_on_while_its_grant_was_on_the_way_is_not_reported),
+        WITH_CABLE(nor_is_such_a_permit),
+        WITH_CABLE(a_mark_is_counted_once_and_is_no_death),
         FIXTURE(a_forked_child_neither_ends_its_parents_session_nor_keeps_it_alive),
         FIXTURE(options_of_the_first_releases_size_end_before_the_grace),
         cmocka_unit_test(passwords_are_taken_out_of_any_text),

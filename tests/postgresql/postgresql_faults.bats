@@ -27,8 +27,11 @@ host_of() {
     echo "${HOSTS[$1 % ${#HOSTS[@]}]}"
 }
 
+# Those in $OLD_CLIENTS run on the library of release 1.1.0.
 start_client() {
-    PGAPPNAME=client$1 spawn become "$(host_of "$1")" fleet work "$1" "$RANDOM"
+    local libraries=$BUILD
+    [[ ${OLD_CLIENTS:-} != *$1* ]] || libraries=$BUILD/tests/1.1.0/out
+    LD_LIBRARY_PATH=$libraries PGAPPNAME=client$1 spawn become "$(host_of "$1")" fleet work "$1" "$RANDOM"
     CLIENTS[$1]=$SPAWNED
 }
 
@@ -209,6 +212,30 @@ inflict() {
     done
     on host0 hlock check
     wait_until nothing_is_held
+}
+
+@test "nor is there while a fleet goes from 1.1.0 to this release, a client at a time" {
+    [[ -f $BUILD/tests/1.1.0/out/libhlock.so.1 && $(ldd "$BUILD/libhlock.so") != *san.so* ]] || skip 'needs a plain build'
+    local client faults=(kill_writer wake_writer_that_has_been_replaced crash_server_under_writer)
+    start_cluster
+    on host0 hlock-1.1.0 create --grace 1s
+    OLD_CLIENTS=012345
+    start_clients
+    fleet progress
+    assert_equal "$(sql_on "$PRIMARY" "SELECT to_regprocedure('revision()')")" ''
+    for client in 0 1 2; do
+        OLD_CLIENTS=${OLD_CLIENTS#"$client"}
+        replace_client "$client"
+        fleet progress
+        "${faults[client]}" "$((client + 3))"
+        fleet unpin "$((client + 3))"
+    done
+    fleet progress
+    assert grep -q /1.1.0/ "/proc/${CLIENTS[3]}/maps"
+    assert_equal "$(sql_on "$PRIMARY" 'SELECT revision() > 0')" t
+    run -0 fleet finish
+    assert_some writes reads takeovers
+    on host0 hlock check
 }
 
 nothing_is_held() {

@@ -6,13 +6,6 @@ load ../helpers/server
 
 PASSWORD=open-sesame
 
-reload() {
-    local loaded
-    loaded=$(sql 'SELECT pg_conf_load_time()')
-    sql 'SELECT pg_reload_conf()' >/dev/null
-    wait_until sql_is t "SELECT pg_conf_load_time() > '$loaded'"
-}
-
 # Leaves in $GUARDED the name of a segment whose role must give a password, without it.
 need_guarded_role() {
     GUARDED="$(server uri guarded)#${TEST_SEGMENT##*#}"

@@ -10,7 +10,8 @@ start_pooler() {
     server as-owner mkdir "$folder"
     echo '"app" ""' >"$folder/users"
     printf '%s\n' '[databases]' "shop = host=$SERVER port=5432" '[pgbouncer]' "unix_socket_dir = $folder" \
-        'listen_addr =' 'listen_port = 6432' 'auth_type = trust' "auth_file = $folder/users" "pool_mode = $1" "${@:2}" >"$folder/ini"
+        'listen_addr =' 'listen_port = 6432' 'auth_type = trust' 'admin_users = app' \
+        "auth_file = $folder/users" "pool_mode = $1" "${@:2}" >"$folder/ini"
     chmod a+r "$folder/users" "$folder/ini"
     POOLER_FOLDER=$folder
     POOLER_URI=postgresql://app@${folder//\//%2F}:6432/shop
@@ -102,6 +103,48 @@ assert_refused() {
 @test "in session mode, a pool with one backend is enough for one client" {
     start_pooler session 'default_pool_size = 1'
     hlock -S "$POOLED" run db true
+}
+
+@test "in session mode, the settings of a role do not change the rules, and are as they were for the next user" {
+    local setting settings="SELECT md5(string_agg(setting, ' ' ORDER BY name)) FROM pg_settings" before
+    for setting in "default_transaction_isolation = 'serializable'" "lock_timeout = '1ms'" "search_path = 'elsewhere'"; do
+        sql "ALTER ROLE app SET $setting"
+    done
+    start_pooler session 'server_reset_query ='
+    settings+=" WHERE name NOT LIKE 'plpgsql.%' UNION ALL SELECT name FROM pg_prepared_statements"
+    before=$(ask_pooler "$settings")
+    run hlock -S "$POOLED" worker mixed db --processes 4 --count 30
+    local after
+    after=$(ask_pooler "$settings")
+    sql 'ALTER ROLE app RESET ALL'
+    assert_success
+    assert_output --partial ' 0 violations'
+    assert_equal "$after" "$before"
+    run -1 grep -E 'could not serialize|lock timeout' "$SERVER/log"
+}
+
+# start_job_and_change_mode: the pool's one backend, which has the job's key, is then anybody's between the job's beats.
+start_job_and_change_mode() {
+    hlock create --grace 2s
+    start_pooler session 'default_pool_size = 1'
+    spawn hlock -S "$POOLED" run db sleep infinity 2>errors
+    JOB=$SPAWNED
+    wait_for_holder db "$JOB"
+    psql --no-psqlrc --quiet "${POOLER_URI%/*}/pgbouncer" --command "SET pool_mode = 'transaction'"
+}
+
+@test "once a pooler has changed to transaction mode, a backend that has lost the key confirms nothing" {
+    start_job_and_change_mode
+    ask_pooler 'SELECT pg_advisory_unlock_all()'
+    wait_for_exit "$JOB" 76
+    assert grep -q 'behind a transaction pooler' "$SERVER/log"
+}
+
+@test "nor does one that has another session's" {
+    start_job_and_change_mode
+    ask_pooler "SET search_path = hlock; SELECT attach_session(id, 7, 7, '', 0, 0, 0) FROM segments
+        WHERE name = '${TEST_SEGMENT##*#}'"
+    wait_for_exit "$JOB" 76
 }
 
 @test "a pooler that is out of connections gives 71" {

@@ -22,6 +22,9 @@ static atomic_bool is_laid;
 static _Atomic(enum cable_state) state, next_state;
 static const char *_Atomic trigger;
 
+static atomic_int round_trips;
+static bool awaits_answer[MOST_LINES];
+
 /* The listener comes after the lines. */
 static struct pollfd ends[MOST_LINES * SIDES + 1];
 static struct pollfd *const listener = &ends[(size_t)MOST_LINES * SIDES];
@@ -41,6 +44,7 @@ static void accept_line(void)
         line += SIDES;
     if (line == listener)
         rig_fail("the cable has no line to spare");
+    awaits_answer[(line - ends) / SIDES] = false;
     line[CLIENT].fd = accept4(listener->fd, NULL, NULL, SOCK_CLOEXEC);
     line[SERVER].fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
     if (connect(line[SERVER].fd, (struct sockaddr *)&addresses[SERVER], sizeof addresses[SERVER]) != 0)
@@ -54,6 +58,9 @@ static void relay(struct pollfd *line, int from)
     if (from == SERVER && state == CABLE_DEAF)
         return;
     ssize_t size = read(line[from].fd, bytes, sizeof bytes);
+    bool *awaits = &awaits_answer[(line - ends) / SIDES];
+    round_trips += size > 0 && from == CLIENT && !*awaits;
+    *awaits = from == CLIENT;
     const char *text = trigger;
     if (size > 0 && from == CLIENT && text && memmem(bytes, (size_t)size, text, strlen(text))) {
         state = next_state;
@@ -133,4 +140,9 @@ void cable_set_after(const char *text, enum cable_state new_state)
 bool cable_is_armed(void)
 {
     return trigger != NULL;
+}
+
+int cable_take_round_trips(void)
+{
+    return atomic_exchange(&round_trips, 0);
 }

@@ -21,4 +21,7 @@ void cable_set(enum cable_state state);
 void cable_set_after(const char *text, enum cable_state state);
 bool cable_is_armed(void);
 
+/* How often, since the last call, a client has sent something that began a connection or followed an answer. */
+int cable_take_round_trips(void);
+
 #endif

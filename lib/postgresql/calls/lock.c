@@ -159,7 +159,7 @@ static int weaken(struct pg_owner *owner, struct holding *holding, rights_set ke
     if (!error)
         holding->marked = exchange.reply.number != 0;
     exchange_end(&exchange);
-    if (error == -ENOLINK || error == -EIDRM)
+    if (exchange_refusal(error))
         return error;
     return kept & RIGHT_R && holding->marked ? HLOCK_ABANDONED : HLOCK_OK;
 }
@@ -259,20 +259,22 @@ int pg_status(hlock_segment *segment, const char *path, hlock_mode mode, const c
     return result;
 }
 
-/* The schema leaves marks only for the dead, so a child takes the lock too, and dies. */
 int pg_mark(hlock_owner *handle, const char *path)
 {
-    int result = pg_mode_held(handle, path);
-    if (result != HLOCK_W)
-        return result < 0 ? result : fail_mark_unlocked(path);
-    hlock_owner *child;
-    result = pg_owner_open(handle->segment, &(hlock_owner_options){.parent = handle->token}, HLOCK_FOREVER, &child);
-    if (result)
-        return result;
-    result = pg_lock(child, path, HLOCK_W, HLOCK_NO_WAIT);
-    pg_owner_close(child, true);
-    free(child);
-    return result < 0 ? result : 0;
+    struct pg_owner *owner = pg_owner_of(handle);
+    char normal[PATH_ROOM];
+    int length = path_normalize(path, normal);
+    if (length < 0)
+        return length;
+    const struct holding *holding = table_find(&owner->locks, normal);
+    if (!holding || !(holding->held & RIGHT_W))
+        return fail_mark_unlocked(normal);
+    struct exchange exchange;
+    exchange_begin_for(&exchange, owner, "mark");
+    query_add_path(&exchange.query, normal);
+    int error = exchange_run(&exchange);
+    exchange_end(&exchange);
+    return error;
 }
 
 /* With NULL, every mark. */

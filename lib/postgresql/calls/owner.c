@@ -22,9 +22,7 @@ static void enlist(struct exchange *exchange)
     if (exchange->reply.outcome != OUTCOME_GRANTED)
         return;
     owner->id = exchange->reply.number;
-    session_lock(owner->session);
     session_add_owner(owner->session, owner);
-    session_unlock(owner->session);
 }
 
 /* Nothing can cancel this wait, so a timeout may shorten it and never lengthens it. */
@@ -203,7 +201,7 @@ int pg_confirm(hlock_owner *handle, int64_t timeout_ns)
     struct pg_owner *owner = pg_owner_of(handle);
     struct exchange exchange;
     exchange_begin_for(&exchange, owner, "confirm");
-    exchange.allowed_until = 0;
+    exchange_allow(&exchange, 0);
     exchange.deadline = pg_request_deadline(timeout_ns);
     exchange.interruptible = true;
     int error = exchange_run(&exchange);

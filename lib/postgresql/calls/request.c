@@ -12,6 +12,9 @@
 /* The result of a wait that has ended is known already, unless the grant came first. */
 #define LAST_LOOK_ALLOWANCE (BRIEF_ALLOWANCE / 4)
 
+/* A server whose answers are all slow must not keep a grant from its caller for ever. */
+enum { MOST_CONFIRMATIONS = 3 };
+
 /* Some C libraries cannot sleep until the end of time. */
 #define LONGEST_SLEEP (3600 * SECOND)
 
@@ -21,6 +24,7 @@ void pg_request_begin(struct pg_request *request, struct pg_owner *owner, const 
     query_add_number(&request->exchange.query, ++owner->last_serial);
     session_lock(owner->session);
     owner->in_progress = owner->last_serial;
+    owner->was_left_waiting = false;
     request->settlements = owner->session->settlements;
     session_unlock(owner->session);
 }
@@ -155,11 +159,10 @@ static int withdraw(struct pg_request *request, int cause)
 }
 
 /* Leaves in *cause why it was withdrawn, if it was. */
-static int await_outcome(struct pg_request *request, int *cause)
+static int await_outcome(struct pg_request *request, int64_t deadline, int *cause)
 {
     struct exchange *exchange = &request->exchange;
     const hlock_owner *handle = exchange->owner->handle;
-    int64_t deadline = pg_request_deadline(request->timeout_ns);
     int64_t notify_at = handle->notify ? time_after(clock_now(), handle->notify_delay_ns) : NEVER;
     for (;;) {
         pg_request_limit(exchange, request->timeout_ns, deadline);
@@ -176,11 +179,43 @@ static int await_outcome(struct pg_request *request, int *cause)
     }
 }
 
+static int confirm(const struct pg_request *request, int64_t deadline)
+{
+    struct exchange exchange;
+    exchange_begin_for(&exchange, request->exchange.owner, "confirm");
+    pg_request_limit(&exchange, request->timeout_ns, deadline);
+    int error = exchange_run(&exchange);
+    exchange_end(&exchange);
+    return error;
+}
+
+/*
+ * The process may have been stopped while its grant was on the way, and the lock have passed on since. So a grant
+ * is not reported while its owner is in doubt. The time is read first: an owner is marked as lost before its
+ * session is confirmed again.
+ */
+static int confirm_if_stale(struct pg_request *request, int64_t deadline)
+{
+    const struct pg_session *session = request->exchange.session;
+    int error = 0;
+    for (int i = 0; i < MOST_CONFIRMATIONS && !error && session_safe_for(session) <= session->handle.grace_ns / 2;
+         i++)
+        error = confirm(request, deadline);
+    if (!error && request->exchange.owner->lost)
+        error = exchange_fail_lost(session);
+    if (error)
+        reply_free(&request->exchange.reply); /* as if it had never come, so that the grant is undone */
+    return error;
+}
+
 int pg_request_wait(struct pg_request *request)
 {
     int cause = -EBUSY;
     int cancellation = cancellation_off();
-    int error = await_outcome(request, &cause);
+    int64_t deadline = pg_request_deadline(request->timeout_ns);
+    int error = await_outcome(request, deadline, &cause);
+    if (!error && request->exchange.reply.outcome == OUTCOME_GRANTED)
+        error = confirm_if_stale(request, deadline);
     cancellation_restore(cancellation);
     if (error)
         return pg_request_fail(request, error);

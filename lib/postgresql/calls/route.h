@@ -6,10 +6,13 @@
 #include "lib/base/mode.h"
 #include "lib/postgresql/query.h"
 
-/* The server has no use for RIGHT_DIRTY: it keeps a grant apart from a lock until that is taken up. */
+/* To the server, W leaves a mark unless this is set and RIGHT_DIRTY is not. See sql/modes.sql. */
+enum { RIGHT_TELLS_DIRTY = 0x40 };
+
 static inline rights_set server_rights(hlock_mode mode)
 {
-    return rights_of(mode) & ~(rights_set)RIGHT_DIRTY;
+    rights_set rights = rights_of(mode);
+    return rights & RIGHT_W ? rights | RIGHT_TELLS_DIRTY : rights;
 }
 
 struct route_stop {

@@ -49,12 +49,10 @@ static int check_outcome(const struct address *address, const struct reply *repl
 }
 
 /* Makes a call that names the segment, on a new connection. Frees the query. */
-static int connect_and_call(const struct address *address, bool may_make_schema, struct query *query,
+static int connect_and_call(const struct address *address, enum setup_purpose purpose, struct query *query,
                             struct connection **connection, struct reply *reply)
 {
-    int error = setup_connect(address, PATIENCE, may_make_schema, connection);
-    if (!error)
-        error = connection_call(*connection, query, PATIENCE, reply);
+    int error = setup_connect(address, PATIENCE, purpose, query, connection, reply);
     query_free(query);
     if (error)
         return error == -ENOENT ? fail_missing(address) : error;
@@ -70,22 +68,28 @@ static const char *how_to_open(uint32_t flags)
     return flags & HLOCK_CREATE ? "create" : "find";
 }
 
-static int find_or_create(struct pg_session *session, const hlock_options *options)
+static int start_session(struct pg_session *session, const hlock_options *options)
 {
-    struct query query = {.procedure = "open_segment"};
+    enum { GRACE, ABSENT, REPORTED };
+    struct query query = {.procedure = "open_session"};
     struct reply reply = {0};
+    int64_t key = session_random_id();
     query_add_word(&query, session->address.segment);
-    session_add_witness(&query);
     query_add_word(&query, how_to_open(options->flags));
     query_add_number(&query, session_random_id());
     query_add_word(&query, hlock_policy_name(options->policy));
     query_add_number(&query, options->grace_ns ? options->grace_ns : DEFAULT_GRACE);
-    int error =
-        connect_and_call(&session->address, options->flags & HLOCK_CREATE, &query, &session->connection, &reply);
+    session_add_identity(session, key, &query);
+    int error = connect_and_call(&session->address, options->flags & HLOCK_CREATE ? SETUP_CREATE : SETUP_FIND,
+                                 &query, &session->connection, &reply);
+    if (!error && reply.report_size != REPORTED * sizeof(int64_t))
+        error = fail(-EPROTO, "the schema is damaged: hlock.open_session() gave no grace");
     if (!error) {
+        session->connection->key = key;
         session->segment_id = reply.number;
         session->handle.instance = (uint64_t)reply.number;
-        session->handle.grace_ns = reply.report_size == sizeof(int64_t) ? number_at(reply.report, 0) : 0;
+        session->handle.grace_ns = number_at(reply.report, GRACE);
+        error = heartbeat_start(session, number_at(reply.report, ABSENT) > 0);
     }
     reply_free(&reply);
     return error;
@@ -103,14 +107,31 @@ int pg_open(const char *name, const hlock_options *options, hlock_segment **segm
     error = session_new(&address, &session);
     if (error)
         return error;
-    error = find_or_create(session, options);
-    if (!error)
-        error = heartbeat_start(session, PATIENCE);
+    error = start_session(session, options);
     if (error)
         session_free(session);
     else
         *segment = &session->handle;
     return error;
+}
+
+/*
+ * The next client removes a session that has no owners and no connection. So the server need be told only if it may
+ * still have owners, or if a pooler may keep the backend.
+ */
+static void detach(struct pg_session *session)
+{
+    session_lock(session);
+    bool is_needed = session->owners || session->unsettled || session->turn_holder != TURN_FREE ||
+                     (session->connection && session->connection->pooled_backend);
+    session_unlock(session);
+    if (!is_needed)
+        return;
+    struct exchange exchange;
+    exchange_begin(&exchange, session, "detach");
+    exchange_allow(&exchange, BRIEF_ALLOWANCE / 4);
+    exchange_run(&exchange);
+    exchange_end(&exchange);
 }
 
 /* A forked child frees nothing: the parent's threads may have been halfway through changing any of it. */
@@ -121,11 +142,7 @@ void pg_release(hlock_segment *segment)
         return;
     int cancellation = cancellation_off();
     struct sentence last_failure = *error_continue();
-    struct exchange exchange;
-    exchange_begin(&exchange, session, "detach");
-    exchange_allow(&exchange, BRIEF_ALLOWANCE / 4);
-    exchange_run(&exchange);
-    exchange_end(&exchange);
+    detach(session);
     notifier_stop(session);
     heartbeat_stop_and_free(session);
     *error_begin() = last_failure;
@@ -159,11 +176,11 @@ int pg_destroy(const char *name, bool forced)
     struct reply reply = {0};
     int error = address_parse(segment_name_chosen(name), &address);
     if (!error) {
-        struct query query = {.procedure = "destroy_segment"};
+        struct query query = {.procedure = "destroy"};
         query_add_word(&query, address.segment);
-        session_add_witness(&query);
         query_add_number(&query, forced);
-        error = connect_and_call(&address, false, &query, &connection, &reply);
+        session_add_witness(&query);
+        error = connect_and_call(&address, SETUP_FIND, &query, &connection, &reply);
     }
     reply_free(&reply);
     connection_close(connection);
@@ -171,13 +188,13 @@ int pg_destroy(const char *name, bool forced)
     return error;
 }
 
-static int visit_names(const struct address *address, const PGresult *rows, int (*visit)(void *, const char *),
+static int visit_names(const struct address *address, const char *names, int (*visit)(void *, const char *),
                        void *context)
 {
     int result = 0;
-    for (int row = 0; row < libpq.ntuples(rows) && !result; row++) {
+    for (const char *end; !result && (end = strchr(names, ' ')); names = end + 1) {
         char *name;
-        if (asprintf(&name, "%s#%s", address->uri, libpq.getvalue(rows, row, 0)) < 0)
+        if (asprintf(&name, "%s#%.*s", address->uri, (int)(end - names), names) < 0)
             return fail_no_memory();
         result = visit(context, name);
         free(name);
@@ -190,14 +207,14 @@ int pg_list(const char *name, int (*visit)(void *context, const char *name), voi
 {
     struct address address;
     struct connection *connection = NULL;
-    struct query query = {.statement = "SELECT name FROM segments WHERE NOT destroyed ORDER BY name COLLATE \"C\""};
+    struct query query = {.procedure = "list_segments"};
     struct reply reply = {0};
     int result = address_parse(segment_name_chosen(name), &address);
     if (!result)
-        result = connect_and_call(&address, false, &query, &connection, &reply);
+        result = connect_and_call(&address, SETUP_FIND, &query, &connection, &reply);
     connection_close(connection);
     if (!result)
-        result = visit_names(&address, reply.rows, visit, context);
+        result = visit_names(&address, reply.report, visit, context);
     else if (result == -ENOENT)
         result = 0;
     reply_free(&reply);

@@ -227,9 +227,10 @@ int pg_snapshot_take(hlock_segment *segment, uint32_t flags, hlock_snapshot **sn
     if (!reader.snapshot)
         return fail_no_memory();
     struct exchange exchange;
-    exchange_begin(&exchange, session, NULL);
-    exchange.query.statement = "SELECT * FROM hlock.snapshot($1, $2)";
+    exchange_begin(&exchange, session, "snapshot");
+    exchange.query.returns_rows = true;
     query_add_number(&exchange.query, (flags & HLOCK_SNAPSHOT_CONTENDED) != 0);
+    query_add_number(&exchange.query, (flags & HLOCK_SNAPSHOT_WAITS) != 0);
     int error = exchange_run(&exchange);
     reader.rows = exchange.reply.rows;
     if (!error)

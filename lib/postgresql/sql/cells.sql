@@ -1,7 +1,7 @@
 -- Cells. A write takes no latch: it locks its own rows until it is durable, so that nobody reads what a crash could undo.
 
 -- A NULL value removes the cell. If a stamp is expected, or 0 for no cell, the write happens only while that is so.
-CREATE FUNCTION store(seg bigint, cell bytea, bytes bytea, expected bigint) RETURNS text LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION store(seg bigint, cell bytea, bytes bytea, expected bigint) RETURNS text LANGUAGE plpgsql AS $$
 BEGIN
     IF bytes IS NULL THEN
         DELETE FROM cells WHERE segment = seg AND name = cell;
@@ -17,9 +17,10 @@ BEGIN
     RETURN CASE WHEN FOUND THEN 'done' ELSE 'changed' END;
 END $$;
 
-CREATE PROCEDURE write_cell(seg bigint, me bigint, serial bigint, cell bytea, bytes bytea, expected bigint,
-                            INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE write_cell(seg bigint, me bigint, serial bigint, cell bytea, bytes bytea, expected bigint,
+                                       INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 BEGIN
+    IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
     -- The lock on the owner's row stands in for the latch, against its removal and against a new connection.
     PERFORM FROM owners WHERE id = me AND backend = pg_backend_pid() FOR UPDATE;
     IF NOT FOUND THEN
@@ -34,8 +35,8 @@ BEGIN
 END $$;
 
 -- The number is the stamp. The report is the version, in eight bytes, and then the value.
-CREATE PROCEDURE read_cell(seg bigint, cell bytea,
-                           INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE read_cell(seg bigint, cell bytea,
+                                      INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 BEGIN
     SELECT stamp, int8send(version) || value INTO number, report FROM cells WHERE segment = seg AND name = cell;
     outcome := CASE WHEN FOUND THEN 'done'

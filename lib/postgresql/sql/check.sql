@@ -1,6 +1,6 @@
 -- The invariants.
 
-CREATE FUNCTION first_fault(seg bigint, policy text) RETURNS bytea LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION first_fault(seg bigint, policy text) RETURNS bytea LANGUAGE plpgsql AS $$
 BEGIN
     RETURN coalesce(
         (SELECT 'a hold, a wait or a loan has no owner'::bytea
@@ -24,8 +24,9 @@ BEGIN
          FROM loans, unnest(slots) slot WHERE segment = seg GROUP BY name, slot HAVING count(*) > 1 LIMIT 1));
 END $$;
 
-CREATE PROCEDURE check_segment(seg bigint, INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE check_segment(seg bigint, INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 BEGIN
+    IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
     outcome := enter(seg);
     IF outcome IS NULL THEN
         report := first_fault(seg, (SELECT policy FROM segments WHERE id = seg));

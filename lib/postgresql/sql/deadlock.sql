@@ -1,6 +1,6 @@
 -- Breaking cycles: one of holds refuses its latest waiter, and one of queue order lets a waiter past.
 
-CREATE FUNCTION refuse_latest(cycle link[]) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION refuse_latest(cycle link[]) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     latest waiters;
     report bytea;
@@ -13,7 +13,7 @@ BEGIN
 END $$;
 
 -- If none of them fits the holders yet, the one chosen goes past when it does.
-CREATE FUNCTION let_one_past(cycle link[]) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION let_one_past(cycle link[]) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     chosen waiters;
 BEGIN
@@ -24,15 +24,12 @@ BEGIN
 END $$;
 
 -- Each turn refuses a waiter or lets one past. A client that disconnects meanwhile can undo the latter, but only once.
-CREATE FUNCTION break_cycles(seg bigint, policy text, me bigint) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION break_cycles(seg bigint, policy text, me bigint) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     cycle link[];
     hard link[];
 BEGIN
-    IF NOT may_be_awaited(seg, me) THEN
-        RETURN;
-    END IF;
-    LOOP
+    WHILE may_be_on_cycle(seg, me) LOOP
         cycle := find_cycle(seg, policy, me, 'any');
         EXIT WHEN cycle IS NULL;
         hard := CASE WHEN EXISTS (SELECT FROM unnest(cycle) WHERE kind = 'order')
@@ -45,8 +42,21 @@ BEGIN
     END LOOP;
 END $$;
 
+CREATE OR REPLACE FUNCTION break_all_cycles(seg bigint) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    policy text := (SELECT policy FROM segments WHERE id = seg);
+    suspect bigint := 0;
+BEGIN
+    LOOP
+        suspect := (SELECT min(id) FROM unnest(cycle_suspects(seg)) id WHERE id > suspect);
+        EXIT WHEN suspect IS NULL;
+        PERFORM break_cycles(seg, policy, suspect) FROM owners o JOIN sessions s ON s.id = o.session
+        WHERE o.id = suspect AND (SELECT is_connected(s.presence));
+    END LOOP;
+END $$;
+
 -- A try must succeed where a wait would be let past at once. The search needs it in the queue for a moment.
-CREATE FUNCTION would_be_let_past(claim waiters, policy text) RETURNS boolean LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION would_be_let_past(claim waiters, policy text) RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
     on_cycle boolean;
 BEGIN
@@ -54,7 +64,7 @@ BEGIN
         RETURN false;
     END IF;
     PERFORM enqueue(claim);
-    on_cycle := may_be_awaited(claim.segment, claim.owner)
+    on_cycle := may_be_on_cycle(claim.segment, claim.owner)
         AND find_cycle(claim.segment, policy, claim.owner, 'order') IS NOT NULL;
     DELETE FROM waiters WHERE owner = claim.owner;
     RETURN on_cycle;

@@ -5,8 +5,8 @@
 -- it twice does no harm. A grant only ever adds rights: the client may never hear of it, and still relies on what it had.
 
 -- `patience` is 'none' for a try, 'some' for a wait, and 'timeout' or 'cancel' for the last look of one.
-CREATE FUNCTION pass_node(me owners, policy text, node bytea, needed integer, patience text,
-                          OUT outcome text, OUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION pass_node(me owners, policy text, node bytea, needed integer, patience text,
+                                     OUT outcome text, OUT report bytea) LANGUAGE plpgsql AS $$
 DECLARE
     claim waiters;
 BEGIN
@@ -32,7 +32,7 @@ BEGIN
 END $$;
 
 -- Turns what the request has taken into locks. The result has a byte for each node: 1 if its lock meets a mark.
-CREATE FUNCTION take_up(me owners, policy text, nodes bytea[], locks integer[]) RETURNS bytea LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION take_up(me owners, policy text, nodes bytea[], locks integer[]) RETURNS bytea LANGUAGE plpgsql AS $$
 DECLARE
     any_marks boolean := EXISTS (SELECT FROM marks WHERE is_of(segment_key, me.segment));
     marked bytea := decode(repeat('00', cardinality(nodes)), 'hex');
@@ -58,8 +58,8 @@ BEGIN
 END $$;
 
 -- `place` is the node at which it stopped.
-CREATE FUNCTION advance(seg bigint, me_id bigint, serial bigint, nodes bytea[], needs integer[], locks integer[],
-                        patience text, OUT outcome text, OUT place bigint, OUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION advance(seg bigint, me_id bigint, serial bigint, nodes bytea[], needs integer[], locks integer[],
+                                   patience text, OUT outcome text, OUT place bigint, OUT report bytea) LANGUAGE plpgsql AS $$
 DECLARE
     policy text := (SELECT policy FROM segments WHERE id = seg);
     me owners;
@@ -87,7 +87,7 @@ BEGIN
     ELSIF outcome = 'queued' THEN
         PERFORM listen_for_answers();
     ELSE
-        PERFORM retreat(seg, me.id);
+        PERFORM retreat(seg, ARRAY[me.id]);
         UPDATE segments SET deadlocks = deadlocks + (outcome = 'deadlock')::integer,
                             busy = busy + (outcome = 'busy' AND patience = 'none')::integer,
                             timeouts = timeouts + (outcome = 'busy' AND patience = 'timeout')::integer
@@ -101,7 +101,7 @@ END $$;
 -- It shares the segment's latch with others of its kind, and with releases that nobody waits for. Two locks can conflict
 -- only if one is on or above the other, and then they take turns at the latch of that node. Waiters and marks change only
 -- while the segment's latch is not shared.
-CREATE FUNCTION grant_at_once(seg bigint, me bigint, serial bigint, nodes bytea[], intent integer, wanted integer)
+CREATE OR REPLACE FUNCTION grant_at_once(seg bigint, me bigint, serial bigint, nodes bytea[], intent integer, wanted integer)
 RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
     target bytea := nodes[cardinality(nodes)];
@@ -129,13 +129,14 @@ BEGIN
     RETURN any_marks;
 END $$;
 
-CREATE PROCEDURE acquire(seg bigint, me bigint, serial bigint, nodes bytea[], needs integer[], locks integer[],
-                         is_simple boolean, patience text,
-                         INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE acquire(seg bigint, me bigint, serial bigint, nodes bytea[], needs integer[], locks integer[],
+                                    is_simple boolean, patience text,
+                                    INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 DECLARE
     any_marks boolean;
     flushed boolean;
 BEGIN
+    IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
     IF is_simple THEN
         any_marks := grant_at_once(seg, me, serial, nodes, needs[1], locks[cardinality(locks)]);
         IF any_marks AND reads(locks[cardinality(locks)]) THEN
@@ -145,9 +146,10 @@ BEGIN
         COMMIT;
         IF any_marks IS NOT NULL THEN
             outcome := 'granted';
-            flushed := flush(1);
+            flushed := hlock.flush(1);
             RETURN;
         END IF;
+        IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
     END IF;
 
     outcome := enter(seg, me);
@@ -156,21 +158,24 @@ BEGIN
     END IF;
     COMMIT;
     IF outcome IN ('granted', 'queued') THEN
-        flushed := flush((outcome = 'granted')::integer);
+        flushed := hlock.flush((outcome = 'granted')::integer);
     END IF;
 END $$;
 
 -- A crash may undo this, and so bring back a hold that nobody relies on. The client then sends settle().
-CREATE PROCEDURE release(seg bigint, me bigint, target bytea,
-                         INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE release(seg bigint, me bigint, target bytea,
+                                    INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 DECLARE
-    latched boolean := share_latch(seg);
+    latched boolean;
 BEGIN
+    IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
+    latched := share_latch(seg);
     DELETE FROM holds
     WHERE is_at(owner_key, path, me, target) AND EXISTS (SELECT FROM owners o WHERE o.id = me AND o.backend = pg_backend_pid())
       AND NOT EXISTS (SELECT FROM waiters w WHERE w.segment = seg AND at_or_above(w.path, target));
     IF NOT FOUND THEN
         COMMIT;
+        IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
         outcome := enter(seg, me);
         IF outcome IS NULL THEN
             DELETE FROM holds WHERE is_at(owner_key, path, me, target);
@@ -181,11 +186,12 @@ BEGIN
     COMMIT;
 END $$;
 
-CREATE PROCEDURE release_all(seg bigint, me bigint,
-                             INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE release_all(seg bigint, me bigint,
+                                        INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 DECLARE
     freed bytea[];
 BEGIN
+    IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
     outcome := enter(seg, me);
     IF outcome IS NULL THEN
         WITH dropped AS (DELETE FROM holds WHERE is_of(owner_key, me) RETURNING path) SELECT ARRAY(TABLE dropped) INTO freed;
@@ -196,9 +202,10 @@ BEGIN
 END $$;
 
 -- The number is 1 if what is left of the lock meets a mark.
-CREATE PROCEDURE weaken(seg bigint, me bigint, target bytea, kept integer,
-                        INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE weaken(seg bigint, me bigint, target bytea, kept integer,
+                                   INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 BEGIN
+    IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
     outcome := enter(seg, me);
     IF outcome IS NULL THEN
         UPDATE holds SET rights = rights & kept WHERE is_at(owner_key, path, me, target);
@@ -210,13 +217,14 @@ BEGIN
 END $$;
 
 -- What a try by a new child of `parent`, or by a stranger if that is 0, would give.
-CREATE PROCEDURE probe(seg bigint, parent bigint, nodes bytea[], needs integer[],
-                       INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE probe(seg bigint, parent bigint, nodes bytea[], needs integer[],
+                                  INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 DECLARE
     policy text;
     kin bigint[] := '{}';
     claim waiters;
 BEGIN
+    IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
     outcome := enter(seg);
     SELECT g.policy INTO policy FROM segments g WHERE id = seg;
     IF outcome IS NULL AND parent <> 0 THEN

@@ -4,35 +4,35 @@
 -- index. Each index is on one such key, and a query names only one. That leaves the planner no choice: with tables that
 -- are empty one minute and large the next, it would choose badly.
 
-CREATE FUNCTION key_of(id bigint, path bytea) RETURNS bytea IMMUTABLE LANGUAGE sql AS $$
+CREATE OR REPLACE FUNCTION key_of(id bigint, path bytea) RETURNS bytea IMMUTABLE LANGUAGE sql AS $$
     SELECT int8send(id) || substr(path, 1, 512)
 $$;
 
 -- No path below this one has a greater key: '0' is the byte after '/'.
-CREATE FUNCTION last_key_below(id bigint, path bytea) RETURNS bytea IMMUTABLE LANGUAGE sql AS $$
+CREATE OR REPLACE FUNCTION last_key_below(id bigint, path bytea) RETURNS bytea IMMUTABLE LANGUAGE sql AS $$
     SELECT key_of(id, set_byte(path, length(path) - 1, 48))
 $$;
 
-CREATE FUNCTION at_or_above(upper bytea, lower bytea) RETURNS boolean IMMUTABLE LANGUAGE sql AS $$
+CREATE OR REPLACE FUNCTION at_or_above(upper bytea, lower bytea) RETURNS boolean IMMUTABLE LANGUAGE sql AS $$
     SELECT substr(lower, 1, length(upper)) = upper
 $$;
 
 -- The three ways to search. The first arguments are a row's columns.
 
-CREATE FUNCTION is_at(row_key bytea, row_path bytea, id bigint, node bytea) RETURNS boolean IMMUTABLE LANGUAGE sql AS $$
+CREATE OR REPLACE FUNCTION is_at(row_key bytea, row_path bytea, id bigint, node bytea) RETURNS boolean IMMUTABLE LANGUAGE sql AS $$
     SELECT row_key = key_of(id, node) AND row_path = node
 $$;
 
-CREATE FUNCTION is_within(row_key bytea, row_path bytea, id bigint, node bytea) RETURNS boolean IMMUTABLE LANGUAGE sql AS $$
+CREATE OR REPLACE FUNCTION is_within(row_key bytea, row_path bytea, id bigint, node bytea) RETURNS boolean IMMUTABLE LANGUAGE sql AS $$
     SELECT row_key BETWEEN key_of(id, node) AND last_key_below(id, node) AND at_or_above(node, row_path)
 $$;
 
-CREATE FUNCTION is_of(row_key bytea, id bigint) RETURNS boolean IMMUTABLE LANGUAGE sql AS $$
+CREATE OR REPLACE FUNCTION is_of(row_key bytea, id bigint) RETURNS boolean IMMUTABLE LANGUAGE sql AS $$
     SELECT row_key BETWEEN int8send(id) AND int8send(id + 1)
 $$;
 
 -- The path, and those above it.
-CREATE FUNCTION nodes_of(path bytea) RETURNS bytea[] IMMUTABLE LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION nodes_of(path bytea) RETURNS bytea[] IMMUTABLE LANGUAGE plpgsql AS $$
 DECLARE
     nodes bytea[] := '{}';
     reached integer := 0;
@@ -44,6 +44,6 @@ BEGIN
     RETURN nodes;
 END $$;
 
-CREATE FUNCTION bare(path bytea) RETURNS bytea IMMUTABLE LANGUAGE sql AS $$
+CREATE OR REPLACE FUNCTION bare(path bytea) RETURNS bytea IMMUTABLE LANGUAGE sql AS $$
     SELECT substr(path, 1, length(path) - 1)
 $$;

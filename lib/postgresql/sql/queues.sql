@@ -1,27 +1,27 @@
 -- Joining, leaving and serving the queue of a node.
 
-CREATE FUNCTION count_wait(claim waiters, joined integer, spent interval) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION count_wait(claim waiters, joined integer, spent interval) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     UPDATE segments SET waits = waits + joined, waited = waited + spent WHERE id = claim.segment;
     INSERT INTO contention AS c VALUES (claim.segment, sha256(claim.path), claim.path, joined, spent, clock_timestamp())
     ON CONFLICT (segment, digest) DO UPDATE SET waits = c.waits + joined, waited = c.waited + spent, last_at = excluded.last_at;
 END $$;
 
-CREATE FUNCTION enqueue(claim waiters) RETURNS waiters LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION enqueue(claim waiters) RETURNS waiters LANGUAGE plpgsql AS $$
 BEGIN
     claim.ticket := nextval('tickets');
     INSERT INTO waiters SELECT claim.*;
     RETURN claim;
 END $$;
 
-CREATE FUNCTION dequeue(claim waiters) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION dequeue(claim waiters) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     DELETE FROM waiters WHERE owner = claim.owner;
     PERFORM count_wait(claim, 0, greatest(clock_timestamp() - claim.since, '0'));
 END $$;
 
 -- Gives the node to the request. It becomes a lock, whose loss can leave a mark, only when the owner takes it up.
-CREATE FUNCTION take(claim waiters) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION take(claim waiters) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     UPDATE holds SET taken = claim.wanted WHERE is_at(owner_key, path, claim.owner, claim.path);
     IF NOT FOUND THEN
@@ -32,7 +32,7 @@ BEGIN
 END $$;
 
 -- One pass from the head. A grant only adds to what is held, so nobody who was passed over can go after it.
-CREATE FUNCTION serve_node(seg bigint, node bytea) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION serve_node(seg bigint, node bytea) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     policy text := (SELECT policy FROM segments WHERE id = seg);
     in_order boolean := policy <> 'readers'; -- false too once the head of a batch has gone in
@@ -40,12 +40,14 @@ DECLARE
     conversions_left integer := 0; -- what those who stay want
     others_left integer := 0;
     unfit integer[] := '{}'; -- modes that do not fit the holders, for a waiter with no holds or ancestors to ignore
+    any_let_past boolean := EXISTS (SELECT FROM waiters WHERE segment = seg AND path = node AND let_past);
     claim waiters;
     ordinary boolean;
     in_turn boolean;
     goes boolean;
 BEGIN
     FOR claim IN SELECT * FROM waiters WHERE segment = seg AND path = node ORDER BY rank, ticket LOOP
+        EXIT WHEN claim.rank <> 0 AND NOT any_let_past AND writes(conversions_left | CASE WHEN in_order THEN others_left ELSE 0 END);
         ordinary := claim.rank <> 0 AND claim.ancestors = '{}';
         in_turn := claim.rank = 0
             OR excluded_by(claim.wanted) & (conversions_left | CASE WHEN in_order THEN others_left ELSE 0 END) = 0;
@@ -75,7 +77,7 @@ BEGIN
 END $$;
 
 -- Serves the queues on and above paths where something has been given up.
-CREATE FUNCTION serve_above(seg bigint, paths bytea[]) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION serve_above(seg bigint, paths bytea[]) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     node bytea;
 BEGIN
@@ -87,19 +89,19 @@ BEGIN
     END LOOP;
 END $$;
 
--- Ends the owner's request for locks, and gives back what that had taken.
-CREATE FUNCTION retreat(seg bigint, me bigint) RETURNS void LANGUAGE plpgsql AS $$
+-- Ends these owners' requests for locks, and gives back what those had taken.
+CREATE OR REPLACE FUNCTION retreat(seg bigint, leaving bigint[]) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     freed bytea[];
     claim waiters;
 BEGIN
-    WITH dropped AS (DELETE FROM holds WHERE is_of(owner_key, me) AND rights = 0 RETURNING path),
-         kept AS (UPDATE holds SET taken = 0 WHERE is_of(owner_key, me) AND rights <> 0 AND taken <> 0 RETURNING path)
-    SELECT ARRAY(TABLE dropped UNION ALL TABLE kept) INTO freed;
-    SELECT * INTO claim FROM waiters WHERE owner = me;
-    IF FOUND THEN
+    WITH dropped AS (DELETE FROM holds USING unnest(leaving) id WHERE is_of(owner_key, id) AND rights = 0 RETURNING path),
+         kept AS (UPDATE holds SET taken = 0 FROM unnest(leaving) id WHERE is_of(owner_key, id) AND rights <> 0 AND taken <> 0
+                  RETURNING path)
+    SELECT ARRAY(TABLE dropped UNION TABLE kept) INTO freed;
+    FOR claim IN SELECT * FROM waiters WHERE owner = ANY (leaving) LOOP
         PERFORM dequeue(claim);
         freed := freed || claim.path;
-    END IF;
+    END LOOP;
     PERFORM serve_above(seg, freed);
 END $$;

@@ -1,7 +1,7 @@
 -- Making, finding and destroying segments.
 
 -- Its owners stay, with no backend to speak for them, and keep the name from use: one may still be writing.
-CREATE FUNCTION empty_segment(seg bigint) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION empty_segment(seg bigint) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     UPDATE segments SET destroyed = true WHERE id = seg;
     UPDATE owners SET backend = 0 WHERE session IN (SELECT id FROM sessions WHERE segment = seg);
@@ -15,7 +15,7 @@ BEGIN
     DELETE FROM cells WHERE segment = seg;
 END $$;
 
-CREATE FUNCTION drop_segment(seg bigint) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION drop_segment(seg bigint) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM empty_segment(seg);
     PERFORM remove_session(seg, id) FROM sessions WHERE segment = seg;
@@ -23,7 +23,7 @@ BEGIN
 END $$;
 
 -- "A, B and 3 more", or NULL if it has no owners.
-CREATE FUNCTION list_owners(seg bigint) RETURNS bytea LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION list_owners(seg bigint) RETURNS bytea LANGUAGE plpgsql AS $$
 DECLARE
     ids bigint[] := ARRAY(SELECT o.id FROM sessions s JOIN owners o ON o.session = s.id WHERE s.segment = seg ORDER BY o.id);
 BEGIN
@@ -32,7 +32,7 @@ BEGIN
 END $$;
 
 -- Under its latch, and cleared of the dead. A destroyed one whose last owner has gone is dropped here.
-CREATE FUNCTION find_segment(wanted text, machine bigint, machine_ns bigint) RETURNS segments LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION find_segment(wanted text, machine bigint, machine_ns bigint) RETURNS segments LANGUAGE plpgsql AS $$
 DECLARE
     it segments;
 BEGIN
@@ -50,8 +50,8 @@ BEGIN
 END $$;
 
 -- `how` is 'find', 'create', 'exclusive' or 'force'. The number is its id, and the report its grace in eight bytes.
-CREATE PROCEDURE open_segment(wanted text, machine bigint, machine_ns bigint, how text, new_id bigint, new_policy text,
-                              new_grace_ns bigint, INOUT outcome text, INOUT number bigint, INOUT report bytea)
+CREATE OR REPLACE FUNCTION find_or_create(wanted text, machine bigint, machine_ns bigint, how text, new_id bigint, new_policy text,
+                                          new_grace_ns bigint, OUT outcome text, OUT number bigint, OUT report bytea)
 LANGUAGE plpgsql AS $$
 DECLARE
     it segments;
@@ -78,11 +78,31 @@ BEGIN
     END LOOP;
     number := it.id;
     report := coalesce(report, int8send(nanoseconds(it.grace)));
-    COMMIT;
 END $$;
 
-CREATE PROCEDURE destroy_segment(wanted text, machine bigint, machine_ns bigint, forced boolean,
-                                 INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+-- The same, and attaches a new session. The report goes on to say how many sessions are absent.
+CREATE OR REPLACE FUNCTION open_session(wanted text, how text, new_id bigint, new_policy text, new_grace_ns bigint,
+                                        me bigint, key bigint, shown_host bytea, shown_pid_space bigint, machine bigint, machine_ns bigint,
+                                        OUT outcome text, OUT number bigint, OUT report bytea) LANGUAGE plpgsql AS $$
+DECLARE
+    seg bigint;
+BEGIN
+    SELECT * INTO outcome, seg, report FROM find_or_create(wanted, machine, machine_ns, how, new_id, new_policy, new_grace_ns);
+    IF outcome = 'done' THEN
+        report := report || (SELECT int8send(a.number)
+                             FROM attach_session(seg, me, key, shown_host, shown_pid_space, machine, machine_ns) a);
+        PERFORM forget_old_contention(seg);
+    END IF;
+    number := seg;
+END $$;
+
+-- The report has a space after each name.
+CREATE OR REPLACE FUNCTION list_segments(OUT outcome text, OUT number bigint, OUT report bytea) LANGUAGE sql AS $$
+    SELECT 'done', count(*), string_agg(ascii_bytes(name || ' '), '' ORDER BY name COLLATE "C") FROM segments WHERE NOT destroyed
+$$;
+
+CREATE OR REPLACE FUNCTION destroy(wanted text, forced boolean, machine bigint, machine_ns bigint,
+                                   OUT outcome text, OUT number bigint, OUT report bytea) LANGUAGE plpgsql AS $$
 DECLARE
     it segments := find_segment(wanted, machine, machine_ns);
 BEGIN
@@ -94,5 +114,4 @@ BEGIN
     ELSIF outcome = 'done' THEN
         PERFORM empty_segment(it.id), commit_durably();
     END IF;
-    COMMIT;
 END $$;

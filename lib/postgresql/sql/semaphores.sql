@@ -1,12 +1,12 @@
 -- Semaphores, served strictly in arrival order.
 
-CREATE FUNCTION free_permits(seg bigint, sem bytea) RETURNS bigint STABLE LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION free_permits(seg bigint, sem bytea) RETURNS bigint STABLE LANGUAGE plpgsql AS $$
 BEGIN
     RETURN (SELECT greatest(s.total - (SELECT coalesce(sum(permits + taken), 0) FROM loans WHERE segment = seg AND name = sem), 0)
             FROM semaphores s WHERE s.segment = seg AND s.name = sem);
 END $$;
 
-CREATE FUNCTION serve_semaphore(seg bigint, sem bytea) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION serve_semaphore(seg bigint, sem bytea) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     free bigint := free_permits(seg, sem);
     waiter record;
@@ -22,7 +22,7 @@ BEGIN
 END $$;
 
 -- The borrowers, and the waiters ahead of that ticket.
-CREATE FUNCTION explain_semaphore(seg bigint, sem bytea, before_ticket bigint) RETURNS bytea LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION explain_semaphore(seg bigint, sem bytea, before_ticket bigint) RETURNS bytea LANGUAGE plpgsql AS $$
 BEGIN
     RETURN (SELECT list_blockers(array_agg(b.owner), array_agg(b.waits), array_agg(b.amount::text))
             FROM ((SELECT owner, false, permits + taken FROM loans
@@ -34,8 +34,8 @@ BEGIN
 END $$;
 
 -- `had` is what the owner had borrowed before, by which a repeat is known. For `patience`, see pass_node().
-CREATE FUNCTION ask_for_permits(seg bigint, me bigint, sem bytea, asked bigint, had bigint, borrowing boolean, patience text,
-                                OUT outcome text, OUT number bigint, OUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION ask_for_permits(seg bigint, me bigint, sem bytea, asked bigint, had bigint, borrowing boolean, patience text,
+                                           OUT outcome text, OUT number bigint, OUT report bytea) LANGUAGE plpgsql AS $$
 DECLARE
     loan loans;
 BEGIN
@@ -81,22 +81,24 @@ BEGIN
     END IF;
 END $$;
 
-CREATE PROCEDURE take_permits(seg bigint, me bigint, serial bigint, sem bytea, asked bigint, had bigint, borrowing boolean,
-                              patience text, INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE take_permits(seg bigint, me bigint, serial bigint, sem bytea, asked bigint, had bigint, borrowing boolean,
+                                         patience text, INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 BEGIN
+    IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
     outcome := coalesce(enter(seg, me), begin_request(me, serial));
     IF outcome IS NULL THEN
         SELECT * INTO outcome, number, report FROM ask_for_permits(seg, me, sem, asked, had, borrowing, patience);
     END IF;
     COMMIT;
     IF outcome IN ('granted', 'queued') THEN
-        PERFORM flush();
+        PERFORM hlock.flush();
     END IF;
 END $$;
 
-CREATE PROCEDURE return_permits(seg bigint, me bigint, sem bytea, kept bigint,
-                                INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE return_permits(seg bigint, me bigint, sem bytea, kept bigint,
+                                           INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 BEGIN
+    IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
     outcome := enter(seg, me);
     IF outcome IS NULL THEN
         UPDATE loans SET permits = least(permits, kept), slots = slots[:kept] WHERE segment = seg AND name = sem AND owner = me;
@@ -107,7 +109,7 @@ BEGIN
 END $$;
 
 -- `verb` is 'create', 'remove', 'post' or 'resize'.
-CREATE FUNCTION apply_change(seg bigint, verb text, sem bytea, amount bigint) RETURNS text LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION apply_change(seg bigint, verb text, sem bytea, amount bigint) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
     it semaphores;
 BEGIN
@@ -140,9 +142,10 @@ BEGIN
     RETURN 'done';
 END $$;
 
-CREATE PROCEDURE change_semaphore(seg bigint, me bigint, serial bigint, sem bytea, verb text, amount bigint,
-                                  INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE change_semaphore(seg bigint, me bigint, serial bigint, sem bytea, verb text, amount bigint,
+                                             INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 BEGIN
+    IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
     outcome := coalesce(enter(seg, me), begin_request(me, serial));
     IF outcome IS NULL THEN
         outcome := end_request(me, apply_change(seg, verb, sem, amount));
@@ -152,13 +155,14 @@ BEGIN
     END IF;
     COMMIT;
     IF outcome = 'done' THEN
-        PERFORM flush();
+        PERFORM hlock.flush();
     END IF;
 END $$;
 
-CREATE PROCEDURE read_semaphore(seg bigint, me bigint, sem bytea, whole_size boolean,
-                                INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE read_semaphore(seg bigint, me bigint, sem bytea, whole_size boolean,
+                                           INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 BEGIN
+    IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
     outcome := enter(seg, me);
     IF outcome IS NULL THEN
         SELECT CASE WHEN whole_size THEN size ELSE free_permits(seg, sem) END INTO number
@@ -169,11 +173,12 @@ BEGIN
 END $$;
 
 -- Gives the lowest free numbers to that many of the owner's permits. The report has eight bytes for each.
-CREATE PROCEDURE number_permits(seg bigint, me bigint, sem bytea, how_many bigint,
-                                INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
+CREATE OR REPLACE PROCEDURE number_permits(seg bigint, me bigint, sem bytea, how_many bigint,
+                                           INOUT outcome text, INOUT number bigint, INOUT report bytea) LANGUAGE plpgsql AS $$
 DECLARE
     used bigint[];
 BEGIN
+    IF hlock.is_pooled() THEN CALL hlock.begin_afresh(); END IF;
     outcome := enter(seg, me);
     IF outcome IS NULL THEN
         used := ARRAY(SELECT unnest(slots) FROM loans WHERE segment = seg AND name = sem);
@@ -185,6 +190,6 @@ BEGIN
     END IF;
     COMMIT;
     IF outcome = 'done' THEN
-        PERFORM flush();
+        PERFORM hlock.flush();
     END IF;
 END $$;

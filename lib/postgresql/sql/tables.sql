@@ -1,15 +1,5 @@
 -- The state. Rows of a segment change only under its latch, but for `tallies` and `cells`. See also paths.sql.
-
--- First users take turns. The key is 'hlock' in ASCII.
-SELECT pg_advisory_xact_lock(448495838059), commit_durably
-FROM set_config('synchronous_commit', current_setting('hlock.durable_commit'), true) commit_durably;
-
--- An administrator may have made the schema, for a role that could not.
-DO $$ BEGIN
-    IF NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'hlock') THEN
-        CREATE SCHEMA hlock;
-    END IF;
-END $$;
+-- This is version 1 as its first release made it. What later revisions change is in revisions.sql.
 
 CREATE TABLE hlock.version AS SELECT 1 AS version;
 
@@ -157,6 +147,12 @@ CREATE TABLE cells (
     value bytea NOT NULL,
     PRIMARY KEY (segment, name)
 );
+
+-- A step of a cycle of waits.
+CREATE TYPE link AS (owner bigint, kind text, next bigint);
+
+-- What the client believes that an owner has, and the most that its request in progress may have made of that.
+CREATE TYPE belief AS (owner bigint, is_loan boolean, name bytea, held bigint, most bigint);
 
 -- These tables are small and churn. Truncating one would lock every client out meanwhile.
 DO $$
