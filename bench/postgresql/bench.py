@@ -19,6 +19,8 @@ CLIENTS_MAX = 1024
 RATIO_TARGETS = {1: 0.7, 8: 0.5}
 SAG_TARGET = 0.9
 HAND_OVER_TARGET_MS = 5
+DISTANCE_MS = 20
+ROUND_TRIPS_TARGET = 8
 
 # pgbench counts its time in whole seconds. In the long run hlock has most of the time, so that its tables churn.
 SLICE_SECONDS = 1
@@ -114,15 +116,18 @@ def print_times(rows):
 
 
 def study_command(options, uri, folder):
-    with servers.etcd(beside=folder) as etcdctl, servers.pooler(uri, folder) as pooled:
-        commands = [[options.build / "hlock", "--segment", name, "run", "x", "true"] for name in (uri, pooled)]
+    with (servers.etcd(beside=folder) as etcdctl, servers.pooler(uri, folder) as pooled,
+          servers.distant(uri, DISTANCE_MS / 1000) as distant):
+        hlock = options.build / "hlock"
+        commands = [[hlock, "--segment", name, "run", "x", "true"] for name in (uri, pooled, distant)]
         commands.append([*etcdctl, "lock", "x", "true"])
         runs = [[milliseconds_to_run(command) for command in commands] for _ in range(8 * options.rounds + 1)]
-    direct, by_pooler, theirs = zip(*runs)
-    print_times({"`hlock run x true`": direct, "through PgBouncer": by_pooler, "`etcdctl lock x true`": theirs})
-    for how, ours in ("directly", direct), ("through PgBouncer", by_pooler):
-        ratio = statistics.median(ours) / statistics.median(theirs)
-        yield verdict(ratio <= 1, f"`hlock run`, {how}, takes {ratio:.2f}x the time of `etcdctl lock` (at most 1)")
+    direct, by_pooler, from_afar, theirs = zip(*runs)
+    print_times({"`hlock run x true`": direct, "through PgBouncer": by_pooler, f"{DISTANCE_MS} ms away": from_afar,
+                 "`etcdctl lock x true`": theirs})
+    trips = (statistics.median(from_afar) - statistics.median(direct)) / DISTANCE_MS
+    yield verdict(trips <= ROUND_TRIPS_TARGET,
+                  f"distance costs `hlock run` {trips:.1f} round trips (at most {ROUND_TRIPS_TARGET})")
 
 
 def study_hand_over(options, uri, folder):

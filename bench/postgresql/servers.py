@@ -3,11 +3,13 @@
 import contextlib
 import os
 import pathlib
+import queue
 import shutil
 import signal
 import socket
 import subprocess
 import tempfile
+import threading
 import time
 import urllib.parse
 
@@ -93,6 +95,41 @@ server_reset_query = UNLISTEN *; SELECT pg_advisory_unlock_all()
     with serving([THROWAWAY, "as-owner", folder, program, "--quiet", settings],
                  check=["psql", "--no-psqlrc", "--command=SELECT", pooled], log=settings.with_suffix(".log")):
         yield pooled
+
+
+def carry(source, sink, delay):
+    """Copies one direction of a connection, each piece `delay` seconds late."""
+    pieces = queue.SimpleQueue()
+
+    def deliver():
+        with contextlib.suppress(OSError):
+            for due, piece in iter(pieces.get, None):
+                time.sleep(max(0, due - time.monotonic()))
+                sink.sendall(piece)
+            sink.shutdown(socket.SHUT_WR)
+
+    threading.Thread(target=deliver, daemon=True).start()
+    with contextlib.suppress(OSError):
+        while piece := source.recv(65536):
+            pieces.put((time.monotonic() + delay, piece))
+    pieces.put(None)
+
+
+@contextlib.contextmanager
+def distant(uri, round_trip):
+    """Gives a URI for that server by way of a relay, which adds so many seconds to each round trip but TCP's own."""
+    def accept():
+        with contextlib.suppress(OSError):
+            while True:
+                client, _ = listener.accept()
+                server = socket.create_connection((LOOPBACK, urllib.parse.urlsplit(uri).port))
+                for source, sink, delay in (client, server, 0), (server, client, round_trip):
+                    sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+                    threading.Thread(target=carry, args=(source, sink, delay), daemon=True).start()
+
+    with socket.create_server((LOOPBACK, 0)) as listener:
+        threading.Thread(target=accept, daemon=True).start()
+        yield f"postgresql://app@{LOOPBACK}:{listener.getsockname()[1]}/shop?sslmode=disable&gssencmode=disable"
 
 
 @contextlib.contextmanager
