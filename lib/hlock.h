@@ -559,6 +559,7 @@ void hlock_holder_close(hlock_holder *holder, uint32_t flags);
 #define HLOCK_FLOCK 0x1U   /* the paths are from hlock_file_path(); hold flock(2) on those files too */
 #define HLOCK_NO_MARK 0x2U /* a death leaves no mark for these holds */
 #define HLOCK_BY_MODE 0x4U /* when a hold is looked for, only one in the request's mode will do */
+#define HLOCK_RESUME 0x8U  /* in shared memory, go back to the place in a queue that the last wait gave up */
 
 /*
  * What to take: paths, or else permits. Afterwards it picks one hold on each path: the latest with its tag, or else
@@ -659,6 +660,12 @@ int hlock_holder_on_doubt(hlock_holder *holder, hlock_doubt_notifier *notify, vo
  * them all the same. They are close-on-exec, and the caller's to close. Gives their number; -ERANGE past `room`.
  */
 int hlock_holder_flocks(hlock_holder *holder, int *descriptors, size_t room);
+
+/*
+ * From now on, a flock on this descriptor's file is taken and released through it, and so lasts for as long as any
+ * process has that open. The holder keeps no copy: give -1 before closing it, and give it again before a release.
+ */
+void hlock_holder_flock_through(hlock_holder *holder, int descriptor);
 
 /* ---- Snapshots: a private copy of the state, without the dead ---- */
 

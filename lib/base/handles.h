@@ -31,6 +31,7 @@ struct hlock_owner {
     uint64_t id;
     size_t keys; /* it outlives its closing until these are closed too */
     atomic_bool cancelled;
+    bool resumes; /* the call in progress has HLOCK_RESUME */
 
     hlock_wait_notifier *notify;
     void *notify_context;

@@ -14,7 +14,7 @@ int claim_refusal(const hlock_holder *holder, const hlock_claim *claim)
     int error = options_copy(&known, sizeof known, claim);
     if (error)
         return error;
-    if (claim->flags & ~(HLOCK_FLOCK | HLOCK_NO_MARK | HLOCK_BY_MODE))
+    if (claim->flags & ~CLAIM_FLAGS)
         return fail(-EINVAL, "the claim has unknown flags: %#" PRIx32, claim->flags);
     if (!claim->semaphore == !claim->count)
         return fail(-EINVAL, "a claim needs either paths or a semaphore");

@@ -4,13 +4,15 @@
 
 #include "lib/client/holder.h"
 
+#define CLAIM_FLAGS (HLOCK_FLOCK | HLOCK_NO_MARK | HLOCK_BY_MODE | HLOCK_RESUME)
+
 int claim_refusal(const hlock_holder *holder, const hlock_claim *claim);
 
 /* 0, or -EINVAL. It looks at neither the paths nor the modes. The holder has then noticed any fork. */
 static inline int claim_check(hlock_holder *holder, const hlock_claim *claim)
 {
     bool is_usual = holder && claim && claim->size == sizeof *claim && claim->count && claim->requests &&
-                    !claim->semaphore && !(claim->flags & ~(HLOCK_FLOCK | HLOCK_NO_MARK | HLOCK_BY_MODE));
+                    !claim->semaphore && !(claim->flags & ~CLAIM_FLAGS);
     int error = likely(is_usual) ? 0 : claim_refusal(holder, claim);
     if (!error)
         holder_notice_fork(holder);

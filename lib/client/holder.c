@@ -34,6 +34,7 @@ int holder_new(hlock_client *client, const hlock_holder_options *options, hlock_
     chosen.label = copy_text(&room, chosen.label);
     chosen.parent = copy_text(&room, chosen.parent);
     made->client = client;
+    made->lent_descriptor = -1;
     made->forks = process_forks;
     made->options = chosen;
     made->is_private = options != NULL;

@@ -22,6 +22,7 @@ struct hlock_holder {
 
     struct holds holds;
     struct flock_file *files; /* whose flocks it holds */
+    int lent_descriptor;      /* from hlock_holder_flock_through(), or -1 */
 
     hlock_holder_options options; /* its texts are copies */
     hlock_wait_notifier *on_wait;

@@ -58,7 +58,11 @@ static int fill(struct order *order, int64_t timeout_ns)
 {
     if (order->permits)
         return borrow(holder_owner(order->holder), &order->claim, timeout_ns);
-    return (order->claim.flags & HLOCK_FLOCK ? flock_take : order_lock_paths)(order, timeout_ns);
+    hlock_owner *owner = holder_owner(order->holder);
+    owner->resumes = order->claim.flags & HLOCK_RESUME;
+    int result = (order->claim.flags & HLOCK_FLOCK ? flock_take : order_lock_paths)(order, timeout_ns);
+    owner->resumes = false;
+    return result;
 }
 
 /* One path with no flock needs no order. */
@@ -99,8 +103,8 @@ static int take(hlock_holder *holder, const hlock_claim *claim, int64_t timeout_
     int result = holder_attach(holder, &timeout_ns);
     if (result)
         return result;
-    result =
-        (claim->count == 1 && !(claim->flags & HLOCK_FLOCK) ? take_one : take_by_order)(holder, claim, timeout_ns);
+    const bool is_simple = claim->count == 1 && !(claim->flags & (HLOCK_FLOCK | HLOCK_RESUME));
+    result = (is_simple ? take_one : take_by_order)(holder, claim, timeout_ns);
     return result < 0 ? holder_heed(holder, result) : result;
 }
 

@@ -57,15 +57,15 @@ static bool is_same(const struct flock_file *file, const struct stat *status)
 }
 
 /* The host may have closed it, and given its number to something else. */
-static bool is_still_open(const struct flock_file *file)
+static bool is_open_on(int descriptor, const struct flock_file *file)
 {
     struct stat status;
-    return fstat(file->descriptor, &status) == 0 && is_same(file, &status);
+    return descriptor >= 0 && fstat(descriptor, &status) == 0 && is_same(file, &status);
 }
 
 static void close_descriptor(struct flock_file *file)
 {
-    if (is_still_open(file))
+    if (is_open_on(file->descriptor, file))
         close(file->descriptor);
     file->descriptor = -1;
 }
@@ -144,6 +144,26 @@ bool flock_file_try(struct flock_file *file, const char *path)
         return false;
     replace_descriptor(file, writable);
     return flock(file->descriptor, operation_of(file) | LOCK_NB) == 0;
+}
+
+/* A wait leaves the flock on the file's own descriptor. Somebody may get in between, and is then waited for. */
+bool flock_file_try_through(struct flock_file *file, const char *path, const int *lent)
+{
+    if (!is_open_on(*lent, file))
+        return flock_file_try(file, path);
+    flock(file->descriptor, LOCK_UN);
+    if (flock(*lent, operation_of(file) | LOCK_NB) < 0)
+        return errno == EBADF && flock_file_try(file, path);
+    file->lent = lent;
+    return true;
+}
+
+void flock_file_unlock(struct flock_file *file)
+{
+    const int descriptor = file->lent ? *file->lent : file->descriptor;
+    if (is_open_on(descriptor, file))
+        flock(descriptor, LOCK_UN);
+    file->lent = NULL;
 }
 
 void flock_file_share(struct flock_file *file, int descriptor)
@@ -247,8 +267,8 @@ void flock_file_end(struct flock_file **list, struct flock_file *file, hlock_own
     struct sentence last_failure = *error_continue();
     int cancellation = cancellation_off();
     hlock_unlock(owner, file->proxy);
-    if (file->has_copies && is_still_open(file) && !(file->is_exclusive && flock_may_be_shared(owner, file->proxy)))
-        flock(file->descriptor, LOCK_UN);
+    if ((file->has_copies || file->lent) && !(file->is_exclusive && flock_may_be_shared(owner, file->proxy)))
+        flock_file_unlock(file);
     flock_file_close(file);
     cancellation_restore(cancellation);
     *error_begin() = last_failure;

@@ -19,6 +19,7 @@ struct flock_file {
     ino_t inode;
     bool is_exclusive;
     bool has_copies;         /* other processes may have the descriptor too */
+    const int *lent;         /* not NULL: the flock is on the caller's descriptor, which is here at times */
     size_t users;            /* holds */
     struct flock_file *next; /* of its holder's */
     char proxy[48];
@@ -48,6 +49,10 @@ bool flock_file_is_named(const struct flock_file *file, const char *path);
 
 /* False, with errno set: EWOULDBLOCK if somebody is in the way. */
 bool flock_file_try(struct flock_file *file, const char *path);
+
+/* The same, but through the caller's descriptor if that is open on the file. */
+bool flock_file_try_through(struct flock_file *file, const char *path, const int *lent);
+void flock_file_unlock(struct flock_file *file);
 
 /* Puts a copy of another process's descriptor in the place of its own. */
 void flock_file_share(struct flock_file *file, int descriptor);

@@ -131,9 +131,12 @@ static int flock_candidate(const struct attempt *attempt, size_t index)
 {
     struct flock_file *file = attempt->order->items[index].candidate;
     const char *path = path_at(attempt, index);
-    if (!flock_file_try(file, path))
+    if (!flock_file_try_through(file, path, &attempt->holder->lent_descriptor))
         return errno == EWOULDBLOCK ? share_with_ancestor(attempt, index) : fail_on_file("flock", path);
-    return flock_file_is_named(file, path) ? lock_proxy(attempt, index) : fail_as_busy(-EBUSY, path);
+    int result = flock_file_is_named(file, path) ? lock_proxy(attempt, index) : fail_as_busy(-EBUSY, path);
+    if (result < 0)
+        flock_file_unlock(file);
+    return result;
 }
 
 static int try_file(const struct attempt *attempt, size_t index)
@@ -273,6 +276,12 @@ int flock_take(struct order *order, int64_t timeout_ns)
         release_files(&attempt);
     cancellation_restore(cancellation);
     return result;
+}
+
+void hlock_holder_flock_through(hlock_holder *holder, int descriptor)
+{
+    if (holder)
+        holder->lent_descriptor = descriptor;
 }
 
 int hlock_holder_flocks(hlock_holder *holder, int *descriptors, size_t room)

@@ -137,11 +137,11 @@ static int grant(struct attempt *attempt)
     return error;
 }
 
-static struct shm_hold *join_queue(struct attempt *attempt)
+static struct shm_hold *join_queue(struct attempt *attempt, uint64_t ticket)
 {
     struct shm_hold *hold = gather_in_hold(attempt);
     if (hold)
-        hold_enqueue(&attempt->latch, hold, attempt->entry->held, attempt->rights, attempt->contender.rank);
+        hold_enqueue(&attempt->latch, hold, attempt->entry->held, attempt->rights, attempt->contender.rank, ticket);
     if (detail_of(attempt->owner->segment, attempt->entry->node)->nudged)
         queue_serve_node(&attempt->latch, attempt->entry->node, SERVE_WHEN_AWAKE);
     else
@@ -168,8 +168,9 @@ static bool may_be_awaited(const struct attempt *attempt)
 static int wait_for_turn(struct attempt *attempt)
 {
     struct owner *owner = attempt->owner;
-    bool searches = may_be_awaited(attempt);
-    struct shm_hold *hold = join_queue(attempt);
+    bool resumes = owner->handle.resumes && owner->left_node == attempt->entry->node;
+    bool searches = resumes || may_be_awaited(attempt);
+    struct shm_hold *hold = join_queue(attempt, resumes ? owner->left_ticket : 0);
     if (!hold) {
         arbiter_leave(&attempt->latch);
         return -ENOSPC;
@@ -177,7 +178,9 @@ static int wait_for_turn(struct attempt *attempt)
     attempt->overlaps = slot_ancestor_count(owner->segment, owner->slot_index) != 0; /* one may get in meanwhile */
     while (searches && !deadlock_resolve(&attempt->latch, owner->slot_index))
         recovery_catch_up(&attempt->latch);
+    owner->left_ticket = hold->ticket;
     int error = wait_in_queue(attempt->request, &attempt->latch, hold);
+    owner->left_node = error ? attempt->entry->node : NULL;
     if (!error)
         note_held_in(attempt, hold);
     return error;
@@ -191,7 +194,7 @@ static bool would_be_let_past(struct attempt *attempt)
     struct shm_hold *hold = new_hold(attempt);
     if (!hold)
         return false;
-    hold_enqueue(&attempt->latch, hold, 0, attempt->rights, attempt->contender.rank);
+    hold_enqueue(&attempt->latch, hold, 0, attempt->rights, attempt->contender.rank, 0);
     bool on_cycle = cycle_by_order_among_the_living(&attempt->latch, hold);
     hold_store(hold, HOLD_SETTLED, 0);
     hold_refresh(&attempt->latch, hold);

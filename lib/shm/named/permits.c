@@ -106,7 +106,7 @@ static int take_in_turn(struct request *request, struct latch *latch, const stru
         arbiter_leave(latch);
         return -ENOSPC;
     }
-    hold_enqueue(latch, hold, hold_read(owner->segment, hold).taken, request->permits, order->rank);
+    hold_enqueue(latch, hold, hold_read(owner->segment, hold).taken, request->permits, order->rank, 0);
     queue_serve_semaphore(latch, semaphore);
     int error = wait_in_queue(request, latch, hold);
     if (!error && order->kind == KIND_SIGNAL)

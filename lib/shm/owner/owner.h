@@ -38,6 +38,11 @@ struct owner {
     struct loan *loans; /* oldest first */
     size_t loan_count, loan_room;
 
+    /* The place that its last wait for a lock gave up. If the node has been used again since, only order suffers.
+     */
+    const struct shm_node *left_node;
+    uint64_t left_ticket;
+
     struct descriptor tether; /* its own copy, if it has given any out */
 
     /* From here on it is not zeroed at opening, which would be most of the cost. */

@@ -301,12 +301,13 @@ bool hold_move(struct shm_hold *hold, enum hold_state from, enum hold_state to)
     return atomic_compare_exchange_strong(&hold->word, &expected, rest | to);
 }
 
-void hold_enqueue(struct latch *latch, struct shm_hold *hold, uint32_t amount, uint32_t wanted, enum rank rank)
+void hold_enqueue(struct latch *latch, struct shm_hold *hold, uint32_t amount, uint32_t wanted, enum rank rank,
+                  uint64_t ticket)
 {
     hold_refresh(latch, hold);
     hold->wanted = wanted;
     hold->rank = rank & 0x3U;
-    hold->ticket = ++latch->segment->header->last_ticket;
+    hold->ticket = ticket ? ticket : ++latch->segment->header->last_ticket;
     hold->let_past = hold->dozing = false;
     poke(&hold->waiting_since, segment_now(latch->segment));
     hold_store(hold, HOLD_WAITING, amount);

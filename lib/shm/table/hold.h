@@ -65,8 +65,9 @@ void hold_store(struct shm_hold *hold, enum hold_state state, uint32_t amount);
 /* Changes only the state. False if it was not `from`. */
 bool hold_move(struct shm_hold *hold, enum hold_state from, enum hold_state to);
 
-/* Joins the queue, keeping `amount`. */
-void hold_enqueue(struct latch *latch, struct shm_hold *hold, uint32_t amount, uint32_t wanted, enum rank rank);
+/* Joins the queue, keeping `amount`. `ticket` is that of an earlier wait, to stand where that did; or 0. */
+void hold_enqueue(struct latch *latch, struct shm_hold *hold, uint32_t amount, uint32_t wanted, enum rank rank,
+                  uint64_t ticket);
 
 /* Ends a wait with HOLD_OFFERED or HOLD_REFUSED. False if the waiter had withdrawn. */
 bool hold_answer(struct latch *latch, struct shm_hold *hold, enum hold_state answer);
