@@ -44,13 +44,13 @@ let_go() {
     echo >"$1.fifo"
 }
 
-# keeper_of PID: prints the PID of that wrapper's keeper, once it has taken its name.
-keeper_of() {
-    wait_until pgrep -x -P "$1" lock-keeper
+# standby_of PID: prints the PID of that wrapper's standby, once it has taken its name.
+standby_of() {
+    wait_until pgrep -x -P "$1" run-standby
 }
 
-witness_of() {
-    wait_until pgrep -x -P "$(keeper_of "$1")" lock-witness
+supervisor_of() {
+    wait_until pgrep -x -P "$(standby_of "$1")" run-supervisor
 }
 
 # start_logger [HLOCK_ARGUMENT...]: runs signal_log, by default under `run db`.

@@ -29,8 +29,8 @@ SCRIPT
         wait_for_gate "$name"
         JOB+=("$COMMAND")
     done
-    KEEPER=$(keeper_of "$WRAPPER")
-    track "$KEEPER"
+    SUPERVISOR=$(supervisor_of "$WRAPPER")
+    track "$SUPERVISOR"
 }
 
 lay_cable() {
@@ -57,9 +57,9 @@ assert_no_overlap() {
     hlock run db sh -c 'for pid; do ! grep -s "^State:.[^ZX]" "/proc/$pid/status" || exit; done' sh "${JOB[@]}"
 }
 
-# No signal keeps the keeper stopped, but a tracer that is stopped itself does.
-stall_keeper() {
-    spawn strace --follow-forks --output=/dev/null --attach "$KEEPER" 2>tracer
+# No signal keeps the supervisor stopped, but a tracer that is stopped itself does.
+stall_supervisor() {
+    spawn strace --follow-forks --output=/dev/null --attach "$SUPERVISOR" 2>tracer
     TRACER=$SPAWNED
     wait_until test -s tracer
     grep -q attached tracer || skip "needs leave to trace"
@@ -76,11 +76,11 @@ stall_keeper() {
     assert_marks db
 }
 
-@test "that holds with run and its keeper both stopped" {
+@test "that holds with run and its supervisor both stopped" {
     start_job 1s run db
     kill -STOP "$WRAPPER"
     wait_until is_stopped "$WRAPPER"
-    kill -STOP "$KEEPER"
+    kill -STOP "$SUPERVISOR"
     cut_cable
     assert_no_overlap
     wait_for_exit "$WRAPPER" 76
@@ -93,7 +93,7 @@ stall_keeper() {
     assert_no_overlap
 }
 
-@test "a keeper that is stopped just as it has started the command is continued too" {
+@test "a supervisor that is stopped just as it has started the command is continued too" {
     skip_unless 'needs leave to trace' strace --output=/dev/null true
     hlock create --grace 1s
     open_shells ann
@@ -101,7 +101,7 @@ stall_keeper() {
     ASAN_OPTIONS=detect_leaks=0 spawn strace --follow-forks --output=calls --trace=setsid --inject=setsid:signal=STOP \
         hlock run db touch ran
     wait_for_state '.locks[0].waiters | length == 1'
-    # The wrapper would continue the keeper itself.
+    # The wrapper would continue the supervisor itself.
     kill -STOP "$(pgrep --parent "$SPAWNED")"
     wait_until grep -q 'stopped by SIGSTOP' calls
     ask ann 'unlock db' ok
@@ -110,11 +110,11 @@ stall_keeper() {
     assert_regex "$(<calls)" 'setsid'
 }
 
-@test "if the keeper is killed, a stopped run wakes and kills the whole job" {
+@test "if the supervisor is killed, a stopped run wakes and kills the whole job" {
     start_job 1m run db
     kill -STOP "$WRAPPER"
     wait_until is_stopped "$WRAPPER"
-    kill -KILL "$KEEPER"
+    kill -KILL "$SUPERVISOR"
     wait_for_exit "$WRAPPER" 137
     whole_job has_ended
 }
@@ -149,10 +149,10 @@ stall_keeper() {
     refute_regex "$(<errors)" 'warning|answered'
 }
 
-@test "a keeper that has stood still pauses the job, asks the server, and lets it go on" {
+@test "a supervisor that has stood still pauses the job, asks the server, and lets it go on" {
     need_strace
     start_job 1s run db
-    stall_keeper
+    stall_supervisor
     run -1 hlock run -w 1100ms db true
     kill -STOP -- "-$CABLE"
     kill_and_reap "$TRACER"
@@ -165,10 +165,10 @@ stall_keeper() {
     assert [ ! -e terms ]
 }
 
-@test "a command that ended while its keeper stood still and lost the lock does not count as a success" {
+@test "a command that ended while its supervisor stood still and lost the lock does not count as a success" {
     need_strace
     start_job 1s run db
-    stall_keeper
+    stall_supervisor
     sql "SELECT pg_terminate_backend(backend) FROM hlock.owners WHERE pid = $WRAPPER"
     hlock run db true
     let_go command

@@ -236,13 +236,53 @@ SCRIPT
     assert_state '[.locks[].path] == ["a", "b", "d"]'
 }
 
+@test "a lock that waits keeps its place through other calls on its descriptor" {
+    start_held holder run db/orders
+    start_script ann
+    script_runs ann 0 'hlock lock 9 db/other; hlock lock 9 db/orders & first=$!'
+    wait_for_waiter db/orders "$SCRIPT"
+    spawn hlock run db/orders true
+    wait_for_waiter db/orders "$SPAWNED"
+    for line in 'hlock unlock 9 db/other' 'hlock lock 9 logs'; do
+        script_runs ann 0 "$line"
+        wait_for_waiter db/orders "$SCRIPT"
+        assert_state '[.locks[].waiters[].pid] == $pids' --argjson pids "[$SCRIPT, $SPAWNED]"
+    done
+}
+
+@test "--if-abandoned fail names the mark, and leaves held just what was held before" {
+    run -1 hlock run --mark failure db false
+    start_script ann
+    script_runs ann 65 'hlock lock --if-abandoned fail 9 db'
+    assert_output --partial "mark on 'db'"
+    wait_until has_keepers 0
+    script_runs ann 0 'hlock lock --label ann -q -U 9 db && hlock lock -s 9 prices'
+    script_runs ann 65 'hlock lock -q --if-abandoned fail --also W:prices --also W:logs 9 db'
+    assert_output --regexp "^hlock: giving up 'db'[^"$'\n'"]*$"
+    assert_state '[.locks[] | [.path, .holders[].mode]] == [["db", "U"], ["prices", "R"]]'
+    script_runs ann 0 'hlock unlock 9'
+    assert_marks db
+}
+
+@test "out of descriptors, lock and unlock say so" {
+    local limit verb
+    for limit in {5..20}; do
+        for verb in lock unlock; do
+            run sh -c 'exec 3<"$HLOCK" 4>&- 5>&-; [ "$1" = lock ] || hlock lock --mark never 3 "$0"
+                prlimit --nofile="$0" hlock "$1" 3 "$0"' "$limit" "$verb"
+            ((status == 0)) || assert_output --regexp 'Too many open files|No file descriptors'
+        done
+    done
+    assert_success
+}
+
 @test "a lock that is killed while it waits leaves the queue, and takes nothing" {
     start_held holder run db
     start_script ann
     script_runs ann 0 'hlock lock 9 db & true'
     wait_for_waiter db "$SCRIPT"
     script_runs ann 143 'kill $!; wait $!'
-    wait_until has_keepers 1
+    wait_until has_keepers 0
     script_runs ann 0 'hlock lock 9 logs; hlock lock 9 db & true'
     assert_output ''
     wait_for_waiter db "$SCRIPT"

@@ -43,6 +43,24 @@ is_waiting_in_flock() {
     assert_marks "${FILE#/}"
 }
 
+@test "on the descriptor's own file, the flock outlasts a killed keeper" {
+    script_runs ann 0 'exec 9>>file; hlock lock --flock 9 file && hlock run -n --flock file true'
+    run -1 flock -n -s file true
+    script_runs ann 0 'hlock unlock 9'
+    flock -n file true
+
+    flock_holds theirs file
+    script_begins ann 'hlock lock --flock 9 file'
+    wait_until is_waiting_in_flock file
+    let_go theirs
+    script_ends ann 0
+    kill -KILL "$(keepers)"
+    wait_until_free --file file
+    run -1 hlock run -n --flock file true
+    script_runs ann 1 'hlock unlock --flock 9 file'
+    hlock run --flock file true
+}
+
 @test "it waits for flock's users, holding nothing meanwhile" {
     flock_holds theirs file
     script_runs ann 1 'hlock lock -n --flock 9 file'

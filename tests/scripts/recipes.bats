@@ -32,6 +32,16 @@ program() {
     assert_equal "$(grep -c '^## ' "$ROOT/docs/recipes.md")" "$(grep -c '^    recipe ' "$BATS_TEST_FILENAME")"
 }
 
+@test "a systemd service is the process that was started" {
+    recipe "A systemd service"
+    program indexer 'exec ./gate indexer'
+    read -ra words < <(sed -n '/^ExecStart=.*indexer/{s|ExecStart=/usr/bin/||; s|/usr/local/bin|.|p}' "$ROOT/docs/recipes.md")
+    spawn "${words[@]}"
+    wait_for_gate indexer
+    assert_equal "$COMMAND" "$SPAWNED"
+    assert_busy search/index
+}
+
 @test "a cron job that must not overlap" {
     recipe "A cron job" cron
     program make-report 'echo made >>reports; test -e slow.pid || ./gate slow'

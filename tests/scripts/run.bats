@@ -102,10 +102,10 @@ load ../helpers/runs
     refute has_ended "$COMMAND"
 }
 
-@test "the command gets the caller's input and descriptors, and none of hlock's" {
+@test "the command gets the caller's input and descriptors, and under -o none of hlock's" {
     run -0 hlock run db cat <<<hello
     assert_output hello
-    assert_equal "$(hlock run db ls /proc/self/fd 7</dev/null)" "$(ls /proc/self/fd 7</dev/null)"
+    assert_equal "$(hlock run -o db ls /proc/self/fd 7</dev/null)" "$(ls /proc/self/fd 7</dev/null)"
     run -0 sh -c 'hlock run db sh -c "test ! -e /proc/self/fd/0 && test ! -e /proc/self/fd/2" <&- 2>&-'
 }
 
@@ -124,7 +124,7 @@ load ../helpers/runs
 @test "a command that is killed leaves a mark under W only, and one that fails leaves none" {
     run -137 hlock run -s db/read sh -c 'kill -KILL $$'
     run -143 hlock run -U db/upgrade sh -c 'kill -TERM $$'
-    run -137 hlock run db/failed sh -c 'exit 137'
+    run -143 hlock run db/failed sh -c 'exit 143'
     run -143 hlock run db/written sh -c 'kill -TERM $$'
     assert_marks db/written
     run -0 hlock run -s db printenv HLOCK_ABANDONED

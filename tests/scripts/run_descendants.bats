@@ -125,21 +125,21 @@ assert_kept_for_worker() {
     spawn sh -c 'hlock run --descendants db sh -c "./gate first; ./gate worker >/dev/null 2>&1 7>&- &" 2>&1 7>&1 |
         { cat; touch ended; }'
     wait_for_gate first
-    local wrapper keeper witness
+    local wrapper standby supervisor
     wrapper=$(state '.locks[0].holders[0].pid')
-    keeper=$(keeper_of "$wrapper")
-    witness=$(witness_of "$wrapper")
+    standby=$(standby_of "$wrapper")
+    supervisor=$(supervisor_of "$wrapper")
     let_go first
     wait_until test -e ended
     wait_for_gate worker
     assert_kept_for_worker ''
-    wait_until has_ended "$keeper"
-    wait_until has_ended "$witness"
+    wait_until has_ended "$standby"
+    wait_until has_ended "$supervisor"
 }
 
-@test "once run has returned, the lock outlasts either the keeper or the witness" {
+@test "once run has returned, the lock outlasts either the standby or the supervisor" {
     local finder victim
-    for finder in keeper_of witness_of; do
+    for finder in standby_of supervisor_of; do
         start_worker './gate worker; true'
         victim=$("$finder" "$WRAPPER")
         kill "$WRAPPER"

@@ -22,7 +22,7 @@ hold_both() {
 
 @test "on a free lock" {
     local flag
-    for flag in -s --shared -x -e --exclusive -n --nb --nonblock --nonblocking -o --close -w1 -w0 --wait=.5 \
+    for flag in -s --shared -x -e --exclusive -n --nb --nonblock --nonblocking -o --close -F --no-fork -w1 -w0 --wait=.5 \
         --timeout=2 -xn -snw1 -E9 --conflict-exit-code=9; do
         both 0 "$flag" lock echo ran
     done
@@ -91,7 +91,10 @@ hold_both() {
     assert_output --regexp "file descriptor.*hlock shell"
     run -64 hlock run -u 9
     assert_output --regexp "no -u.*hlock shell"
-    run -64 hlock run --no-fork lock true
-    assert_output --regexp "no -F: leave it out"
+    local flag
+    for flag in --fcntl --start=1 --length=1 --fd; do
+        run -64 hlock run "$flag" lock true
+        assert_output --regexp "${flag%=*}.* not offered"
+    done
     hlock run 9 true
 }

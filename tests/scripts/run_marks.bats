@@ -22,6 +22,25 @@ leave_mark() {
     done
 }
 
+@test "a script that reports a crash leaves a mark without -c too, and frees the lock as it exits" {
+    write_gate
+    run -137 hlock run db sh -c './gate daemon >/dev/null 2>&1 3>&- & exit 137'
+    wait_for_gate daemon
+    run -0 hlock run -n db printenv HLOCK_ABANDONED
+}
+
+@test "--if-abandoned fail names the mark, runs nothing and exits 65" {
+    hlock run --if-abandoned fail db true
+    run -1 hlock run --mark failure db/orders false
+    run -65 hlock run -q --if-abandoned fail --mark failure --also R:db logs touch ran
+    assert_output --regexp "^hlock: giving up 'db': .*mark on 'db/orders'.*hlock repaired db/orders$"
+    assert [ ! -e ran ]
+    assert_marks db/orders
+    hlock run --if-abandoned warn db true
+    run -64 hlock run --if-abandoned stop db true
+    run -64 hlock run --if-abandoned fail --repair db true
+}
+
 @test "under -c, the statuses of a graceful trap leave none" {
     local code
     for code in 1 129 130 131 133 138 141 143; do

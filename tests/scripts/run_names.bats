@@ -28,7 +28,7 @@ load ../helpers/runs
     run -9 hlock run -q -w 10ms -E 9 --flock file true
     assert_output ''
     spawn hlock run --flock file touch cancelled
-    wait_until grep -q -- "-> FLOCK.* $SPAWNED " /proc/locks
+    wait_until grep -q -- "-> FLOCK.* $(supervisor_of "$SPAWNED") " /proc/locks
     kill "$SPAWNED"
     wait_for_exit "$SPAWNED" 143
     spawn hlock run --flock file touch ran
@@ -53,7 +53,7 @@ load ../helpers/runs
     hlock run --flock file setsid -f ./gate daemon 3>&-
     wait_for_gate daemon
     flock -n file true
-    assert_equal "$(hlock run --flock file ls /proc/self/fd)" "$(ls /proc/self/fd)"
+    assert_equal "$(hlock run -o --flock file ls /proc/self/fd)" "$(ls /proc/self/fd)"
 }
 
 @test "the flock is free by the time that the lock is, even with run stopped" {
@@ -72,7 +72,7 @@ load ../helpers/runs
     hlock run --flock file hlock run -n --flock file true
     hlock run -U --flock file hlock run -n -x --flock file sh -c '! flock -n -s file true'
     run -75 hlock run -s --flock file hlock run -x --flock file true
-    assert_output --partial "-U"
+    assert_output --partial "in U"
     assert_idle
 }
 

@@ -27,7 +27,7 @@ start_numbered() {
     local second=$WRAPPER
     start_numbered c --permits 2
     assert_equal "$(cat a.slot b.slot c.slot | xargs)" "0 1 2,3"
-    wait_until leads_session "$(keeper_of "$second")"
+    wait_until leads_session "$(standby_of "$second")"
     kill -KILL -- "-$second"
     run -0 hlock sem run --permits 2 gpu printenv HLOCK_SLOT
     assert_output 1,4

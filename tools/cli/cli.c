@@ -147,7 +147,7 @@ void cli_set_segment_name(const char *name)
 const char *cli_segment_uri(void)
 {
     const char *name = segment_name ? segment_name : getenv("HLOCK_SEGMENT");
-    return name && strstr(name, "://") ? name : NULL;
+    return name && hlock_is_remote(name) ? name : NULL;
 }
 
 bool cli_segment_is_remote(void)
@@ -178,6 +178,13 @@ int cli_open_owner(uint32_t flags, const char *label, hlock_owner **owner)
     code = cli_report(hlock_owner_open(segment, label, owner));
     hlock_close(segment);
     return code;
+}
+
+int cli_open_holder(const char *label, int32_t pid, hlock_client **client, hlock_holder **holder)
+{
+    const hlock_holder_options options = {.size = sizeof options, .flags = HLOCK_JOIN, .pid = pid, .label = label};
+    int code = cli_report_segment(hlock_client_open(segment_name, NULL, client));
+    return code ? code : cli_report(hlock_holder_open(*client, &options, holder));
 }
 
 int cli_take_snapshot(hlock_snapshot **snapshot)

@@ -12,6 +12,7 @@ enum exit_code {
     EXIT_OK = 0,
     EXIT_NO = 1,          /* a plain no: busy, timed out, in use, already there, not there, check failed */
     EXIT_USAGE = 64,      /* a bad flag, value, name or path */
+    EXIT_ABANDONED = 65,  /* a mark applies, under --if-abandoned fail */
     EXIT_SEGMENT = 66,    /* the segment is missing, destroyed, unusable or out of reach */
     EXIT_CANNOT_RUN = 69, /* the user's command could not be started */
     EXIT_FULL = 71,       /* a table or the system is full */
@@ -72,6 +73,9 @@ int cli_refuse_remote(const char *reason);
 int cli_open_segment(uint32_t flags, hlock_segment **segment);
 int cli_open_owner(uint32_t flags, const char *label, hlock_owner **owner);
 int cli_take_snapshot(hlock_snapshot **snapshot);
+
+/* A holder that is the child of any owner around this process, and is shown as `pid`. It makes the segment. */
+int cli_open_holder(const char *label, int32_t pid, hlock_client **client, hlock_holder **holder);
 
 /* If stderr is a terminal, has each of the owner's waits of over a second say whom it is waiting for. */
 void cli_announce_waits(hlock_owner *owner);

@@ -4,14 +4,14 @@
 #include "tools/cli/options.h"
 #include "tools/commands/commands.h"
 #include "tools/report/marks.h"
-#include "tools/target/family.h"
 #include "tools/target/target.h"
 
 /* `path` NULL: every mark. Closing the owner releases the lock. */
 static int clear_marks(hlock_segment *segment, const char *path, int64_t timeout_ns)
 {
     hlock_owner *owner;
-    int code = family_open_owner(segment, "repaired", &owner);
+    const hlock_owner_options options = {.size = sizeof options, .label = "repaired"};
+    int code = cli_report(hlock_owner_join(segment, &options, HLOCK_FOREVER, &owner));
     if (code)
         return code;
     cli_announce_waits(owner);

@@ -9,10 +9,18 @@
 #include "tools/cli/options.h"
 #include "tools/cli/parse.h"
 #include "tools/commands/commands.h"
+#include "tools/job/command.h"
+#include "tools/job/launch.h"
 #include "tools/job/locks.h"
-#include "tools/job/wrapper.h"
 
-enum { OPTION_ALSO = JOB_OPTION_END, OPTION_MARK, OPTION_REPAIR };
+enum { OPTION_MARK = LOCKS_OPTION_END, OPTION_REPAIR };
+
+struct arguments {
+    struct locks locks;
+    struct job job;
+    enum marking marking;
+    bool has_marking;
+};
 
 static enum marking read_marking(const char *text)
 {
@@ -24,31 +32,25 @@ static enum marking read_marking(const char *text)
     cli_usage_error("bad value '%s' for --mark: expected death, failure or never", text);
 }
 
-static void set_option(struct locks *locks, struct job *job, int option)
+static void set_option(struct arguments *arguments, int option)
 {
     switch (option) {
-    case OPTION_ALSO:
-        locks->requests[locks->count++] = option_also(optarg);
-        break;
     case OPTION_MARK:
-        locks->marking = read_marking(optarg);
+        arguments->marking = read_marking(optarg);
+        arguments->has_marking = true;
         break;
     case OPTION_REPAIR:
-        locks->repair = true;
-        break;
-    case 'o':
+        arguments->locks.repair = true;
         break;
     case 'u':
         cli_usage_error("there is no -u, since a lock ends with its command: put only the part that needs it "
                         "under 'hlock run', or use 'hlock lock' and 'hlock unlock', or 'hlock shell'");
-    case 'F':
-        cli_usage_error("there is no -F: leave it out, and hlock passes on the command's signals and exit status");
     case 'V':
         printf("hlock %s\n", hlock_version());
         exit(cli_finish(EXIT_OK));
     default:
-        if (!option_set_mode(&locks->requests[0].mode, option) && !target_set_option(&locks->kind, option))
-            job_set_option(job, option);
+        if (!locks_set_option(&arguments->locks, option))
+            job_set_option(&arguments->job, option);
     }
 }
 
@@ -82,13 +84,22 @@ static void warn_if_path_is_command(const struct job *job, char *const *path)
                   *path, *path);
 }
 
-static void read_arguments(struct locks *locks, struct job *job, int argc, char **argv)
+static void apply_no_fork(struct arguments *arguments)
 {
-    int option;
-    while ((option = option_next(argc, argv)) != -1)
-        set_option(locks, job, option);
+    if (arguments->has_marking && arguments->marking != MARK_NEVER)
+        cli_usage_error("-F implies --mark never: nobody is left to see how the command ends");
+    if (arguments->locks.repair)
+        cli_usage_error("-F cannot go with --repair: nobody is left to see how the command ends");
+    arguments->marking = MARK_NEVER;
+}
+
+static void read_arguments(struct arguments *arguments, int argc, char **argv)
+{
+    struct job *job = &arguments->job;
+    for (int option; (option = option_next(argc, argv)) != -1;)
+        set_option(arguments, option);
     const char *path = operand_required(argc, argv, "PATH");
-    locks->requests[0].path = path;
+    arguments->locks.requests[0].path = path;
 
     int64_t descriptor;
     if (optind == argc && !job->script && parse_integer(path, 0, INT32_MAX, &descriptor))
@@ -97,38 +108,55 @@ static void read_arguments(struct locks *locks, struct job *job, int argc, char 
                         path, path);
     job_read_command(job, argc, argv, path);
     warn_if_path_is_command(job, argv + optind - 1);
-    if (locks->marking == MARK_FAILURE && !locks_write(locks))
-        cli_usage_error("--mark failure needs a W lock, since no other leaves a mark");
-    if (locks->repair && locks->requests[0].mode != HLOCK_W)
-        cli_usage_error("--repair needs a W lock, not %s", hlock_mode_name(locks->requests[0].mode));
+    if (job->no_fork)
+        apply_no_fork(arguments);
+    locks_resolve(&arguments->locks);
+}
+
+static void warn_of_files(const struct taker *taker)
+{
+    locks_warn(taker->claim->context, taker->segment);
+}
+
+static int tell_of_marks(const struct taker *taker, int result)
+{
+    command_export("HLOCK_ABANDONED", result == HLOCK_ABANDONED ? "1" : NULL);
+    if (result != HLOCK_ABANDONED)
+        return EXIT_OK;
+    return locks_report_marks(taker->claim->context, taker->job, taker->segment, job_is_watched(taker->job));
 }
 
 static int run_main(int argc, char **argv)
 {
-    struct job job = JOB_DEFAULTS;
-    struct locks locks = {.requests = cli_allocate((size_t)argc, sizeof *locks.requests), .count = 1};
-    locks.requests[0].mode = HLOCK_W;
-    read_arguments(&locks, &job, argc, argv);
-    const struct claim claim = locks_claim(&locks);
-    int code = wrapper_run(&job, &claim);
-    locks_free(&locks);
+    struct arguments arguments = {.locks = locks_new(argc), .job = JOB_DEFAULTS};
+    read_arguments(&arguments, argc, argv);
+    const struct locks *locks = &arguments.locks;
+    const uint32_t flags =
+        (locks->kind == TARGET_FLOCK ? HLOCK_FLOCK : 0) | (arguments.marking == MARK_NEVER ? HLOCK_NO_MARK : 0);
+    const struct claim claim = {
+        .wanted = {.size = sizeof claim.wanted, .flags = flags, .requests = locks->requests, .count = locks->count},
+        .warn = warn_of_files,
+        .granted = tell_of_marks,
+        .context = locks,
+        .noun = "lock",
+        .marking = arguments.marking,
+        .repair = locks->repair};
+    if (claim.marking == MARK_FAILURE && !claim_writes(&claim))
+        cli_usage_error("--mark failure needs a W lock, since no other leaves a mark");
+    int code = launch_job(&arguments.job, &claim);
+    locks_free(&arguments.locks);
     return code;
 }
 
 static const struct option_row options[] = {
-    {.include = mode_options},
-    {OPTION_ALSO, "--also", "MODE:PATH", .help = "lock this too, all or none; may be repeated"},
-    {.include = target_options},
-    {TARGET_OPTION_FLOCK, "--flock", .help = "as --file, and hold flock(2) on the file too, making it if need be"},
+    {.include = locks_options},
     {OPTION_MARK, "--mark", "death|failure|never",
      .help = "when W leaves a mark: after a death (the default), after any status but 0 too, or never, for a job "
              "that guards no data"},
     {OPTION_REPAIR, "--repair", .help = "if the command exits 0, clear the marks at and below PATH"},
     {.include = job_wait_options},
     {.include = job_command_options},
-    {'o', "-o, --close", .help = "accepted from flock(1); the command never inherits the lock"},
     {'u', "-u, --unlock", .help = NULL},
-    {'F', "-F, --no-fork", .help = NULL},
     {'V', "-V, --version", .help = NULL},
     {0},
 };
@@ -147,8 +175,8 @@ const struct command run_command = {
             "answered for half the grace, and KILL at nine tenths or once the lock is lost.\n"
             "\n"
             "Exits with the command's status, or 128 + its signal; 1 if the lock is busy or the\n"
-            "wait times out; 69 if the command cannot be started; 75 on a deadlock; 76 if the\n"
-            "lock was lost or in doubt; 124 after --max-hold.\n",
+            "wait times out; 65 for --if-abandoned fail; 69 if the command cannot be started;\n"
+            "75 on a deadlock; 76 if the lock was lost or in doubt; 124 after --max-hold.\n",
     .options = options,
     .options_first = true,
     .example = "hlock run -n --mark never cron/backup -- rsync -a /srv/ /backup/\n"

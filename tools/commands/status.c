@@ -5,7 +5,6 @@
 #include "tools/cli/options.h"
 #include "tools/commands/commands.h"
 #include "tools/report/marks.h"
-#include "tools/target/family.h"
 #include "tools/target/target.h"
 #include "tools/text/text.h"
 
@@ -14,12 +13,15 @@ struct question {
     char *path;
     hlock_mode mode;
     bool quiet;
+    int result;
 };
 
+/* Stops at the first parent that is open in this segment. */
 static int ask_under(void *context, const char *parent)
 {
-    const struct question *question = context;
-    return hlock_status(question->segment, question->path, question->mode, parent);
+    struct question *question = context;
+    question->result = hlock_status(question->segment, question->path, question->mode, parent);
+    return question->result != -ESRCH && question->result != -EINVAL;
 }
 
 /* The first word is that of the shell's reply to the same try-lock. */
@@ -34,7 +36,9 @@ static void print_answer(const struct question *question, const char *word, cons
 
 static int answer(struct question *question)
 {
-    const int result = family_try_parents(ask_under, question);
+    if (!hlock_parents(ask_under, question))
+        ask_under(question, NULL);
+    const int result = question->result;
     if (result == -EBUSY) {
         print_answer(question, "busy", hlock_errmsg());
         return EXIT_NO;

@@ -7,41 +7,55 @@
 #include <sys/types.h>
 
 /* As ps shows them. */
-#define KEEPER_NAME "lock-keeper"
-#define WITNESS_NAME "lock-witness"
+#define STANDBY_NAME "run-standby"
+#define SUPERVISOR_NAME "run-supervisor"
 
-enum scope { SCOPE_NONE, SCOPE_SESSION, SCOPE_ALL };
+enum { DESCENDANTS_MAX = 32768, NAMED_MAX = 8, SESSIONS_MAX = 16 };
+enum reach { REACH_NONE, REACH_SESSIONS, REACH_ALL };
 
-struct search {
-    enum scope scope;
-    pid_t sessions[2]; /* for SCOPE_SESSION: the one in which the command began, and the one that it is in */
-    bool by_ancestry;  /* every descendant of the calling process is the command's */
-    const char *token; /* so is whoever has this in the environment, and their descendants; may be NULL */
-    pid_t outer_pid;   /* not 0: the wrapper is outside the caller's PID namespace, and knows its PID 1 as this */
+/* Which descendants are work, for which the claim is kept after the command has ended. The rest are daemons. */
+struct scope {
+    enum reach reach;
+    uint32_t session_count;
+    struct {
+        pid_t id;
+        pid_t su; /* that runs its command there, as /proc numbers it; or 0 */
+    } sessions[SESSIONS_MAX];
 };
 
-enum { DESCENDANTS_MAX = 32768, NAMED_MAX = 8 };
+struct search {
+    struct scope scope;
+    bool is_subreaper;  /* for the job alone, so the caller's descendants are exactly the command's */
+    const char *token;  /* otherwise they are whoever has this in the environment, and their descendants */
+    bool has_strangers; /* some of the caller's children are none of the job's */
+    pid_t outer_pid;    /* not 0: the wrapper's, which is outside the caller's PID namespace */
+};
 
 /* Descendants as users are told of them: by the PIDs that the wrapper's namespace has for the first few. */
-struct roll {
+struct pid_list {
     uint32_t count;
     pid_t pids[NAMED_MAX];
 };
 
 struct descendants {
-    struct roll roll;
+    struct pid_list list;
     uint32_t out_of_scope;
     struct {
         pid_t pid;
-        bool is_keeper;       /* or witness, of a run inside this one */
+        bool is_helper;       /* the standby or supervisor of a run inside this one */
     } items[DESCENDANTS_MAX]; /* the first of them */
 };
 
-/* The result lasts until the next call. Without /proc it is empty. */
-const struct descendants *descendants_find(const struct search *search);
+/* If there is no room for the session, the scope takes in everything. */
+void scope_add_session(struct scope *scope, pid_t id, pid_t su);
 
-/* The keepers of inner runs are signalled only when no others are left, so that their locks cover their work too.
- */
+/* The result lasts until the next call. Without /proc it is empty. It adds su's sessions to the scope. */
+const struct descendants *descendants_find(struct search *search);
+
+/* For a child that was killed and is yet to be reaped. If it was su, adds the session that it made. */
+void descendants_note_death(struct search *search, pid_t child);
+
+/* Inner runs' helpers are signalled only when no others are left, so that their locks cover their work too. */
 void descendants_signal(const struct descendants *descendants, int number, pid_t except);
 
 /* Continues them all, but for any in that process group. */

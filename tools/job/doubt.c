@@ -18,17 +18,17 @@ static int64_t patience(const struct doubt *doubt)
     return doubt->grace_ns > LEAST_PATIENCE_NS ? doubt->grace_ns : LEAST_PATIENCE_NS;
 }
 
-/* ---- The clerk ---- */
+/* ---- The thread that calls the server ---- */
 
-static void *run_errands(void *context)
+static void *call_server(void *context)
 {
     struct doubt *doubt = context;
     pthread_mutex_lock(&doubt->mutex);
-    while (!doubt->dismissed) {
+    while (!doubt->should_stop) {
         const hlock_job job = doubt->job;
         bool confirms = doubt->should_confirm;
         if (!confirms && !doubt->should_publish) {
-            pthread_cond_wait(&doubt->errand, &doubt->mutex);
+            pthread_cond_wait(&doubt->changed, &doubt->mutex);
             continue;
         }
         *(confirms ? &doubt->should_confirm : &doubt->should_publish) = false;
@@ -42,11 +42,11 @@ static void *run_errands(void *context)
     return NULL;
 }
 
-static void tell_clerk(struct doubt *doubt, bool *flag)
+static void tell_thread(struct doubt *doubt, bool *flag)
 {
     pthread_mutex_lock(&doubt->mutex);
     *flag = true;
-    pthread_cond_signal(&doubt->errand);
+    pthread_cond_signal(&doubt->changed);
     pthread_mutex_unlock(&doubt->mutex);
 }
 
@@ -59,12 +59,12 @@ static bool is_same_job(const hlock_job *one, const hlock_job *other)
 
 void doubt_publish(struct doubt *doubt, const hlock_job *job)
 {
-    if (!doubt->has_clerk || is_same_job(job, &doubt->job))
+    if (!doubt->has_thread || is_same_job(job, &doubt->job))
         return;
     pthread_mutex_lock(&doubt->mutex);
     doubt->job = *job;
     pthread_mutex_unlock(&doubt->mutex);
-    tell_clerk(doubt, &doubt->should_publish);
+    tell_thread(doubt, &doubt->should_publish);
 }
 
 static void wake_supervisor(void *unused, hlock_standing standing)
@@ -82,22 +82,22 @@ bool doubt_begin(struct doubt *doubt)
     if (timer_create(CLOCK_BOOTTIME, &continuation, &doubt->alarm) < 0)
         return false;
     pthread_mutex_init(&doubt->mutex, NULL);
-    pthread_cond_init(&doubt->errand, NULL);
+    pthread_cond_init(&doubt->changed, NULL);
     int error = -hlock_owner_on_doubt(doubt->owner, wake_supervisor, NULL);
     if (!error)
-        error = pthread_create(&doubt->clerk, NULL, run_errands, doubt);
-    doubt->has_clerk = !error;
+        error = pthread_create(&doubt->thread, NULL, call_server, doubt);
+    doubt->has_thread = !error;
     errno = error;
     return !error;
 }
 
 void doubt_end(struct doubt *doubt)
 {
-    if (!doubt->has_clerk)
+    if (!doubt->has_thread)
         return;
-    tell_clerk(doubt, &doubt->dismissed);
-    pthread_join(doubt->clerk, NULL);
-    doubt->has_clerk = false;
+    tell_thread(doubt, &doubt->should_stop);
+    pthread_join(doubt->thread, NULL);
+    doubt->has_thread = false;
 }
 
 /* ---- Verdicts ---- */
@@ -129,7 +129,7 @@ static void note_stall(struct doubt *doubt, int64_t now, int64_t left)
     int64_t stall = doubt->grace_ns / STALLS_IN_A_GRACE;
     if (now - doubt->looked_at > stall) {
         doubt->woke_at = now;
-        tell_clerk(doubt, &doubt->should_confirm);
+        tell_thread(doubt, &doubt->should_confirm);
     }
     int64_t answered_at = now + left - doubt->grace_ns;
     if (left > doubt->grace_ns / 2 && answered_at >= doubt->woke_at)

@@ -1,8 +1,8 @@
 /*
  * On PostgreSQL, tells the supervisor whether the job may go on working.
  *
- * The supervisor must not be late. So while there is a job it never waits for the server: a clerk, which is a
- * thread, makes the calls. And if it is stopped, an alarm continues it.
+ * The supervisor must not be late. So while there is a job it never waits for the server: another thread
+ * makes the calls. And if it is stopped, an alarm continues it.
  */
 #ifndef TOOLS_JOB_DOUBT_H
 #define TOOLS_JOB_DOUBT_H
@@ -27,12 +27,12 @@ struct doubt {
     timer_t alarm;
     int64_t looked_at, woke_at; /* on CLOCK_BOOTTIME. The second is 0 unless an answer is awaited since then */
 
-    pthread_t clerk;
-    bool has_clerk;
+    pthread_t thread;
+    bool has_thread;
     pthread_mutex_t mutex; /* for the rest */
-    pthread_cond_t errand;
+    pthread_cond_t changed;
     hlock_job job;
-    bool should_publish, should_confirm, dismissed;
+    bool should_publish, should_confirm, should_stop;
 };
 
 /* Every signal must be blocked. SIGCHLD then tells of each change. False with errno set. */

@@ -7,7 +7,8 @@
 #include <string.h>
 
 #include "tools/cli/cli.h"
-#include "tools/target/names/digest.h"
+#include "tools/job/command.h"
+#include "tools/text/digest.h"
 
 enum { FENCED_MAX = 256, ENTRY_SIZE = HLOCK_TOKEN_MAX + 48 };
 
@@ -59,23 +60,12 @@ static void read_outer(struct fenced_list *outer)
     }
 }
 
-/* An intent gives no right to what is below it. */
-static bool mode_covers(hlock_mode held, hlock_mode wanted, bool from_above)
-{
-    bool reads = held == HLOCK_R || held == HLOCK_U || held == HLOCK_RIW;
-    if (held == HLOCK_W || (reads && (wanted == HLOCK_IR || wanted == HLOCK_R)))
-        return true;
-    if (from_above)
-        return held == HLOCK_U && wanted == HLOCK_U;
-    return held == wanted || (held == HLOCK_IW && wanted == HLOCK_IR) || (held == HLOCK_RIW && wanted == HLOCK_IW);
-}
-
 static bool covers(const struct fenced *held, const hlock_request *request)
 {
     for (const char *end = request->path;; end++) {
         end += strcspn(end, "/");
         if (digest_of(request->path, (size_t)(end - request->path)) == held->digest)
-            return mode_covers(held->mode, request->mode, *end != '\0');
+            return hlock_mode_covers(*end ? hlock_mode_below(held->mode) : held->mode, request->mode);
         if (!*end)
             return false;
     }
@@ -101,10 +91,10 @@ static uint64_t covering_token(hlock_segment *segment, const struct fenced_list 
 }
 
 /* 0 unless every path is covered. Of several runs' tokens, only the latest was given under all their locks. */
-static uint64_t inherited_token(hlock_segment *segment, const struct fenced_list *outer, const struct claim *claim)
+static uint64_t inherited_token(hlock_segment *segment, const struct fenced_list *outer, const hlock_claim *claim)
 {
-    uint64_t latest = claim->request_count ? 0 : covering_token(segment, outer, NULL);
-    for (size_t i = 0; i < claim->request_count; i++) {
+    uint64_t latest = claim->count ? 0 : covering_token(segment, outer, NULL);
+    for (size_t i = 0; i < claim->count; i++) {
         uint64_t token = covering_token(segment, outer, &claim->requests[i]);
         if (!token)
             return 0;
@@ -118,13 +108,13 @@ static char *write_entry(char *end, const char *owner, uint64_t token, hlock_mod
     return end + snprintf(end, ENTRY_SIZE, ":%s,%" PRIx64 ",%x,%" PRIx64, owner, token, (unsigned)mode, digest);
 }
 
-static bool export_list(const struct fenced_list *outer, const struct claim *claim, const char *owner,
+static void export_list(const struct fenced_list *outer, const hlock_claim *claim, const char *owner,
                         uint64_t token)
 {
     char text[FENCED_MAX * ENTRY_SIZE];
-    char *end = claim->request_count ? text : write_entry(text, owner, token, 0, 0);
-    size_t count = !claim->request_count;
-    for (; count < claim->request_count && count < FENCED_MAX; count++) {
+    char *end = claim->count ? text : write_entry(text, owner, token, 0, 0);
+    size_t count = !claim->count;
+    for (; count < claim->count && count < FENCED_MAX; count++) {
         const hlock_request *own = &claim->requests[count];
         end = write_entry(end, owner, token, own->mode, digest_of(own->path, strlen(own->path)));
     }
@@ -132,20 +122,19 @@ static bool export_list(const struct fenced_list *outer, const struct claim *cla
         const struct fenced *held = &outer->items[i];
         end = write_entry(end, held->owner, held->token, held->mode, held->digest);
     }
-    return setenv("HLOCK_FENCED", text + 1, 1) == 0;
+    command_export("HLOCK_FENCED", text + 1);
 }
 
-int fence_export(const struct claim *claim, const struct taker *taker)
+int fence_export(const struct taker *taker)
 {
+    const hlock_claim *claim = &taker->claim->wanted;
     struct fenced_list outer;
     read_outer(&outer);
     uint64_t token = inherited_token(taker->segment, &outer, claim);
     int code = token ? EXIT_OK : cli_report(hlock_fence(taker->owner, &token));
     char digits[sizeof "18446744073709551615"];
     snprintf(digits, sizeof digits, "%" PRIu64, token);
-    if (code || (setenv("HLOCK_FENCE", digits, 1) == 0 &&
-                 export_list(&outer, claim, hlock_owner_token(taker->owner), token)))
-        return code;
-    cli_error("out of memory");
-    return EXIT_FULL;
+    command_export("HLOCK_FENCE", digits);
+    export_list(&outer, claim, hlock_owner_token(taker->owner), token);
+    return code;
 }

@@ -11,7 +11,7 @@
 
 #include "tools/job/job.h"
 
-/* For a claim that has been granted, before family_export(). Returns an exit code, having said what went wrong. */
-int fence_export(const struct claim *claim, const struct taker *taker);
+/* For a claim that has been granted. Returns an exit code, having said what went wrong. */
+int fence_export(const struct taker *taker);
 
 #endif

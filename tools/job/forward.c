@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include "tools/cli/clock.h"
-#include "tools/job/signals.h"
 
 /* Within this time, one sender's signal to several of hlock's processes counts as one. */
 #define ECHO_NS (100 * NS_PER_MS)
@@ -45,14 +44,14 @@ static void pass_on(struct forwarder *forwarder, struct arrival arrival, enum re
 }
 
 /* A command that makes a group of its own, as timeout(1) does, would have led the job's. */
-static void pass_on_job_control(const struct forwarder *forwarder, int number, bool always)
+static void pass_on_job_control(const struct forwarder *forwarder, int number)
 {
     if (!forwarder->command)
         return;
     pid_t group = getpgid(forwarder->command);
     if (group == forwarder->command)
         kill(-group, number);
-    else if (group != forwarder->group || always)
+    else if (group != forwarder->group || number == SIGCONT)
         kill(forwarder->command, number);
 }
 
@@ -83,22 +82,19 @@ static bool take_match(struct forwarder *forwarder, struct arrival arrival)
 static void take_from_wrapper(struct forwarder *forwarder, struct arrival arrival)
 {
     bool to_group = take_match(forwarder, arrival);
-    bool early = sigismember(&forwarder->early, arrival.number) == 1;
-    sigdelset(&forwarder->early, arrival.number);
     if (arrival.from_terminal || arrival.number == SIGCONT)
-        pass_on_job_control(forwarder, arrival.number, early || arrival.number == SIGCONT);
-    else if (early || !to_group || getpgid(forwarder->command) != forwarder->group)
+        pass_on_job_control(forwarder, arrival.number);
+    else if (!to_group || getpgid(forwarder->command) != forwarder->group)
         pass_on(forwarder, arrival, BY_WRAPPER);
 }
 
 void forward_take(struct forwarder *forwarder, struct arrival arrival, enum receiver receiver)
 {
-    forwarder->terminated |= arrival.number == SIGTERM;
     if (arrival.number == SIGCONT)
         forwarder->stop_signal = 0;
     if (receiver == BY_WRAPPER)
         take_from_wrapper(forwarder, arrival);
-    else if (receiver == BY_WITNESS && forwarder->unmatched_count < UNMATCHED_MAX)
+    else if (receiver == BY_SUPERVISOR && forwarder->unmatched_count < UNMATCHED_MAX)
         forwarder->unmatched[forwarder->unmatched_count++] = arrival;
     else
         pass_on(forwarder, arrival, receiver);
@@ -118,5 +114,5 @@ void forward_flushed(struct forwarder *forwarder)
 {
     forwarder->asking = false;
     while (forwarder->asked_count)
-        pass_on(forwarder, remove_unmatched(forwarder, 0), BY_WITNESS);
+        pass_on(forwarder, remove_unmatched(forwarder, 0), BY_SUPERVISOR);
 }

@@ -26,6 +26,9 @@ const struct option_row job_command_options[] = {
      .help = "after D, send TERM to the command and all it started; exit 124"},
     {JOB_OPTION_KILL_AFTER, "--kill-after", "D", .help = "and send KILL this much later (default: 5s)"},
     {JOB_OPTION_LABEL, "--label", "TEXT", .help = "what others are shown (default: the command)"},
+    {'o', "-o, --close", .help = "let the command inherit nothing, so that only hlock's processes hold on"},
+    {'F', "-F, --no-fork", .help = "become the command, which holds on until it and its heirs end; no mark"},
+    {'n', "--n, --no", .help = NULL},
     {0},
 };
 
@@ -43,6 +46,12 @@ void job_set_option(struct job *job, int option)
         break;
     case 'c':
         job->script = optarg;
+        break;
+    case 'o':
+        job->inherits_nothing = true;
+        break;
+    case 'F':
+        job->no_fork = true;
         break;
     case 'q':
         job->quiet = true;
@@ -75,8 +84,21 @@ static bool is_script_flag(const char *word)
     return strcmp(word, "-c") == 0 || strcmp(word, "--command") == 0;
 }
 
+static void check_no_fork(const struct job *job)
+{
+    if (job->inherits_nothing)
+        cli_usage_error("-F cannot go with -o: nobody but the command would be left to hold on");
+    if (job->max_hold_ns)
+        cli_usage_error("-F cannot go with --max-hold: nobody would be left to end the command");
+    if (cli_segment_is_remote())
+        cli_usage_error("-F works only on a segment in shared memory: on PostgreSQL, hlock must stay to keep the "
+                        "connection, and to end the command if that fails");
+}
+
 void job_read_command(struct job *job, int argc, char **argv, const char *name)
 {
+    if (job->no_fork)
+        check_no_fork(job);
     if (job->kill_after_ns >= 0 && !job->max_hold_ns)
         cli_usage_error("--kill-after needs --max-hold");
     if (job->kill_after_ns < 0)
@@ -96,6 +118,15 @@ void job_read_command(struct job *job, int argc, char **argv, const char *name)
         if (!job->words[0])
             cli_usage_error("missing COMMAND, or -c STRING, after '%s'", name);
     }
+}
+
+bool claim_writes(const struct claim *claim)
+{
+    for (size_t i = 0; i < claim->wanted.count; i++) {
+        if (claim->wanted.requests[i].mode == HLOCK_W)
+            return true;
+    }
+    return false;
 }
 
 bool job_is_watched(const struct job *job)

@@ -15,6 +15,8 @@ struct job {
     bool quiet;
     bool verbose;
     bool descendants;
+    bool no_fork;          /* -F */
+    bool inherits_nothing; /* -o */
     int64_t max_hold_ns;   /* 0: no limit */
     int64_t kill_after_ns; /* -1 until job_read_command(), unless it was given */
 };
@@ -24,41 +26,36 @@ struct job {
         .timeout_ns = HLOCK_FOREVER, .conflict_code = EXIT_NO, .kill_after_ns = -1 \
     }
 
-/* Who is taking a claim. */
-struct taker {
-    const struct job *job;
-    hlock_segment *segment;
-    hlock_owner *owner;
-    int32_t pid; /* that the owner is shown as */
-};
-
 /* After which endings a W lock leaves a mark. */
 enum marking { MARK_DEATH, MARK_FAILURE, MARK_NEVER };
 
-/* What is held. Only `take` is required. It and `after_success` return the library's result. */
-struct claim {
-    int (*take)(void *context, const struct taker *taker, int64_t timeout_ns);
-    const char *(*explain)(void); /* in place of hlock_errmsg(), for `take` */
-
-    /* Tells the user and the command of what `take` gave. Returns an exit code, having said what went wrong. */
-    int (*granted)(void *context, const struct taker *taker, int result);
-
-    /* These run in the supervisor, which has no stderr. */
-    int (*after_success)(void *context, hlock_owner *owner);  /* the command exited 0 */
-    void (*release_files)(void *context, hlock_owner *owner); /* just before the owner is closed */
-
-    /* Closes the wrapper's copies of those files' descriptors. It changes no memory, which the supervisor shares.
-     */
-    void (*close_files)(const void *context);
-
-    void *context;
-    const hlock_request *requests; /* with normal paths; none for permits */
-    size_t request_count;
-    const char *noun;       /* "lock" or "permits" */
-    const char *if_missing; /* advice for when take() gives -ENOENT */
-    bool writes;            /* so a command that is killed may have left the data half-written */
-    enum marking marking;
+/* The process that takes a claim. */
+struct taker {
+    const struct job *job;
+    const struct claim *claim;
+    hlock_client *client;
+    hlock_segment *segment;
+    hlock_holder *holder;
+    hlock_owner *owner; /* the holder's */
 };
+
+/* What is held: paths in normal form, or permits. */
+struct claim {
+    hlock_claim wanted;
+    void (*warn)(const struct taker *taker); /* before the wait, unless the job is quiet; may be NULL */
+
+    /* Tells the user and the command of the grant. Returns an exit code, having said what went wrong. */
+    int (*granted)(const struct taker *taker, int result);
+
+    const void *context;    /* for those two */
+    const char *noun;       /* "lock" or "permits" */
+    const char *if_missing; /* advice for -ENOENT */
+    enum marking marking;
+    bool repair; /* a command that exits 0 clears the marks at and below the first path */
+};
+
+/* Whether a command that is killed may have left the data half-written. */
+bool claim_writes(const struct claim *claim);
 
 enum {
     JOB_OPTION_LABEL = 256,

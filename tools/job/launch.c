@@ -2,384 +2,238 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sched.h>
+#include <poll.h>
 #include <stdio.h>
-#include <string.h>
-#include <sys/mman.h>
 #include <sys/prctl.h>
-#include <sys/stat.h>
 #include <sys/wait.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "tools/cli/cli.h"
+#include "tools/cli/clock.h"
 #include "tools/job/proc.h"
-#include "tools/job/signals.h"
+#include "tools/job/standby.h"
+#include "tools/job/take.h"
+#include "tools/job/wrapper.h"
 
-enum { STACK_SIZE = 256 * 1024, STACK_ALIGNMENT = 16, READY_WAIT_S = 5 };
-enum role { KEEPER, WITNESS, COMMAND };
-
-static char *stacks;
-static size_t stacks_size;
-
-/* The command's process writes to this if it cannot execute the program, and otherwise just closes it. */
-static int exec_report[2];
-
-/* The command's stack is the last, with room for the copy of the words that execvp() may make. */
-static bool map_stacks(char *const *words)
-{
-    size_t count = 0;
-    while (words && words[count])
-        count++;
-    stacks_size = (size_t)(COMMAND + 1) * STACK_SIZE + count * STACK_ALIGNMENT;
-    stacks = mmap(NULL, stacks_size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
-    return stacks != MAP_FAILED;
-}
-
-/* The kernel stores the PID before the new process runs. */
-static bool start_sharing(enum role role, int (*body)(void *), struct launch *launch, pid_t *pid)
-{
-    char *top = stacks + (role == COMMAND ? stacks_size : (size_t)(role + 1) * STACK_SIZE);
-    int flags = CLONE_VM | CLONE_PARENT_SETTID | SIGCHLD | (role == WITNESS ? CLONE_FILES : 0);
-    return clone(body, top, flags, launch, pid) > 0;
-}
+enum { STANDBY_WAIT_MS = 20 };
 
 static bool become_subreaper(void)
 {
     return prctl(PR_SET_CHILD_SUBREAPER, 1L, 0L, 0L, 0L) == 0;
 }
 
-static int report_no_start(const struct launch *launch)
+static struct ending fail_to_start(const struct supervisor *supervisor)
 {
-    cli_error("cannot start '%s': %s", launch->words[0], strerror(errno));
-    return EXIT_FULL;
+    return (struct ending){.code = command_report_no_start(supervisor->taker.job)};
 }
 
 /* ---- The command ---- */
 
 /*
- * The tripwire is a pipe that only the holders of the lock have. When the last of them dies, whichever end closes
- * first sends the signal to the owner of the other end.
+ * For a command that cannot keep the claim itself: a pipe that only the claim's holders have. When the last of them
+ * dies, whichever end closes first sends SIGKILL to the owner of the other.
  */
-static bool arm_tripwire(const int tripwire[2], int number)
+static bool arm_kill_pipe(const int ends[2])
 {
-    pid_t self = getpid();
-    for (int end = 0; end < 2; end++) {
-        if (fcntl(tripwire[end], F_SETOWN, self) < 0 || fcntl(tripwire[end], F_SETSIG, number) < 0 ||
-            fcntl(tripwire[end], F_SETFL, O_ASYNC) < 0)
+    for (int end = 0; end < 2 && ends[end] >= 0; end++) {
+        if (fcntl(ends[end], F_SETOWN, getpid()) < 0 || fcntl(ends[end], F_SETSIG, SIGKILL) < 0 ||
+            fcntl(ends[end], F_SETFL, O_ASYNC) < 0)
             return false;
     }
     return true;
 }
 
-static const char *hint_for(const char *program, int error)
+/* If the command makes a session, that has its PID. */
+static void name_command(struct handover *handover, pid_t pid)
 {
-    if (error == ENOENT && program[0] == '-')
-        return "; hlock's own options go before the name of the lock";
-    if (error == ENOENT && strchr(program, ' '))
-        return "; to have a shell run a whole line, put -c before it";
-    return "";
+    handover->command = pid;
+    scope_add_session(&handover->scope, pid, 0);
 }
 
-/* Both have nearly always got there first. If one has been killed, the worst is a signal that comes twice. */
-static void await_keeper_and_witness(struct launch *launch)
+static bool hand_over_to(int channel, const struct supervisor *supervisor)
 {
-    const struct timespec deadline = {.tv_sec = time(NULL) + READY_WAIT_S};
-    for (int role = KEEPER; role < COMMAND && !launch->is_lone; role++)
-        sem_timedwait(&launch->ready, &deadline);
+    struct message message = {.kind = MESSAGE_HANDOVER, .handover = supervisor->handover};
+    name_command(&message.handover, getpid());
+    return channel_send(channel, message, &supervisor->held) || errno == EPIPE || errno == ECONNRESET;
 }
 
-static int execute(struct launch *launch)
+/* Until now the standby was in the group, and has seen the signals that came to it before the command was there. */
+static void await_standby(const struct supervisor *supervisor)
 {
-    const char *program = launch->words[0];
-    if (!arm_tripwire(launch->tripwire, SIGKILL))
-        return report_no_start(launch);
-    await_keeper_and_witness(launch);
-    signals_restore();
-    execvp(program, launch->words);
-    int error = errno;
-    cli_error("cannot run '%s': %s%s", program, strerror(error), hint_for(program, error));
-    return error == ENOMEM ? EXIT_FULL : EXIT_CANNOT_RUN;
+    struct pollfd answer = {.fd = supervisor->standby_channel, .events = POLLIN};
+    while (poll(&answer, 1, STANDBY_WAIT_MS) == 0)
+        kill(supervisor->standby, SIGCONT);
+    channel_receive(answer.fd, NULL);
 }
 
-static int be_command(void *launch)
+/* The others hear from the command's own process, since the first thing that it does may be to kill its parent. */
+static _Noreturn void be_command(const struct supervisor *supervisor, const int kill_pipe[2], int failure)
 {
-    int code = execute(launch);
-    return write(exec_report[1], "", 1) < 0 ? EXIT_FULL : code;
+    int code;
+    if (arm_kill_pipe(kill_pipe) && hand_over_to(supervisor->channel, supervisor) &&
+        hand_over_to(supervisor->standby_channel, supervisor)) {
+        await_standby(supervisor);
+        code = command_execute(supervisor->taker.job, &supervisor->held);
+    } else {
+        code = command_report_no_start(supervisor->taker.job);
+    }
+    _exit(write(failure, "", 1) < 0 ? EXIT_FULL : code);
 }
 
-/* ---- The supervisor's start ---- */
-
-static void fail_to_start(struct launch *launch)
+/* A fork would add a tenth to the time of a short job. An emulator or a sandbox may allow nothing else. */
+static pid_t spawn(const struct supervisor *supervisor, const int kill_pipe[2], int failure)
 {
-    launch->supervisor.outcome = (struct outcome){.code = report_no_start(launch), .never_ran = true};
-    launch->supervisor.command = 0;
+    pid_t pid = vfork(); /* NOLINT(*vfork*) */
+    if (pid < 0)
+        pid = fork();
+    if (pid == 0)
+        be_command(supervisor, kill_pipe, failure); /* NOLINT(*Vfork*) */
+    return pid;
 }
 
-static bool start_command(struct launch *launch)
+/* False with errno. Returns once the program has been executed, or has failed to be. */
+static bool start_command(struct supervisor *supervisor)
 {
-    pid_t *command = &launch->supervisor.command;
-    if (pipe2(exec_report, O_CLOEXEC) < 0)
+    struct handover *handover = &supervisor->handover;
+    int kill_pipe[2] = {-1, -1};
+    int failure[2];
+    handover->is_tethered = supervisor->held.count > 0;
+    bool needs_kill_pipe = !handover->is_tethered || supervisor->taker.job->inherits_nothing;
+    if ((needs_kill_pipe && pipe2(kill_pipe, O_CLOEXEC) < 0) || pipe2(failure, O_CLOEXEC) < 0)
         return false;
-    if (!launch->is_lone)
-        return start_sharing(COMMAND, be_command, launch, command);
-    *command = fork();
-    if (*command == 0)
-        _exit(be_command(launch));
-    return *command > 0;
-}
-
-static void await_exec(struct launch *launch)
-{
+    for (int end = 0; end < 2 && needs_kill_pipe && handover->is_tethered; end++)
+        supervisor->held.items[supervisor->held.count++] = kill_pipe[end];
+    handover->supervisor = getpid();
+    handover->scope.reach = supervisor->taker.job->descendants ? REACH_ALL : REACH_NONE;
+    scope_add_session(&handover->scope, getsid(0), 0);
+    handover->started_at = clock_now();
+    const pid_t pid = spawn(supervisor, kill_pipe, failure[1]);
+    if (pid < 0)
+        return false;
+    name_command(handover, pid);
     char failed;
-    close(exec_report[1]);
-    launch->supervisor.outcome.never_ran = read(exec_report[0], &failed, 1) > 0;
-    close(exec_report[0]);
+    close(failure[1]);
+    supervisor->outcome.never_ran = read(failure[0], &failed, 1) > 0;
+    close(failure[0]);
+    return true;
 }
 
-static void note_early_signals(struct launch *launch, enum role role)
-{
-    sigpending(&launch->early[role]);
-    sem_post(&launch->ready);
-}
-
-/* Orphans go elsewhere without a subreaper, and can then be known only by their environment. */
-static void adopt_orphans(struct supervisor *supervisor)
-{
-    supervisor->search.token = become_subreaper() ? NULL : hlock_owner_token(supervisor->owner);
-}
+/* ---- The supervisor ---- */
 
 /* Says what the options that were given cannot promise here. */
 static void warn_of_limits(const struct supervisor *supervisor)
 {
-    const struct job *job = supervisor->job;
+    const struct job *job = supervisor->taker.job;
     bool has_limit = job->max_hold_ns || supervisor->doubt.grace_ns;
     bool depends = !job->quiet && (job->descendants || has_limit);
-    if (depends && !proc_self() && (has_limit || supervisor->search.token))
+    bool is_subreaper = supervisor->search.is_subreaper;
+    if (depends && !proc_self() && (has_limit || !is_subreaper))
         cli_error("warning: there is no /proc here, so what the command starts cannot be found");
-    else if (supervisor->search.token && (depends || job_is_watched(job)))
+    else if (!is_subreaper && (depends || job_is_watched(job)))
         cli_error("warning: this system has no subreapers, so what the command starts is known only by HLOCK_OWNER "
                   "in its environment");
 }
 
-static void supervise_new_command(struct launch *launch)
+/* Leaves the outcome set if there is no command. */
+static void begin_job(struct supervisor *supervisor)
 {
-    struct supervisor *supervisor = &launch->supervisor;
-    adopt_orphans(supervisor);
+    const struct taker *taker = &supervisor->taker;
+    snprintf(supervisor->handover.token, sizeof supervisor->handover.token, "%s", hlock_owner_token(taker->owner));
+    supervisor->doubt = (struct doubt){.owner = taker->owner, .grace_ns = hlock_segment_grace(taker->segment)};
+    supervisor->search.is_subreaper = become_subreaper();
+    supervisor->outcome.never_ran = true;
     warn_of_limits(supervisor);
-    if (!supervisor_may_start(supervisor)) {
-        supervisor->command = 0;
-    } else if (start_command(launch)) {
-        supervisor_begin(supervisor);
-        if (launch->is_lone)
-            setsid();
-        else
-            note_early_signals(launch, WITNESS);
-        await_exec(launch);
-        sigorset(&supervisor->forwarder.early, &launch->early[KEEPER], &launch->early[WITNESS]);
-    } else {
-        fail_to_start(launch);
-    }
+    supervisor->outcome.code = command_get_descriptors(taker, &supervisor->held);
+    if (supervisor->outcome.code)
+        return;
+    if (!doubt_begin(&supervisor->doubt) || (supervisor_may_start(supervisor) && !start_command(supervisor)))
+        supervisor->outcome.code = command_report_no_start(taker->job);
+    supervisor->is_in_group = !supervisor->doubt.grace_ns || setsid() < 0;
+}
+
+/* Until there is a command, each process dies with its parent. One that has gone already has hung up. */
+static struct ending be_supervisor(struct supervisor *supervisor, pid_t shown)
+{
+    struct ending ending = {.code = EXIT_NO};
+    struct pollfd others[] = {{.fd = supervisor->channel}, {.fd = supervisor->standby_channel}};
+    prctl(PR_SET_NAME, SUPERVISOR_NAME, 0L, 0L, 0L);
+    prctl(PR_SET_PDEATHSIG, (long)SIGKILL, 0L, 0L, 0L);
+    if (poll(others, COUNT_OF(others), 0) > 0 || !take_claim(&supervisor->taker, shown, &ending))
+        return ending;
+    prctl(PR_SET_PDEATHSIG, 0L, 0L, 0L, 0L);
+    begin_job(supervisor);
     for (int descriptor = STDIN_FILENO; descriptor <= STDERR_FILENO; descriptor++)
         close(descriptor);
     supervisor_run(supervisor);
+    take_close(&supervisor->taker);
+    return (struct ending){0};
 }
 
-static int be_witness(void *context)
+/* ---- The standby and the wrapper ---- */
+
+/* After `unshare --pid` the standby is PID 1, and those in its namespace cannot name the wrapper. */
+static struct ending be_standby(struct supervisor *supervisor, pid_t wrapper)
 {
-    struct launch *launch = context;
-    struct supervisor *supervisor = &launch->supervisor;
-    prctl(PR_SET_NAME, WITNESS_NAME, 0L, 0L, 0L);
-    prctl(PR_SET_PDEATHSIG, (long)SIGCONT, 0L, 0L, 0L);
-    supervisor->is_witness = true;
-    supervise_new_command(launch);
-    if (getppid() == supervisor->keeper)
-        kill(supervisor->keeper, SIGCONT);
-    return 0;
-}
-
-/* ---- The keeper ---- */
-
-static void settle_keeper(struct launch *launch)
-{
-    struct supervisor *supervisor = &launch->supervisor;
-    prctl(PR_SET_NAME, KEEPER_NAME, 0L, 0L, 0L);
-    supervisor->line = launch->line[LINE_SUPERVISOR];
-    supervisor->keeper = getpid();
-    supervisor->wrapper = supervisor->keeper == 1 ? 0 : launch->wrapper;
-    supervisor->wrapper_is_init = launch->wrapper == 1;
-    supervisor->forwarder.group = getpgrp();
-    supervisor->search.by_ancestry = true;
-    supervisor->search.sessions[0] = supervisor->search.sessions[1] = getsid(0);
-    if (supervisor->keeper == 1)
-        supervisor->search.outer_pid = launch->is_lone ? launch->wrapper : launch->keeper;
-}
-
-static void await_witness(struct launch *launch)
-{
-    sigset_t all;
-    sigfillset(&all);
-    while (!launch->supervisor.concluded) {
-        siginfo_t info;
-        int status;
-        int number = sigwaitinfo(&all, &info);
-        if (number == SIGCHLD && waitpid(launch->witness, &status, WNOHANG | WUNTRACED) > 0) {
-            if (!WIFSTOPPED(status))
-                return;
-            kill(launch->witness, SIGCONT);
-        } else if (number > 0 && number != SIGCHLD && number != SIGCONT && info.si_code <= SI_USER) {
-            launch->supervisor.keeper_had[number] = info.si_pid + 1;
-            kill(launch->witness, SIGCHLD);
-        }
-    }
-}
-
-static void take_over(struct launch *launch)
-{
-    struct supervisor *supervisor = &launch->supervisor;
-    supervisor->is_witness = false;
-    if (supervisor->wrapper && getppid() == supervisor->wrapper && !supervisor->wrapper_returned) {
-        supervisor->outcome.wrapper_killed = true;
-        kill(supervisor->wrapper, SIGKILL);
-    }
-    if (supervisor->concluding)
-        return;
-    if (!supervisor->command)
-        supervisor->outcome = (struct outcome){.signal = SIGKILL, .never_ran = true};
-    else if (!supervisor->begun)
-        supervisor_begin(supervisor);
-    sem_post(&launch->ready);
-    proc_close_inherited();
-    supervisor_run(supervisor);
-}
-
-/* In a group of its own but the same session, it would keep the job's group from ever counting as orphaned. */
-static int be_keeper(void *context)
-{
-    struct launch *launch = context;
-    close(launch->line[LINE_WRAPPER]);
-    settle_keeper(launch);
-    become_subreaper();
-    if (!start_sharing(WITNESS, be_witness, launch, &launch->witness)) {
-        fail_to_start(launch);
-        supervisor_run(&launch->supervisor);
-        return 0;
-    }
-    setsid();
-    note_early_signals(launch, KEEPER);
-    await_witness(launch);
-    if (!launch->supervisor.concluded)
-        take_over(launch);
-    return 0;
-}
-
-static void entrust(struct launch *launch, const struct taker *taker, const struct claim *claim)
-{
-    launch->supervisor.job = taker->job;
-    launch->supervisor.claim = claim;
-    launch->supervisor.owner = taker->owner;
-    snprintf(launch->token, sizeof launch->token, "%s", hlock_owner_token(taker->owner));
-}
-
-void launch_alone(struct launch *launch, const struct taker *taker, const struct claim *claim)
-{
-    struct note note = {.kind = NOTE_STARTING};
-    snprintf(note.text, sizeof note.text, "%s", hlock_owner_token(taker->owner));
-    prctl(PR_SET_PDEATHSIG, 0L, 0L, 0L, 0L);
-    line_send(launch->line[LINE_SUPERVISOR], &note);
-    entrust(launch, taker, claim);
-    settle_keeper(launch);
-    struct doubt *doubt = &launch->supervisor.doubt;
-    *doubt = (struct doubt){.owner = taker->owner, .grace_ns = hlock_segment_grace(taker->segment)};
-    if (job_is_watched(taker->job) && !doubt->grace_ns)
-        cli_error(
-            "warning: processes cannot share memory here, so killing the keeper (pid %d) would kill the command",
-            (int)getpid());
-    if (pipe2(launch->tripwire, O_CLOEXEC) == 0 && doubt_begin(doubt)) {
-        supervise_new_command(launch);
-    } else {
-        fail_to_start(launch);
-        supervisor_run(&launch->supervisor);
-    }
-}
-
-/* ---- The wrapper ---- */
-
-static int do_nothing(void *unused)
-{
-    (void)unused;
-    return 0;
-}
-
-/* A trial costs too much to be made every time. An emulator gives itself away by having a thread of its own. */
-bool launch_can_share_memory(void)
-{
-    enum { LINKS_WITH_ONE_THREAD = 3 };
-    struct stat threads;
-    if (stat("/proc/self/task", &threads) < 0 || threads.st_nlink <= LINKS_WITH_ONE_THREAD || !map_stacks(NULL))
-        return true;
-    pid_t trial;
-    bool can = start_sharing(KEEPER, do_nothing, NULL, &trial);
-    if (can)
-        waitpid(trial, NULL, 0);
-    munmap(stacks, stacks_size);
-    return can;
-}
-
-static bool prepare_wrapper(struct launch *launch)
-{
-    siginfo_t info;
-    launch->wrapper = getpid();
-    launch->reaps_only_job =
-        become_subreaper() && waitid(P_ALL, 0, &info, WEXITED | WSTOPPED | WNOHANG | WNOWAIT) < 0;
-    launch->supervisor.signals = signals_open();
-    return launch->supervisor.signals >= 0 && line_open(launch->line);
-}
-
-static void undo_preparation(const struct launch *launch)
-{
-    for (int end = 0; end < 2; end++) {
-        close(launch->line[end]);
-        close(launch->tripwire[end]);
-    }
-    close(launch->supervisor.signals);
-    munmap(stacks, stacks_size);
-}
-
-enum launch_result launch_start(struct launch *launch, const struct taker *taker, const struct claim *claim)
-{
-    entrust(launch, taker, claim);
-    sem_init(&launch->ready, 0, 0);
-    if (prepare_wrapper(launch) && pipe2(launch->tripwire, O_CLOEXEC) == 0 && map_stacks(launch->words)) {
-        if (start_sharing(KEEPER, be_keeper, launch, &launch->keeper))
-            return LAUNCH_STARTED;
-        if (errno == ENOSYS || errno == EPERM || errno == EINVAL) {
-            undo_preparation(launch);
-            return LAUNCH_UNSUPPORTED;
-        }
-    }
-    report_no_start(launch);
-    return LAUNCH_FAILED;
-}
-
-pid_t launch_fork_keeper(struct launch *launch)
-{
-    /* A stopped wrapper must wake to kill the job if the keeper dies. The keeper alone keeps this tripwire. */
-    int waker[2] = {-1, -1};
-    launch->is_lone = true;
-    bool is_ready = prepare_wrapper(launch) && pipe2(waker, O_CLOEXEC) == 0 && arm_tripwire(waker, SIGCONT);
-    launch->keeper = is_ready ? fork() : -1;
-    if (launch->keeper < 0)
-        report_no_start(launch);
-    for (int end = 0; end < 2 && launch->keeper != 0; end++)
-        close(waker[end]);
-    if (launch->keeper != 0)
-        return launch->keeper;
-
-    /* Until it has a command, it goes with the wrapper. One that has gone already has closed the line. */
-    close(launch->line[LINE_WRAPPER]);
+    int ends[2];
+    prctl(PR_SET_NAME, STANDBY_NAME, 0L, 0L, 0L);
     prctl(PR_SET_PDEATHSIG, (long)SIGKILL, 0L, 0L, 0L);
-    if (line_receive(launch->line[LINE_SUPERVISOR]).kind == NOTE_HANG_UP)
-        _exit(EXIT_NO);
-    return 0;
+    supervisor->standby = getpid();
+    supervisor->wrapper = supervisor->standby == 1 ? 0 : wrapper;
+    supervisor->search.outer_pid = supervisor->standby == 1 ? wrapper : 0;
+    supervisor->wrapper_is_init = wrapper == 1;
+    supervisor->forwarder.group = getpgrp();
+    const pid_t child = channel_open(ends) ? fork() : -1;
+    if (child < 0)
+        return fail_to_start(supervisor);
+    close(ends[child ? SUPERVISORS_END : NEAR_END]);
+    if (child == 0) {
+        supervisor->standby_channel = ends[SUPERVISORS_END];
+        return be_supervisor(supervisor, wrapper);
+    }
+    close(supervisor->channel);
+    supervisor->search.is_subreaper = become_subreaper();
+    return standby_run(supervisor, child, ends[NEAR_END]);
+}
+
+static struct ending be_wrapper(struct supervisor *supervisor)
+{
+    int ends[2];
+    const pid_t wrapper = getpid();
+    supervisor->signals = signals_open();
+    siginfo_t info;
+    const bool had_children = waitid(P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT) == 0;
+    const pid_t child = supervisor->signals >= 0 && channel_open(ends) ? fork() : -1;
+    if (child < 0)
+        return fail_to_start(supervisor);
+    close(ends[child ? SUPERVISORS_END : NEAR_END]);
+    if (child == 0) {
+        supervisor->channel = ends[SUPERVISORS_END];
+        return be_standby(supervisor, wrapper);
+    }
+    supervisor->search.is_subreaper = become_subreaper() && !had_children;
+    supervisor->search.has_strangers = had_children;
+    return wrapper_run(supervisor, child, ends[NEAR_END]);
+}
+
+static struct ending become_command(struct taker *taker)
+{
+    struct ending ending;
+    struct descriptors held;
+    if (!take_claim(taker, getpid(), &ending))
+        return ending;
+    ending.code = command_get_descriptors(taker, &held);
+    if (!ending.code)
+        ending.code = command_execute(taker->job, &held);
+    signals_block_all();
+    hlock_holder_close(taker->holder, 0);
+    take_close(taker);
+    return ending;
+}
+
+int launch_job(const struct job *job, const struct claim *claim)
+{
+    struct supervisor supervisor = {.taker = {.job = job, .claim = claim}};
+    signals_block_all();
+    const struct ending ending = job->no_fork ? become_command(&supervisor.taker) : be_wrapper(&supervisor);
+    return ending.signal ? signals_die_of(ending.signal) : ending.code;
 }

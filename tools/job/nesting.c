@@ -5,10 +5,10 @@
 
 #include "tools/cli/cli.h"
 
-static const hlock_owner_info *find_self(const hlock_snapshot *snapshot, int32_t pid)
+static const hlock_owner_info *find_self(const hlock_snapshot *snapshot, uint64_t id)
 {
     size_t count = snapshot->owner_count;
-    while (count && !(snapshot->owners[count - 1]->pid == pid && snapshot->owners[count - 1]->pid_is_local))
+    while (count && snapshot->owners[count - 1]->id != id)
         count--;
     return count ? snapshot->owners[count - 1] : NULL;
 }
@@ -69,7 +69,7 @@ void nesting_warn_if_stuck(const struct taker *taker, const char *name, uint32_t
         if (strcmp(snapshot->semaphores[i]->name, name) != 0)
             continue;
         const hlock_owner_info *ancestor =
-            find_obstacle(snapshot->semaphores[i], find_self(snapshot, taker->pid), permits);
+            find_obstacle(snapshot->semaphores[i], find_self(snapshot, hlock_owner_id(taker->owner)), permits);
         if (ancestor)
             cli_error(
                 "warning: semaphore '%s' cannot serve this job until one around it (pid %d) gives its permits "

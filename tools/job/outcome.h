@@ -3,7 +3,8 @@
 #define TOOLS_JOB_OUTCOME_H
 
 #include "tools/job/job.h"
-#include "tools/job/line.h"
+
+enum { EXIT_SIGNAL_BASE = 128 };
 
 struct outcome {
     int code, signal;    /* the command exited with the one, unless it died of the other */
@@ -14,13 +15,21 @@ struct outcome {
     bool wrapper_killed; /* before it could return */
 };
 
-/* The command died of a signal, or is a shell that says so of its child. */
+/* How the wrapper is to end. */
+struct ending {
+    int code;
+    int signal; /* to die of, or 0 */
+};
+
+/* The command died of a signal, or is the shell of -c and says so of its child. */
 bool outcome_is_crash(const struct outcome *outcome, const struct job *job);
 
 struct ending outcome_ending(const struct outcome *outcome);
 
-/* Gives the claim back, with a mark or a repair if one is due, and closes the owner. Returns the NOTE_ENDED. */
-struct note outcome_conclude(const struct outcome *outcome, const struct job *job, const struct claim *claim,
-                             hlock_owner *owner);
+/* For a process that is to end as another did, by its status from wait(). */
+struct ending outcome_of_status(int status);
+
+/* Closes the holder, after a mark or a repair if one is due. Sets `error` to a sentence if the repair failed. */
+struct ending outcome_conclude(const struct outcome *outcome, const struct taker *taker, char *error, size_t room);
 
 #endif

@@ -1,56 +1,31 @@
 #include "tools/job/proc.h"
 
 #include <ctype.h>
+#include <dirent.h>
 #include <fcntl.h>
-#include <stdalign.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
-enum { CHUNK_SIZE = 4096, DESCRIPTORS_GUESSED = 1024 };
-enum stat_field { FIELD_STATE = 3, FIELD_PARENT = 4, FIELD_THREADS = 20, FIELD_STARTED = 22 };
+enum { DESCRIPTORS_GUESSED = 1024, NAME_SIZE = 64 };
+enum stat_field { FIELD_STATE = 3, FIELD_PARENT = 4, FIELD_SESSION = 6, FIELD_THREADS = 20, FIELD_STARTED = 22 };
 
-/* What getdents64 returns. */
-struct folder_entry {
-    uint64_t inode;
-    int64_t offset;
-    uint16_t size;
-    uint8_t type;
-    char name[];
-};
-
-static int open_file(pid_t pid, const char *name)
+/* Gives `match` each item of the process's file, until it returns true. */
+static bool find_item(pid_t pid, const char *name, char separator, bool (*match)(char *, void *), void *context)
 {
-    char path[48];
+    char path[2 * NAME_SIZE];
     snprintf(path, sizeof path, "/proc/%d/%s", (int)pid, name);
-    return open(path, O_RDONLY | O_CLOEXEC);
-}
-
-/* Gives `match` each item of the file until it returns true. An item too long to be of interest is cut short. */
-static bool find_item(pid_t pid, const char *name, const char *separators, bool (*match)(const char *, void *),
-                      void *context)
-{
-    int file = open_file(pid, name);
-    if (file < 0)
+    FILE *file = fopen(path, "re");
+    if (!file)
         return false;
-    char chunk[CHUNK_SIZE];
-    char item[512];
-    size_t length = 0;
+    char *item = NULL;
+    size_t size = 0;
     bool found = false;
-    for (ssize_t size; !found && (size = read(file, chunk, sizeof chunk)) > 0;) {
-        for (ssize_t i = 0; i < size && !found; i++) {
-            if (chunk[i] == '\0' || strchr(separators, chunk[i])) {
-                item[length] = '\0';
-                length = 0;
-                found = match(item, context);
-            } else if (length + 1 < sizeof item) {
-                item[length++] = chunk[i];
-            }
-        }
-    }
-    close(file);
+    while (!found && getdelim(&item, &size, separator, file) > 0)
+        found = match(item, context);
+    free(item);
+    fclose(file);
     return found;
 }
 
@@ -67,20 +42,16 @@ static uint64_t number_in(const char *state, enum stat_field field)
     return state ? strtoull(state, NULL, 10) : 0;
 }
 
-bool proc_read_stat(pid_t pid, struct proc_stat *stat)
+static bool parse_stat(char *text, void *context)
 {
-    int file = open_file(pid, "stat");
-    if (file < 0)
-        return false;
-    char text[1024] = "";
-    ssize_t size = read(file, text, sizeof text - 1);
-    close(file);
+    struct proc_stat *stat = context;
     const char *name = strchr(text, '(');
     const char *name_end = strrchr(text, ')'); /* the name may hold anything */
-    if (size <= 0 || !name || !name_end || !name_end[1])
+    if (!name || !name_end || !name_end[1])
         return false;
     const char *state = name_end + 2;
     stat->parent = (pid_t)number_in(state, FIELD_PARENT);
+    stat->session = (pid_t)number_in(state, FIELD_SESSION);
     stat->started = number_in(state, FIELD_STARTED);
     /* The first thread shows as a zombie while the others go on. */
     stat->has_ended = (*state == 'Z' || *state == 'X') && number_in(state, FIELD_THREADS) <= 1;
@@ -88,12 +59,17 @@ bool proc_read_stat(pid_t pid, struct proc_stat *stat)
     return true;
 }
 
+bool proc_read_stat(pid_t pid, struct proc_stat *stat)
+{
+    return find_item(pid, "stat", '\0', parse_stat, stat);
+}
+
 struct levels {
     pid_t *pids;
     size_t count;
 };
 
-static bool read_levels(const char *line, void *context)
+static bool read_levels(char *line, void *context)
 {
     static const char key[] = "NSpid:";
     if (strncmp(line, key, strlen(key)) != 0)
@@ -113,35 +89,62 @@ size_t proc_read_pids(pid_t pid, pid_t pids[PROC_LEVELS_MAX])
 {
     struct levels levels = {.pids = pids};
     pids[0] = pid;
-    find_item(pid, "status", "\n", read_levels, &levels);
+    find_item(pid, "status", '\n', read_levels, &levels);
     return levels.count ? levels.count : 1;
 }
 
-static bool is_word(const char *item, void *context)
+static bool has_word(char *variable, void *context)
 {
-    return strcmp(item, *(const char **)context) == 0;
+    for (const char *word; (word = strsep(&variable, "=:"));) {
+        if (strcmp(word, *(const char **)context) == 0)
+            return true;
+    }
+    return false;
 }
 
 bool proc_environment_has(pid_t pid, const char *word)
 {
-    return find_item(pid, "environ", "=:", is_word, (void *)&word);
+    return find_item(pid, "environ", '\0', has_word, (void *)&word);
 }
 
-bool proc_list(const char *folder, void (*visit)(void *context, int number), void *context)
+struct family {
+    pid_t parent;
+    proc_visitor *visit;
+    void *context;
+};
+
+static bool visit_child(char *number, void *context)
 {
-    int file = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (file < 0)
+    const struct family *family = context;
+    family->visit(family->context, (int)strtol(number, NULL, 10));
+    return false;
+}
+
+static void visit_children_of_thread(void *context, int thread)
+{
+    const struct family *family = context;
+    char name[NAME_SIZE];
+    snprintf(name, sizeof name, "task/%d/children", thread);
+    find_item(family->parent, name, ' ', visit_child, context);
+}
+
+void proc_list_children(pid_t pid, proc_visitor *visit, void *context)
+{
+    char threads[NAME_SIZE];
+    snprintf(threads, sizeof threads, "/proc/%d/task", (int)pid);
+    proc_list(threads, visit_children_of_thread, &(struct family){pid, visit, context});
+}
+
+bool proc_list(const char *folder, proc_visitor *visit, void *context)
+{
+    DIR *entries = opendir(folder);
+    if (!entries)
         return false;
-    alignas(struct folder_entry) char chunk[CHUNK_SIZE];
-    for (long size; (size = syscall(SYS_getdents64, file, chunk, sizeof chunk)) > 0;) {
-        for (long at = 0; at < size;) {
-            const struct folder_entry *entry = (const void *)(chunk + at);
-            if (isdigit((unsigned char)entry->name[0]))
-                visit(context, (int)strtol(entry->name, NULL, 10));
-            at += entry->size;
-        }
+    for (const struct dirent *entry; (entry = readdir(entries));) {
+        if (isdigit((unsigned char)entry->d_name[0]))
+            visit(context, (int)strtol(entry->d_name, NULL, 10));
     }
-    close(file);
+    closedir(entries);
     return true;
 }
 

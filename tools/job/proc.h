@@ -1,5 +1,4 @@
-/* Reading /proc by bare system calls, with no heap: the caller shares its memory, and may be killed at any point.
- */
+/* Reading /proc. */
 #ifndef TOOLS_JOB_PROC_H
 #define TOOLS_JOB_PROC_H
 
@@ -9,7 +8,7 @@
 
 /* Every PID here is as /proc has it, which may be as an outer PID namespace does. */
 struct proc_stat {
-    pid_t parent;
+    pid_t parent, session;
     uint64_t started; /* in ticks since boot */
     bool has_ended;
     char name[16];
@@ -27,8 +26,12 @@ size_t proc_read_pids(pid_t pid, pid_t pids[PROC_LEVELS_MAX]);
 /* Whether it was started with `word` in its environment, as a value or in a list with ':' between the items. */
 bool proc_environment_has(pid_t pid, const char *word);
 
+/* Visits its children, even those that /proc hides; or none, if the kernel keeps no such list. */
+typedef void proc_visitor(void *context, int number);
+void proc_list_children(pid_t pid, proc_visitor *visit, void *context);
+
 /* Visits the entries of a folder whose names are numbers. False if it cannot be opened. */
-bool proc_list(const char *folder, void (*visit)(void *context, int number), void *context);
+bool proc_list(const char *folder, proc_visitor *visit, void *context);
 
 /* Closes the descriptors that came from the caller: those that are not close-on-exec. */
 void proc_close_inherited(void);

@@ -1,6 +1,5 @@
 #include "tools/job/signals.h"
 
-#include <poll.h>
 #include <stdatomic.h>
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
@@ -11,7 +10,7 @@
 /* Dying of one of these with a W lock taken would mark a path that no command has touched. */
 static const int ending_signals[] = {SIGHUP, SIGINT, SIGQUIT, SIGUSR1, SIGUSR2, SIGPIPE, SIGALRM, SIGTERM};
 
-static hlock_owner *_Atomic waiting_owner;
+static hlock_holder *_Atomic waiting_holder;
 static volatile sig_atomic_t caught;
 static sigset_t handled;
 static sigset_t inherited_mask;
@@ -26,13 +25,12 @@ static void set_action(int number, void (*handler)(int), struct sigaction *befor
 static void cancel_wait(int number)
 {
     caught = number;
-    hlock_cancel(waiting_owner);
+    hlock_holder_cancel(waiting_holder);
 }
 
-void signals_cancel_wait(hlock_owner *owner)
+void signals_cancel_wait(hlock_holder *holder)
 {
-    waiting_owner = owner;
-    sigemptyset(&handled);
+    waiting_holder = holder;
     for (size_t i = 0; i < COUNT_OF(ending_signals); i++) {
         struct sigaction inherited;
         if (sigaction(ending_signals[i], NULL, &inherited) < 0 || inherited.sa_handler == SIG_IGN)
@@ -81,9 +79,8 @@ static bool is_terminals(int number)
 
 bool signals_read(int descriptor, struct arrival *arrival)
 {
-    struct pollfd ready = {.fd = descriptor, .events = POLLIN};
     struct signalfd_siginfo info;
-    if (poll(&ready, 1, 0) < 1 || read(descriptor, &info, sizeof info) != sizeof info)
+    if (read(descriptor, &info, sizeof info) != sizeof info)
         return false;
     int number = (int)info.ssi_signo;
     *arrival = (struct arrival){.number = number,

@@ -5,10 +5,17 @@
 #include <signal.h>
 
 #include "hlock.h"
-#include "tools/job/line.h"
 
-/* From now on, a signal that would end this process cancels the owner's wait instead. */
-void signals_cancel_wait(hlock_owner *owner);
+/* A signal that came to one of hlock's processes. */
+struct arrival {
+    int number;
+    pid_t sender;
+    bool from_kernel;
+    bool from_terminal; /* so to the whole process group */
+};
+
+/* From now on, a signal that would end this process cancels the holder's wait instead. */
+void signals_cancel_wait(hlock_holder *holder);
 
 /* The signal that did so, or 0. */
 int signals_caught(void);
@@ -19,7 +26,7 @@ void signals_block_all(void);
 /* A descriptor from which each process that has it reads its own signals; or -1. */
 int signals_open(void);
 
-/* Takes the next signal, if there is one. It leaves errno alone, which other processes may share. */
+/* Takes the next signal, if there is one. */
 bool signals_read(int descriptor, struct arrival *arrival);
 
 bool signals_is_stop(int number);

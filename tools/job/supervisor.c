@@ -2,32 +2,35 @@
 
 #include <limits.h>
 #include <poll.h>
+#include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "tools/cli/cli.h"
 #include "tools/cli/clock.h"
 #include "tools/job/proc.h"
-#include "tools/job/signals.h"
 
 #define NEVER INT64_MAX
 
 /* Descendants that got the same signal as the command have this long to die before the wrapper returns. */
 #define SETTLE_NS (50 * NS_PER_MS)
 
-/* Finding the caller's other descriptors would slow a short job, and meanwhile the wrapper has them open anyway. */
-#define TIDY_NS (20 * NS_PER_MS)
-
 /* Nothing tells of a process that leaves the session, or of the end of one that is not a child. */
 #define LOOK_SOONEST_NS (5 * NS_PER_MS)
 #define LOOK_LATEST_NS (5 * NS_PER_S)
 #define LOOK_LATEST_WITHOUT_REAPING_NS (200 * NS_PER_MS)
 
-enum { LOOK_BACKOFF = 8, CLOSE_WAIT_MS = 1000 };
+enum { LOOK_BACKOFF = 8 };
+
+static int64_t later_by(int64_t start, int64_t ns)
+{
+    int64_t moment;
+    return __builtin_add_overflow(start, ns, &moment) ? NEVER : moment;
+}
 
 static int64_t from_now(int64_t ns)
 {
-    int64_t moment;
-    return __builtin_add_overflow(clock_now(), ns, &moment) ? NEVER : moment;
+    return later_by(clock_now(), ns);
 }
 
 static int64_t earlier(int64_t one, int64_t other)
@@ -44,25 +47,25 @@ static void publish(struct supervisor *supervisor)
 {
     hlock_job job = {.size = sizeof job,
                      .command_pid = supervisor->ended ? 0 : supervisor->shown_command,
-                     .pid_has_gone = supervisor->wrapper_returned || supervisor->line < 0,
+                     .pid_has_gone = supervisor->wrapper_returned || supervisor->channel < 0,
                      .remaining_count = supervisor->remaining.count};
     for (size_t i = 0; i < job.remaining_count && i < NAMED_MAX && i < HLOCK_REMAINING_MAX; i++)
         job.remaining[i] = supervisor->remaining.pids[i];
     if (supervisor->doubt.grace_ns)
         doubt_publish(&supervisor->doubt, &job);
-    else
-        hlock_owner_set_job(supervisor->owner, &job);
+    else if (supervisor->taker.holder)
+        hlock_owner_set_job(supervisor->taker.owner, &job);
 }
 
-static bool tell(const struct supervisor *supervisor, struct note note)
+static bool tell(const struct supervisor *supervisor, struct message message)
 {
-    return supervisor->line >= 0 && line_offer(supervisor->line, &note);
+    return supervisor->channel >= 0 && channel_offer(supervisor->channel, message);
 }
 
-/* After the note that it is to read, so that a wrapper which is about to stop sees the one or has the other. */
+/* After the message that it is to read, so that a wrapper which is about to stop sees the one or has the other. */
 static void continue_wrapper(const struct supervisor *supervisor)
 {
-    if (supervisor->wrapper && supervisor->line >= 0)
+    if (supervisor->wrapper && supervisor->channel >= 0)
         kill(supervisor->wrapper, SIGCONT);
 }
 
@@ -73,47 +76,83 @@ static void tidy(struct supervisor *supervisor)
     supervisor->tidy_at = NEVER;
 }
 
-static void widen_scope(struct supervisor *supervisor, enum scope scope)
+/* Comes before whatever may end a process or consume its status, so that a successor knows as much. */
+static void share_scope(struct supervisor *supervisor)
 {
-    if (supervisor->search.scope < scope)
-        supervisor->search.scope = scope;
+    if (memcmp(&supervisor->handover.scope, &supervisor->search.scope, sizeof(struct scope)) == 0)
+        return;
+    supervisor->handover.scope = supervisor->search.scope;
+    const struct message message = {.kind = MESSAGE_HANDOVER, .handover = supervisor->handover};
+    channel_offer(supervisor->standby_channel, message);
+    tell(supervisor, message);
 }
 
-/* ---- Signals and notes ---- */
+static void widen_scope(struct supervisor *supervisor, enum reach reach)
+{
+    if (supervisor->search.scope.reach < reach)
+        supervisor->search.scope.reach = reach;
+    share_scope(supervisor);
+}
+
+static const struct descendants *find_work(struct supervisor *supervisor)
+{
+    const struct descendants *found = descendants_find(&supervisor->search);
+    share_scope(supervisor);
+    return found;
+}
+
+static const struct descendants *find_all(const struct supervisor *supervisor)
+{
+    struct search search = supervisor->search;
+    search.scope.reach = REACH_ALL;
+    return descendants_find(&search);
+}
+
+/* ---- Signals and messages ---- */
+
+/* The session that su has made can be told from a daemon's only while su lives, and these signals end it. */
+static void prepare_for_signal(struct supervisor *supervisor, int number)
+{
+    supervisor->terminated |= number == SIGTERM;
+    if (number == SIGTERM)
+        widen_scope(supervisor, REACH_SESSIONS);
+    if (number == SIGTERM || number == SIGINT || number == SIGQUIT || number == SIGHUP)
+        find_work(supervisor);
+}
+
+static void take_signal(struct supervisor *supervisor, struct arrival arrival, enum receiver receiver)
+{
+    prepare_for_signal(supervisor, arrival.number);
+    forward_take(&supervisor->forwarder, arrival, receiver);
+}
 
 static void take_own_signal(struct supervisor *supervisor, struct arrival arrival)
 {
-    /* The wrapper tells of the terminal's, and the keeper sends only what wakes the witness. */
-    if (arrival.number == SIGCHLD || arrival.from_kernel || arrival.sender == supervisor->keeper)
+    /* The wrapper tells of the terminal's, and the standby of those that it sent before there was a command. */
+    if (arrival.number == SIGCHLD || arrival.from_kernel || arrival.sender == supervisor->standby)
         return;
     if (arrival.number == SIGCONT && arrival.sender == supervisor->wrapper && supervisor->wrapper)
         return;
     if (arrival.number == SIGCONT && supervisor->stopped)
         supervisor->asked_to_continue = true;
-    /* With the wrapper gone, the witness stands for nobody, and what comes to it has come to the group. */
-    if (supervisor->is_witness && supervisor->line < 0)
-        supervisor->forwarder.terminated |= arrival.number == SIGTERM;
+    /* With the wrapper gone, the supervisor stands for nobody, and what comes to it has come to the group. */
+    if (supervisor->is_in_group && supervisor->channel < 0)
+        prepare_for_signal(supervisor, arrival.number);
     else
-        forward_take(&supervisor->forwarder, arrival, supervisor->is_witness ? BY_WITNESS : BY_KEEPER);
+        take_signal(supervisor, arrival, supervisor->is_in_group ? BY_SUPERVISOR : BY_OUTSIDER);
 }
 
 static void read_signals(struct supervisor *supervisor)
 {
-    struct arrival arrival;
-    while (signals_read(supervisor->signals, &arrival))
+    for (struct arrival arrival; signals_read(supervisor->signals, &arrival);)
         take_own_signal(supervisor, arrival);
-    for (int number = 1; number < NSIG; number++) {
-        pid_t had = supervisor->keeper_had[number] ? atomic_exchange(&supervisor->keeper_had[number], 0) : 0;
-        if (had)
-            forward_take(&supervisor->forwarder, (struct arrival){.number = number, .sender = had - 1}, BY_KEEPER);
-    }
 }
 
 static void take_wrappers_signal(struct supervisor *supervisor, struct arrival arrival)
 {
     forward_await_group();
     read_signals(supervisor);
-    forward_take(&supervisor->forwarder, arrival, BY_WRAPPER);
+    take_signal(supervisor, arrival, BY_WRAPPER);
     supervisor->continuations += arrival.number == SIGCONT;
     if (supervisor->paused && arrival.number == SIGCONT)
         supervisor->stopped = false;
@@ -124,22 +163,30 @@ static void take_wrappers_signal(struct supervisor *supervisor, struct arrival a
 
 static void lose_wrapper(struct supervisor *supervisor)
 {
-    supervisor->line = -1;
+    supervisor->channel = -1;
     supervisor->outcome.wrapper_killed |= !supervisor->wrapper_returned;
     supervisor->return_at = NEVER;
     publish(supervisor);
 }
 
-static enum note_kind read_line(struct supervisor *supervisor)
+static void hear_wrapper(struct supervisor *supervisor)
 {
-    struct note note = line_receive(supervisor->line);
-    if (note.kind == NOTE_SIGNAL)
-        take_wrappers_signal(supervisor, note.arrival);
-    else if (note.kind == NOTE_FLUSHED)
+    const struct message message = channel_receive(supervisor->channel, NULL);
+    if (message.kind == MESSAGE_SIGNAL)
+        take_wrappers_signal(supervisor, message.arrival);
+    else if (message.kind == MESSAGE_FLUSHED)
         forward_flushed(&supervisor->forwarder);
-    else if (note.kind == NOTE_HANG_UP)
+    else if (message.kind == MESSAGE_HANG_UP)
         lose_wrapper(supervisor);
-    return note.kind;
+}
+
+static void hear_standby(struct supervisor *supervisor)
+{
+    const struct message message = channel_receive(supervisor->standby_channel, NULL);
+    if (message.kind == MESSAGE_SIGNAL)
+        take_signal(supervisor, message.arrival, BY_OUTSIDER);
+    else if (message.kind == MESSAGE_HANG_UP)
+        supervisor->standby_channel = -1;
 }
 
 /* ---- Children ---- */
@@ -150,7 +197,6 @@ static void note_end(struct supervisor *supervisor, const siginfo_t *info)
         supervisor->outcome.code = info->si_status;
     else
         supervisor->outcome.signal = info->si_status;
-    supervisor->search.sessions[1] = getsid(supervisor->command);
     supervisor->forwarder.command = 0;
     supervisor->ended = true;
 }
@@ -159,12 +205,12 @@ static void note_stop(struct supervisor *supervisor, bool stopped)
 {
     supervisor->stopped = stopped;
     supervisor->asked_to_continue = false;
-    tell(supervisor, (struct note){.kind = stopped ? NOTE_STOPPED : NOTE_CONTINUED,
-                                   .stop_signal = supervisor->forwarder.stop_signal,
-                                   .continuations = supervisor->continuations});
+    tell(supervisor, (struct message){.kind = stopped ? MESSAGE_STOPPED : MESSAGE_CONTINUED,
+                                      .stop_signal = supervisor->forwarder.stop_signal,
+                                      .continuations = supervisor->continuations});
 }
 
-/* Each change is recorded before it is consumed, so that none is lost with a witness that is killed. */
+/* Each change is recorded before it is consumed, so that none is lost with a supervisor that is killed. */
 static void collect_children(struct supervisor *supervisor)
 {
     for (;;) {
@@ -175,11 +221,15 @@ static void collect_children(struct supervisor *supervisor)
         int change = info.si_code == CLD_STOPPED || info.si_code == CLD_TRAPPED ? WSTOPPED
                      : info.si_code == CLD_CONTINUED                            ? WCONTINUED
                                                                                 : WEXITED;
-        if (info.si_pid == supervisor->command && !supervisor->ended) {
+        if (info.si_pid == supervisor->handover.command && !supervisor->ended) {
             if (change == WEXITED)
                 note_end(supervisor, &info);
             else if (!supervisor->paused)
                 note_stop(supervisor, change == WSTOPPED);
+        }
+        if (change == WEXITED && (info.si_code != CLD_EXITED || info.si_status > EXIT_SIGNAL_BASE)) {
+            descendants_note_death(&supervisor->search, info.si_pid);
+            share_scope(supervisor);
         }
         waitid(P_PID, (id_t)info.si_pid, &info, change | WNOHANG);
     }
@@ -195,12 +245,10 @@ static void pass_on_continuation(struct supervisor *supervisor)
 
 /* ---- Ending the job ---- */
 
-static void signal_job(struct supervisor *supervisor, int number, int then)
+static void signal_job(const struct supervisor *supervisor, const struct descendants *descendants, int number,
+                       int then)
 {
-    pid_t command = supervisor->forwarder.command;
-    if (command)
-        supervisor->search.sessions[1] = getsid(command);
-    const struct descendants *descendants = descendants_find(&supervisor->search);
+    const pid_t command = supervisor->forwarder.command;
     for (; number; number = then, then = 0) {
         if (command)
             kill(command, number);
@@ -214,13 +262,13 @@ static void expire(struct supervisor *supervisor)
         supervisor->outcome.cut_short = true;
     } else {
         supervisor->outcome.expired = true;
-        widen_scope(supervisor, SCOPE_ALL);
-        tell(supervisor, (struct note){.kind = NOTE_EXPIRED});
+        widen_scope(supervisor, REACH_ALL);
+        tell(supervisor, (struct message){.kind = MESSAGE_EXPIRED});
     }
-    supervisor->kill_at = earlier(supervisor->kill_at, from_now(supervisor->job->kill_after_ns));
+    supervisor->kill_at = earlier(supervisor->kill_at, from_now(supervisor->taker.job->kill_after_ns));
     supervisor->term_at = NEVER;
     supervisor->changed_at = clock_now();
-    signal_job(supervisor, SIGTERM, SIGCONT);
+    signal_job(supervisor, find_work(supervisor), SIGTERM, SIGCONT);
 }
 
 static void kill_job(struct supervisor *supervisor)
@@ -229,21 +277,15 @@ static void kill_job(struct supervisor *supervisor)
         supervisor->changed_at = clock_now();
     supervisor->killing = supervisor->outcome.cut_short = true;
     supervisor->kill_at = NEVER;
-    widen_scope(supervisor, SCOPE_SESSION);
-    signal_job(supervisor, SIGKILL, 0);
-}
-
-/* The witness is in the job's group, so one more kill could take it and leave part of the job running. */
-static bool is_last_holder(const struct supervisor *supervisor)
-{
-    return supervisor->is_witness && supervisor->outcome.wrapper_killed && getppid() != supervisor->keeper;
+    widen_scope(supervisor, REACH_SESSIONS);
+    signal_job(supervisor, find_work(supervisor), SIGKILL, 0);
 }
 
 static void enforce_limits(struct supervisor *supervisor)
 {
     if (is_due(supervisor->term_at) && !supervisor->paused)
         expire(supervisor);
-    if (supervisor->killing || is_due(supervisor->kill_at) || is_last_holder(supervisor))
+    if (supervisor->killing || is_due(supervisor->kill_at))
         kill_job(supervisor);
 }
 
@@ -255,20 +297,15 @@ static void pause_job(struct supervisor *supervisor)
     if (!supervisor->paused)
         supervisor->changed_at = clock_now();
     supervisor->paused = true;
-    enum scope scope = supervisor->search.scope;
-    supervisor->search.scope = SCOPE_ALL;
-    signal_job(supervisor, SIGSTOP, 0);
-    supervisor->search.scope = scope;
+    signal_job(supervisor, find_all(supervisor), SIGSTOP, 0);
 }
 
 /* What Ctrl-Z had stopped stays so. */
 static void resume_job(struct supervisor *supervisor)
 {
     pid_t command = supervisor->forwarder.command;
-    struct search everyone = supervisor->search;
-    everyone.scope = SCOPE_ALL;
     supervisor->paused = false;
-    descendants_continue(descendants_find(&everyone), command && supervisor->stopped ? getpgid(command) : 0);
+    descendants_continue(find_all(supervisor), command && supervisor->stopped ? getpgid(command) : 0);
     if (command && !supervisor->stopped)
         kill(command, SIGCONT);
 }
@@ -278,10 +315,10 @@ static void note_unsafe(struct supervisor *supervisor, enum verdict verdict)
     if (!supervisor->outcome.unsafe)
         supervisor->return_at = NEVER;
     supervisor->outcome.unsafe = true;
-    widen_scope(supervisor, SCOPE_ALL);
+    widen_scope(supervisor, REACH_ALL);
     if (verdict > supervisor->told && supervisor->told < VERDICT_KILL) {
         supervisor->told = verdict;
-        tell(supervisor, (struct note){.kind = NOTE_UNSAFE, .verdict = verdict});
+        tell(supervisor, (struct message){.kind = MESSAGE_UNSAFE, .verdict = verdict});
     }
 }
 
@@ -300,7 +337,7 @@ static void enforce_grace(struct supervisor *supervisor)
         note_unsafe(supervisor, verdict);
         supervisor->outcome.cut_short |= supervisor->ended;
         supervisor->changed_at = clock_now();
-        signal_job(supervisor, SIGTERM, SIGCONT);
+        signal_job(supervisor, find_work(supervisor), SIGTERM, SIGCONT);
     }
 }
 
@@ -309,10 +346,8 @@ bool supervisor_may_start(struct supervisor *supervisor)
 {
     doubt_set_alarm(&supervisor->doubt);
     enum verdict verdict = doubt_resolve(&supervisor->doubt);
-    if (verdict != VERDICT_WORK) {
-        supervisor->outcome.never_ran = true;
+    if (verdict != VERDICT_WORK)
         note_unsafe(supervisor, verdict);
-    }
     return verdict == VERDICT_WORK;
 }
 
@@ -324,7 +359,7 @@ static void end_doubt(struct supervisor *supervisor)
     if (supervisor->outcome.unsafe && !doubt_is_sure(doubt) && supervisor->told <= VERDICT_KILL &&
         !supervisor->wrapper_is_init) {
         tidy(supervisor);
-        tell(supervisor, (struct note){.kind = NOTE_CUT_OFF, .ending = outcome_ending(&supervisor->outcome)});
+        tell(supervisor, (struct message){.kind = MESSAGE_CUT_OFF, .ending = outcome_ending(&supervisor->outcome)});
         continue_wrapper(supervisor);
     }
     doubt_end(doubt);
@@ -337,10 +372,10 @@ static void begin_lingering(struct supervisor *supervisor)
     /* The command may have ended on a TERM to the group that has yet to come here. */
     forward_await_group();
     read_signals(supervisor);
-    bool interrupted = supervisor->forwarder.terminated || outcome_is_crash(&supervisor->outcome, supervisor->job);
+    bool interrupted = supervisor->terminated || outcome_is_crash(&supervisor->outcome, supervisor->taker.job);
     if (interrupted)
-        widen_scope(supervisor, SCOPE_SESSION);
-    if (!supervisor->outcome.expired && !supervisor->outcome.unsafe && supervisor->line >= 0)
+        widen_scope(supervisor, REACH_SESSIONS);
+    if (!supervisor->outcome.expired && !supervisor->outcome.unsafe && supervisor->channel >= 0)
         supervisor->return_at = from_now(interrupted ? SETTLE_NS : 0);
     supervisor->changed_at = clock_now();
     supervisor->lingering = true;
@@ -348,11 +383,12 @@ static void begin_lingering(struct supervisor *supervisor)
 
 static bool find_remaining(struct supervisor *supervisor)
 {
-    const struct descendants *found = descendants_find(&supervisor->search);
-    supervisor->remaining = found->roll;
+    const struct descendants *found = find_work(supervisor);
+    supervisor->remaining = found->list;
     publish(supervisor);
     /* A child that /proc does not show may be anywhere. */
-    return found->roll.count || (!supervisor->childless && !found->out_of_scope);
+    return found->list.count ||
+           (!supervisor->childless && !found->out_of_scope && !supervisor->search.has_strangers);
 }
 
 static bool is_over(struct supervisor *supervisor)
@@ -360,22 +396,21 @@ static bool is_over(struct supervisor *supervisor)
     /* A command that ended while the supervisor stood still may have worked without the claim. */
     if (supervisor->paused && !supervisor->killing)
         return false;
-    bool has_orphans = !supervisor->search.token;
-    if (!supervisor->ended || (supervisor->childless && has_orphans))
+    if (!supervisor->ended || (supervisor->childless && supervisor->search.is_subreaper))
         return supervisor->ended;
     if (!supervisor->lingering)
         begin_lingering(supervisor);
-    return supervisor->search.scope == SCOPE_NONE || !find_remaining(supervisor);
+    return supervisor->search.scope.reach == REACH_NONE || !find_remaining(supervisor);
 }
 
 /* When PID 1 returns, the kernel kills the rest in no order. So they are killed first, while the claim is held. */
 static void let_wrapper_return(struct supervisor *supervisor)
 {
-    struct note note = {.ending = outcome_ending(&supervisor->outcome), .remaining = supervisor->remaining};
+    struct message message = {.ending = outcome_ending(&supervisor->outcome), .remaining = supervisor->remaining};
     supervisor->return_at = NEVER;
     if (supervisor->wrapper_is_init) {
-        note.kind = NOTE_KILLING;
-        tell(supervisor, note);
+        message.kind = MESSAGE_KILLING;
+        tell(supervisor, message);
         kill_job(supervisor);
         return;
     }
@@ -384,36 +419,24 @@ static void let_wrapper_return(struct supervisor *supervisor)
     tidy(supervisor);
     supervisor->wrapper_returned = true;
     publish(supervisor);
-    note.kind = NOTE_LINGERING;
-    if (!tell(supervisor, note))
+    message.kind = MESSAGE_LINGERING;
+    if (!tell(supervisor, message))
         supervisor->return_at = from_now(SETTLE_NS);
     continue_wrapper(supervisor);
 }
 
-/* A flock lasts until its last descriptor is closed, and must be free by the time that the path is. */
-static void recall_descriptors(struct supervisor *supervisor)
-{
-    if (!tell(supervisor, (struct note){.kind = NOTE_CLOSE}))
-        return;
-    continue_wrapper(supervisor);
-    struct pollfd line = {.fd = supervisor->line, .events = POLLIN};
-    while (supervisor->line >= 0 && poll(&line, 1, CLOSE_WAIT_MS) > 0 && read_line(supervisor) != NOTE_CLOSED)
-        continue;
-}
-
 static void conclude(struct supervisor *supervisor)
 {
-    if (supervisor->claim->close_files)
-        recall_descriptors(supervisor);
-    supervisor->concluding = true;
-    struct note note =
-        outcome_conclude(&supervisor->outcome, supervisor->job, supervisor->claim, supervisor->owner);
-    if (supervisor->line >= 0 && !line_offer(supervisor->line, &note)) {
+    struct message message = {.kind = MESSAGE_ENDED};
+    command_close_descriptors(&supervisor->held);
+    message.ending = outcome_conclude(&supervisor->outcome, &supervisor->taker, message.text, sizeof message.text);
+    if (supervisor->channel >= 0 && !channel_offer(supervisor->channel, message)) {
         continue_wrapper(supervisor);
-        line_send(supervisor->line, &note);
+        channel_send(supervisor->channel, message, NULL);
     }
     continue_wrapper(supervisor);
-    supervisor->concluded = true;
+    if (supervisor->standby_channel >= 0 && channel_offer(supervisor->standby_channel, message))
+        kill(supervisor->standby, SIGCONT);
 }
 
 /* ---- The loop ---- */
@@ -422,7 +445,7 @@ static int64_t next_look(const struct supervisor *supervisor)
 {
     if (!supervisor->lingering && !supervisor->killing && !supervisor->paused)
         return NEVER;
-    int64_t latest = supervisor->search.token ? LOOK_LATEST_WITHOUT_REAPING_NS : LOOK_LATEST_NS;
+    int64_t latest = supervisor->search.is_subreaper ? LOOK_LATEST_NS : LOOK_LATEST_WITHOUT_REAPING_NS;
     return from_now(earlier(LOOK_SOONEST_NS + (clock_now() - supervisor->changed_at) / LOOK_BACKOFF, latest));
 }
 
@@ -439,43 +462,46 @@ static int timeout_ms(const struct supervisor *supervisor, int64_t judge_at)
 
 static void await_event(struct supervisor *supervisor)
 {
-    if (supervisor->line >= 0 && forward_should_flush(&supervisor->forwarder) &&
-        !tell(supervisor, (struct note){.kind = NOTE_FLUSH}))
+    if (supervisor->channel >= 0 && forward_should_flush(&supervisor->forwarder) &&
+        !tell(supervisor, (struct message){.kind = MESSAGE_FLUSH}))
         forward_flushed(&supervisor->forwarder);
-    struct pollfd sources[] = {{.fd = supervisor->line, .events = POLLIN},
+    struct pollfd sources[] = {{.fd = supervisor->channel, .events = POLLIN},
+                               {.fd = supervisor->standby_channel, .events = POLLIN},
                                {.fd = supervisor->signals, .events = POLLIN}};
-    if (poll(sources, 2, timeout_ms(supervisor, from_now(doubt_set_alarm(&supervisor->doubt)))) < 1)
+    if (poll(sources, COUNT_OF(sources), timeout_ms(supervisor, from_now(doubt_set_alarm(&supervisor->doubt)))) < 1)
         return;
     if (sources[0].revents)
-        read_line(supervisor);
+        hear_wrapper(supervisor);
     if (sources[1].revents)
+        hear_standby(supervisor);
+    if (sources[2].revents)
         read_signals(supervisor);
 }
 
-void supervisor_begin(struct supervisor *supervisor)
+static void begin(struct supervisor *supervisor)
 {
-    const struct job *job = supervisor->job;
-    supervisor->term_at = job->max_hold_ns ? from_now(job->max_hold_ns) : NEVER;
+    const struct job *job = supervisor->taker.job;
+    const struct handover *handover = &supervisor->handover;
+    supervisor->term_at = job->max_hold_ns ? later_by(handover->started_at, job->max_hold_ns) : NEVER;
     supervisor->kill_at = supervisor->return_at = NEVER;
-    supervisor->tidy_at = from_now(TIDY_NS);
-    supervisor->forwarder.command = supervisor->shown_command = supervisor->command;
+    supervisor->tidy_at = from_now(TIDY_MS * NS_PER_MS);
+    supervisor->search.token = handover->token;
+    supervisor->search.scope = handover->scope;
+    supervisor->shown_command = handover->command;
     if (supervisor->search.outer_pid) {
-        supervisor->search.scope = SCOPE_ALL;
-        const struct descendants *found = descendants_find(&supervisor->search);
-        supervisor->shown_command = found->roll.count ? found->roll.pids[0] : supervisor->search.outer_pid;
+        const struct pid_list *found = &find_all(supervisor)->list;
+        supervisor->shown_command = found->count ? found->pids[0] : supervisor->search.outer_pid;
     }
-    supervisor->search.scope = job->descendants ? SCOPE_ALL : SCOPE_NONE;
     publish(supervisor);
-    supervisor->begun = true;
 }
 
-void supervisor_run(struct supervisor *supervisor)
+static void supervise(struct supervisor *supervisor)
 {
-    while (supervisor->command) {
+    for (;;) {
         collect_children(supervisor);
         enforce_grace(supervisor);
         if (is_over(supervisor))
-            break;
+            return;
         pass_on_continuation(supervisor);
         enforce_limits(supervisor);
         if (is_due(supervisor->tidy_at))
@@ -484,6 +510,39 @@ void supervisor_run(struct supervisor *supervisor)
             let_wrapper_return(supervisor);
         await_event(supervisor);
     }
+}
+
+void supervisor_run(struct supervisor *supervisor)
+{
+    supervisor->forwarder.command = supervisor->handover.command;
+    if (supervisor->handover.command) {
+        begin(supervisor);
+        supervise(supervisor);
+    }
     end_doubt(supervisor);
     conclude(supervisor);
+}
+
+/* A command that is not a child has ended unseen, or is out of sight. Either way its session is waited for. */
+void supervisor_take_over(struct supervisor *supervisor)
+{
+    const struct handover *handover = &supervisor->handover;
+    siginfo_t info;
+    supervisor->channel = supervisor->standby_channel = -1;
+    supervisor->ended = waitid(P_PID, (id_t)handover->command, &info, WEXITED | WNOHANG | WNOWAIT) < 0;
+    supervisor->forwarder.command = supervisor->ended ? 0 : handover->command;
+    supervisor->outcome.signal = supervisor->ended ? SIGKILL : 0;
+    begin(supervisor);
+    if (!handover->is_tethered) {
+        widen_scope(supervisor, REACH_ALL);
+        kill_job(supervisor);
+    }
+    supervise(supervisor);
+
+    /* Without being sure that all the work has been seen, leave the claim to whoever has inherited it. */
+    const int tether =
+        supervisor->held.count && supervisor->search.is_subreaper ? dup(supervisor->held.items[0]) : -1;
+    command_close_descriptors(&supervisor->held);
+    if (tether >= 0)
+        hlock_tether_cut(tether);
 }

@@ -1,32 +1,27 @@
 /*
  * The supervisor is the command's parent, and a subreaper. It passes signals on, enforces --max-hold and the grace,
- * waits for the descendants for which the claim must be kept, and then gives the claim back. launch.h says which
- * process it is.
+ * waits for the descendants for which the claim must be kept, and then gives the claim back.
  */
 #ifndef TOOLS_JOB_SUPERVISOR_H
 #define TOOLS_JOB_SUPERVISOR_H
 
-#include <stdatomic.h>
-
-#include "tools/job/descendants.h"
-#include "tools/job/doubt.h"
+#include "tools/job/channel.h"
 #include "tools/job/forward.h"
-#include "tools/job/outcome.h"
 
-/* All of its state, so that the keeper can go on from wherever the witness was killed. */
+/* Finding the caller's other descriptors would slow a short job, and meanwhile the wrapper has them open anyway. */
+enum { TIDY_MS = 20 };
+
 struct supervisor {
-    const struct job *job;
-    const struct claim *claim;
-    hlock_owner *owner;
-    int line;    /* -1 once the wrapper has gone */
-    int signals; /* from signals_open() */
-
-    pid_t wrapper; /* 0 if it is outside this PID namespace */
-    pid_t keeper;
-    pid_t command; /* 0 if it could not be made */
+    struct taker taker; /* with no holder, in a process that has taken over */
+    struct descriptors held;
+    struct handover handover; /* as the others last heard it */
+    int channel;              /* to the wrapper; -1 once that has gone */
+    int standby_channel;      /* likewise */
+    int signals;              /* from signals_open() */
+    pid_t wrapper;            /* 0 if it is outside this PID namespace */
+    pid_t standby;
     bool wrapper_is_init;
-    bool is_witness;
-    _Atomic pid_t keeper_had[NSIG]; /* for the witness: 1 + the sender of each such signal, or 0 */
+    bool is_in_group; /* the job's */
 
     struct search search;
     struct forwarder forwarder;
@@ -34,7 +29,7 @@ struct supervisor {
     struct doubt doubt;
     enum verdict told;   /* the gravest that the wrapper has been told of */
     pid_t shown_command; /* as the wrapper's namespace knows it */
-    struct roll remaining;
+    struct pid_list remaining;
     uint32_t continuations;
     int64_t term_at, kill_at; /* INT64_MAX if nothing is due */
     int64_t return_at;        /* when the wrapper stops waiting for descendants, likewise */
@@ -42,20 +37,20 @@ struct supervisor {
     int64_t changed_at;       /* looks at the descendants grow rarer from here on */
     bool stopped, ended;      /* the command */
     bool paused;              /* the whole job, by the supervisor */
+    bool terminated;          /* the command has had a TERM */
     bool asked_to_continue;
     bool childless;
     bool wrapper_returned;
-    bool begun, lingering, killing, concluding;
-    atomic_bool concluded;
+    bool lingering, killing;
 };
 
 /* Whether the claim is safe enough for a command to be started. If not, the outcome says so. */
 bool supervisor_may_start(struct supervisor *supervisor);
 
-/* For the process that has just made the command. */
-void supervisor_begin(struct supervisor *supervisor);
-
 /* Every signal must be blocked. Returns once the claim has been given back. */
 void supervisor_run(struct supervisor *supervisor);
+
+/* The same, for a process that has reaped a supervisor which was killed. It needs `handover` and `held`. */
+void supervisor_take_over(struct supervisor *supervisor);
 
 #endif

@@ -11,8 +11,10 @@
 
 #include "tools/cli/cli.h"
 #include "tools/cli/clock.h"
+#include "tools/job/command.h"
+#include "tools/job/fence.h"
+#include "tools/job/signals.h"
 #include "tools/report/format.h"
-#include "tools/target/family.h"
 
 /* A short timeout is for the lock, and should not put a distant server out of reach. */
 #define LEAST_TIME_TO_CONNECT_NS (2 * NS_PER_S)
@@ -70,62 +72,130 @@ static bool may_have_several_hosts(void)
     return is_list(cli_segment_uri()) || is_list(getenv("PGHOST")) || is_list(getenv("PGHOSTADDR"));
 }
 
-static int open_segment_and_owner(struct taker *taker, const char *label)
+/* It has room for more than the library keeps, so that the cut comes after any password has been taken out. */
+struct label {
+    char text[HLOCK_PATH_MAX + 1];
+};
+
+static const char *choose_label(const struct job *job, struct label *label)
 {
-    int code = cli_open_segment(HLOCK_CREATE, &taker->segment);
-    if (code)
-        return code;
-    code = family_open_owner_as(taker->segment, label, taker->pid, &taker->owner);
-    if (code)
-        hlock_close(taker->segment);
-    return code;
+    const char *const given[] = {job->label ? job->label : job->script, NULL};
+    size_t used = 0;
+    for (const char *const *word = *given ? given : (const char *const *)job->words;
+         *word && used < sizeof label->text; word++) {
+        size_t length = strnlen(*word, sizeof label->text - used - 1);
+        memcpy(label->text + used, *word, length);
+        used += length;
+        label->text[used++] = ' ';
+    }
+    label->text[used ? used - 1 : 0] = '\0';
+    hlock_hide_passwords(label->text);
+    return label->text;
 }
 
-int take_open(struct taker *taker, struct job *job, const char *label)
+static int open_holder(struct taker *taker, pid_t pid)
 {
-    if (!cli_segment_is_remote() || job->timeout_ns == HLOCK_FOREVER)
-        return open_segment_and_owner(taker, label);
-    int64_t start = clock_now();
+    struct label label;
+    int code = cli_open_holder(choose_label(taker->job, &label), pid, &taker->client, &taker->holder);
+    if (!code)
+        code = cli_report_segment(hlock_client_segment(taker->client, &taker->segment));
+    return code ? code : cli_report(hlock_holder_owner(taker->holder, HLOCK_FOREVER, &taker->owner));
+}
+
+/* On a server the time that this takes comes off the timeout, and with a single host the process exits after that.
+ */
+static int open_in_time(struct taker *taker, pid_t pid, int64_t *timeout_ns)
+{
+    if (!cli_segment_is_remote() || *timeout_ns == HLOCK_FOREVER)
+        return open_holder(taker, pid);
+    const int64_t start = clock_now();
     struct watchdog watchdog;
-    bool is_watched = !may_have_several_hosts() && start_watchdog(&watchdog, job->timeout_ns);
-    int code = open_segment_and_owner(taker, label);
+    bool is_watched = !may_have_several_hosts() && start_watchdog(&watchdog, *timeout_ns);
+    int code = open_holder(taker, pid);
     if (is_watched)
         dismiss_watchdog(&watchdog);
-    take_deduct_wait(job, clock_now() - start);
+    const int64_t waited_ns = clock_now() - start;
+    if (*timeout_ns > 0)
+        *timeout_ns = *timeout_ns > waited_ns ? *timeout_ns - waited_ns : 1;
     return code;
 }
 
-void take_deduct_wait(struct job *job, int64_t waited_ns)
+static void announce_wait(void *context, const char *sentence)
 {
-    if (job->timeout_ns > 0)
-        job->timeout_ns = job->timeout_ns > waited_ns ? job->timeout_ns - waited_ns : 1;
-}
-
-void take_announce_wait(void *job, const char *sentence)
-{
-    if (job_is_watched(job))
+    const struct taker *taker = context;
+    if (job_is_watched(taker->job))
         cli_error("%s", sentence);
 }
 
-int take_claim(const struct claim *claim, const struct taker *taker)
+static int report_refusal(const struct taker *taker, int result)
 {
-    struct job job = *taker->job;
-    int64_t start = job.verbose ? clock_now() : 0;
-    hlock_owner_on_wait(taker->owner, NS_PER_S, take_announce_wait, &job);
-    int result = claim->take(claim->context, taker, job.no_wait ? HLOCK_NO_WAIT : job.timeout_ns);
-    hlock_owner_on_wait(taker->owner, 0, NULL, NULL);
-    if (result >= 0 && job.verbose)
-        cli_error("getting the %s took %s", claim->noun, format_age(clock_now() - start).text);
-    return result;
+    bool is_conflict = result == -EBUSY || result == -ETIMEDOUT;
+    if (result == -ENOENT && taker->claim->if_missing)
+        cli_error("%s; %s", hlock_errmsg(), taker->claim->if_missing);
+    else if (!is_conflict || !taker->job->quiet)
+        cli_error("%s", hlock_errmsg());
+    return is_conflict ? taker->job->conflict_code : cli_exit_code(result);
 }
 
-int take_report_refusal(const struct claim *claim, const struct job *job, int result)
+static int export_variable(void *unused, const char *name, const char *value)
 {
-    const char *reason = claim->explain ? claim->explain() : hlock_errmsg();
-    bool is_conflict = result == -EBUSY || result == -ETIMEDOUT;
-    if (result == -ENOENT && claim->if_missing)
-        cli_error("%s; %s", reason, claim->if_missing);
-    else if (!is_conflict || !job->quiet)
-        cli_error("%s", reason);
-    return is_conflict ? job->conflict_code : cli_exit_code(result);
+    (void)unused;
+    command_export(name, value);
+    return 0;
+}
+
+/* A URI is passed on as it was given, since the name that is shown has no password. */
+static int prepare_command(const struct taker *taker, int result)
+{
+    command_export("HLOCK_SEGMENT",
+                   cli_segment_is_remote() ? cli_segment_uri() : hlock_segment_name(taker->segment));
+    hlock_owner_environ(taker->owner, export_variable, NULL);
+    const int code = taker->claim->granted(taker, result);
+    return code ? code : fence_export(taker);
+}
+
+/* False, with the exit code, if the command is not to be run. */
+static bool wait_for_claim(struct taker *taker, int64_t timeout_ns, int *code)
+{
+    const struct job *job = taker->job;
+    const int64_t start = job->verbose ? clock_now() : 0;
+    signals_cancel_wait(taker->holder);
+    if (!job->quiet && taker->claim->warn)
+        taker->claim->warn(taker);
+    hlock_holder_on_wait(taker->holder, NS_PER_S, announce_wait, taker);
+    int result = hlock_holder_take(taker->holder, &taker->claim->wanted, job->no_wait ? HLOCK_NO_WAIT : timeout_ns);
+    if (result < 0) {
+        *code = signals_caught() ? EXIT_NO : report_refusal(taker, result);
+        return false;
+    }
+    if (job->verbose)
+        cli_error("getting the %s took %s", taker->claim->noun, format_age(clock_now() - start).text);
+    *code = cli_report(hlock_holder_owner(taker->holder, HLOCK_FOREVER, &taker->owner));
+    if (!*code)
+        *code = prepare_command(taker, result);
+    return !*code;
+}
+
+bool take_claim(struct taker *taker, pid_t pid, struct ending *ending)
+{
+    int64_t timeout_ns = taker->job->timeout_ns;
+    signals_restore();
+    int code = open_in_time(taker, pid, &timeout_ns);
+    bool is_granted = !code && wait_for_claim(taker, timeout_ns, &code);
+    signals_block_all();
+    *ending = (struct ending){.code = code, .signal = signals_caught()};
+    if (is_granted && !ending->signal)
+        return true;
+    if (taker->holder)
+        hlock_holder_close(taker->holder, 0);
+    take_close(taker);
+    return false;
+}
+
+void take_close(const struct taker *taker)
+{
+    if (taker->segment)
+        hlock_close(taker->segment);
+    if (taker->client)
+        hlock_client_close(taker->client);
 }

@@ -2,24 +2,17 @@
 #ifndef TOOLS_JOB_TAKE_H
 #define TOOLS_JOB_TAKE_H
 
-#include "tools/job/job.h"
+#include <sys/types.h>
+
+#include "tools/job/outcome.h"
 
 /*
- * Opens the taker's segment and owner, and returns an exit code. On a server the time that this takes comes off the
- * job's timeout, and with a single host the process exits if that runs out.
+ * Takes the taker's claim, shown as `pid`, and sets the environment for the command. True if that is to be run;
+ * otherwise nothing is held, and `ending` is set. Every signal is blocked when it returns, and when it is called.
  */
-int take_open(struct taker *taker, struct job *job, const char *label);
+bool take_claim(struct taker *taker, pid_t pid, struct ending *ending);
 
-/* Shortens the job's timeout, if it has one, but never to a try. */
-void take_deduct_wait(struct job *job, int64_t waited_ns);
-
-/* Returns the library's result. */
-int take_claim(const struct claim *claim, const struct taker *taker);
-
-/* Returns the exit code for that result, having said what -q allows. */
-int take_report_refusal(const struct claim *claim, const struct job *job, int result);
-
-/* An hlock_wait_notifier whose context is the job. */
-void take_announce_wait(void *job, const char *sentence);
+/* For a taker whose holder has been closed. */
+void take_close(const struct taker *taker);
 
 #endif

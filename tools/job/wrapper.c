@@ -1,150 +1,260 @@
 #include "tools/job/wrapper.h"
 
-#include <stdlib.h>
-#include <string.h>
+#include <inttypes.h>
+#include <poll.h>
+#include <stdio.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "tools/cli/cli.h"
-#include "tools/cli/clock.h"
-#include "tools/job/fence.h"
-#include "tools/job/relay.h"
-#include "tools/job/signals.h"
-#include "tools/job/take.h"
-#include "tools/target/family.h"
+#include "tools/report/format.h"
 
-struct attempt {
-    struct job job;
-    const struct claim *claim;
-    struct launch launch;
-    struct ending ending;
-    bool needs_lone_keeper; /* nothing has been run, and the claim has been given back */
+struct wrapper {
+    struct supervisor *successor;
+    const struct job *job;
+    const char *noun;
+    int channel;
+    pid_t standby;          /* 0 once it has been reaped */
+    int standby_status;     /* from then on */
+    bool started;           /* there is a command */
+    uint32_t continuations; /* SIGCONTs reported */
+    int stop_signal;        /* that asked this process to stop, since it last went on; or 0 */
+    bool stopped;           /* the command is, and this process has not yet followed it */
 };
 
-/* It has room for more than the library keeps, so that the cut comes after any password has been taken out. */
-struct label {
-    char text[HLOCK_PATH_MAX + 1];
-};
-
-static const char *choose_label(const struct job *job, struct label *label)
+/* The supervisor is a child only if the standby has gone, and never if they are in another PID namespace. */
+static void note_child(struct wrapper *wrapper, pid_t pid, int status)
 {
-    const char *const given[] = {job->label ? job->label : job->script, NULL};
-    size_t used = 0;
-    for (const char *const *word = *given ? given : (const char *const *)job->words;
-         *word && used < sizeof label->text; word++) {
-        size_t length = strnlen(*word, sizeof label->text - used - 1);
-        memcpy(label->text + used, *word, length);
-        used += length;
-        label->text[used++] = ' ';
+    if (WIFSTOPPED(status) && (pid == wrapper->standby || pid == wrapper->successor->handover.supervisor)) {
+        kill(pid, SIGCONT);
+    } else if (pid == wrapper->standby) {
+        wrapper->standby_status = status;
+        wrapper->standby = 0;
     }
-    label->text[used ? used - 1 : 0] = '\0';
-    hlock_hide_passwords(label->text);
-    return label->text;
 }
 
-/* A URI is passed on as it was given, since the name that is shown has no password. */
-static bool export_segment(const hlock_segment *segment)
+/* Leaves no zombie to an init that may never reap it. */
+static void reap(struct wrapper *wrapper, pid_t pid)
 {
-    const char *name = cli_segment_is_remote() ? cli_segment_name() : hlock_segment_name(segment);
-    return !name || setenv("HLOCK_SEGMENT", name, 1) == 0;
-}
-
-static int prepare_command(const struct claim *claim, const struct taker *taker, int result)
-{
-    int code = claim->granted ? claim->granted(claim->context, taker, result) : EXIT_OK;
-    if (!code)
-        code = fence_export(claim, taker);
-    if (code || (export_segment(taker->segment) && family_export(taker->owner)))
-        return code;
-    cli_error("out of memory");
-    return EXIT_FULL;
-}
-
-/* False, with the ending set, if the command is not to be run. Either way, every signal is blocked by then. */
-static bool obtain(struct attempt *attempt, const struct taker *taker)
-{
-    signals_cancel_wait(taker->owner);
-    int result = take_claim(attempt->claim, taker);
-    int code = EXIT_NO;
-    if (result >= 0)
-        code = prepare_command(attempt->claim, taker, result);
-    else if (!signals_caught())
-        code = take_report_refusal(attempt->claim, taker->job, result);
-    if (result >= 0 && !code && taker->job->verbose)
-        cli_error("executing %s", attempt->launch.words[0]);
-    signals_block_all();
-    attempt->ending = (struct ending){.code = code, .signal = signals_caught()};
-    return result >= 0 && !code && !attempt->ending.signal;
-}
-
-/* False if no supervisor has taken the owner over. */
-static bool hand_over(struct attempt *attempt, const struct taker *taker)
-{
-    if (attempt->launch.is_lone) {
-        launch_alone(&attempt->launch, taker, attempt->claim);
-        return true;
+    for (int status = 0; pid && waitpid(pid, &status, WUNTRACED) > 0;) {
+        note_child(wrapper, pid, status);
+        if (!WIFSTOPPED(status))
+            return;
     }
-    enum launch_result result = launch_start(&attempt->launch, taker, attempt->claim);
-    attempt->needs_lone_keeper = result == LAUNCH_UNSUPPORTED;
-    attempt->ending.code = EXIT_FULL;
-    if (result == LAUNCH_STARTED)
-        attempt->ending = relay_until_end(&attempt->launch, taker->job, attempt->claim);
-    return result == LAUNCH_STARTED;
 }
 
-static void give_up(const struct claim *claim, hlock_owner *owner)
+static void reap_helpers(struct wrapper *wrapper)
 {
-    if (claim->release_files)
-        claim->release_files(claim->context, owner);
-    hlock_owner_close(owner);
+    reap(wrapper, wrapper->standby);
+    reap(wrapper, wrapper->successor->handover.supervisor);
 }
 
-/* `pid` is the wrapper's. */
-static void take_and_run(struct attempt *attempt, pid_t pid)
+/* Any child is reaped, since this process may be PID 1; but not the job's, once they may have fallen to it. */
+static void collect_children(struct wrapper *wrapper)
 {
-    struct taker taker = {.job = &attempt->job, .pid = pid};
-    struct label label;
-    attempt->ending = (struct ending){.code = take_open(&taker, &attempt->job, choose_label(taker.job, &label))};
-    if (attempt->ending.code)
+    for (;;) {
+        siginfo_t info = {0};
+        int status;
+        struct pollfd hang_up = {.fd = wrapper->channel};
+        waitid(P_ALL, 0, &info, WEXITED | WSTOPPED | WNOHANG | WNOWAIT);
+        if (!info.si_pid || poll(&hang_up, 1, 0) > 0 || waitpid(info.si_pid, &status, WNOHANG | WUNTRACED) <= 0)
+            return;
+        note_child(wrapper, info.si_pid, status);
+    }
+}
+
+/* ---- Signals ---- */
+
+static void take_signal(struct wrapper *wrapper, struct arrival arrival)
+{
+    if (arrival.number == SIGCHLD) {
+        collect_children(wrapper);
         return;
-    if (!(obtain(attempt, &taker) && hand_over(attempt, &taker)))
-        give_up(attempt->claim, taker.owner);
-    hlock_close(taker.segment);
-}
-
-/* Returns in the keeper too, whose ending the wrapper copies if no command was started. */
-static void run_with_lone_keeper(struct attempt *attempt)
-{
-    signals_block_all();
-    pid_t keeper = launch_fork_keeper(&attempt->launch);
-    if (keeper < 0) {
-        attempt->ending.code = EXIT_FULL;
-    } else if (keeper > 0) {
-        attempt->ending = relay_until_end(&attempt->launch, &attempt->job, attempt->claim);
-    } else {
-        signals_restore();
-        take_and_run(attempt, attempt->launch.wrapper);
+    }
+    if (!arrival.from_kernel && arrival.sender == getpid())
+        return;
+    if (signals_is_stop(arrival.number))
+        wrapper->stop_signal = arrival.number;
+    if (arrival.number == SIGCONT) {
+        wrapper->stop_signal = 0;
+        wrapper->stopped = false;
+        wrapper->continuations += wrapper->started;
+    }
+    if (wrapper->started) {
+        channel_send(wrapper->channel, (struct message){.kind = MESSAGE_SIGNAL, .arrival = arrival}, NULL);
+    } else if (wrapper->standby) {
+        kill(wrapper->standby, arrival.number);
+        wrapper->stopped |= signals_is_stop(arrival.number);
     }
 }
 
-int wrapper_run(const struct job *job, const struct claim *claim)
+static void read_signals(struct wrapper *wrapper)
 {
-    static char default_shell[] = "/bin/sh";
-    static char script_flag[] = "-c";
-    char *shell = getenv("SHELL");
-    char *shell_words[] = {shell && *shell ? shell : default_shell, script_flag, job->script, NULL};
-    struct attempt attempt = {.job = *job,
-                              .claim = claim,
-                              .launch.words = job->script ? shell_words : job->words,
-                              .needs_lone_keeper = cli_segment_is_remote() || !launch_can_share_memory()};
-    if (!attempt.needs_lone_keeper) {
-        int64_t start = clock_now();
-        take_and_run(&attempt, getpid());
-        if (attempt.needs_lone_keeper) {
-            take_deduct_wait(&attempt.job, clock_now() - start);
-            signals_restore();
-        }
+    struct arrival arrival;
+    while (signals_read(wrapper->successor->signals, &arrival))
+        take_signal(wrapper, arrival);
+}
+
+static bool is_pending(int number)
+{
+    sigset_t pending;
+    return sigpending(&pending) == 0 && sigismember(&pending, number);
+}
+
+/*
+ * A shell learns that its job has stopped only when this process does. But whoever stops the command by its
+ * own PID will continue it that way too, so away from a terminal that is not followed.
+ */
+static bool should_stop(const struct wrapper *wrapper)
+{
+    return wrapper->stopped && (wrapper->stop_signal || tcgetpgrp(STDERR_FILENO) == getpgrp()) &&
+           !is_pending(SIGCONT);
+}
+
+/* Raised first and delivered last: should the command end in between, the supervisor's SIGCONT cancels the stop. */
+static void stop_with_command(struct wrapper *wrapper)
+{
+    int number = wrapper->stop_signal ? wrapper->stop_signal : SIGTSTP;
+    struct pollfd channel = {.fd = wrapper->channel, .events = POLLIN};
+    raise(number);
+    if (poll(&channel, 1, 0) != 0)
+        return;
+    signals_deliver(number);
+    wrapper->stopped = false;
+}
+
+/* ---- The end ---- */
+
+struct pids_text {
+    char text[NAMED_MAX * 16 + 48];
+};
+
+static struct pids_text list_pids(const struct pid_list *remaining)
+{
+    struct pids_text list = {"processes that it started"};
+    uint32_t count = remaining->count;
+    size_t used = 0;
+    for (uint32_t i = 0; i < count && i < NAMED_MAX; i++) {
+        const char *before = i ? ", " : count > 1 ? "pids " : "pid ";
+        used +=
+            (size_t)snprintf(list.text + used, sizeof list.text - used, "%s%d", before, (int)remaining->pids[i]);
     }
-    if (attempt.needs_lone_keeper)
-        run_with_lone_keeper(&attempt);
-    return attempt.ending.signal ? signals_die_of(attempt.ending.signal) : attempt.ending.code;
+    if (count > NAMED_MAX)
+        snprintf(list.text + used, sizeof list.text - used, " and %" PRIu32 " more", count - NAMED_MAX);
+    return list;
+}
+
+/* An error, so -q does not hide it. */
+static void report_unsafe(const struct wrapper *wrapper, enum verdict verdict)
+{
+    const char *noun = wrapper->noun;
+    if (verdict == VERDICT_WIND_UP)
+        cli_error("the server has not answered for half the grace; ending the command before it loses the %s",
+                  noun);
+    else if (verdict == VERDICT_KILL)
+        cli_error("the server has not answered in time; killing what is left of the job, which may lose the %s",
+                  noun);
+    else
+        cli_error("lost the %s, since %s; killing what is left of the job", noun,
+                  verdict == VERDICT_DESTROYED ? "the segment has been destroyed"
+                                               : "the server had no connection from here for a whole grace");
+}
+
+/* The supervisor has gone with no word of the end. A standby that takes over kills this process, where it can. */
+static struct ending survive_supervisor(struct wrapper *wrapper)
+{
+    struct supervisor *successor = wrapper->successor;
+    reap_helpers(wrapper);
+    if (!wrapper->started)
+        return outcome_of_status(wrapper->standby_status);
+    if (!successor->handover.is_tethered)
+        cli_error("the supervisor was killed, so the command has been killed rather than left without the %s",
+                  wrapper->noun);
+    if (WIFSIGNALED(wrapper->standby_status))
+        supervisor_take_over(successor);
+    return outcome_ending(&(struct outcome){.signal = SIGKILL});
+}
+
+/* ---- The loop ---- */
+
+static void take_message(struct wrapper *wrapper, const struct message *message)
+{
+    const struct job *job = wrapper->job;
+    switch (message->kind) {
+    case MESSAGE_HANDOVER:
+        wrapper->started = true;
+        wrapper->successor->handover = message->handover;
+        break;
+    case MESSAGE_FLUSH:
+        read_signals(wrapper);
+        channel_send(wrapper->channel, (struct message){.kind = MESSAGE_FLUSHED}, NULL);
+        break;
+    case MESSAGE_STOPPED:
+        /* If a SIGCONT was still on its way, the command has gone on since. */
+        wrapper->stopped = message->continuations == wrapper->continuations;
+        if (wrapper->stopped && message->stop_signal)
+            wrapper->stop_signal = message->stop_signal;
+        break;
+    case MESSAGE_CONTINUED:
+        wrapper->stopped = false;
+        break;
+    case MESSAGE_EXPIRED:
+        if (!job->quiet)
+            cli_error("ending the command, which has had the %s for the %s that --max-hold allows", wrapper->noun,
+                      format_age(job->max_hold_ns).text);
+        break;
+    case MESSAGE_UNSAFE:
+        report_unsafe(wrapper, message->verdict);
+        break;
+    case MESSAGE_KILLING:
+        if (!job->quiet)
+            cli_error("the command has ended; killing %s, since nothing outlives PID 1",
+                      list_pids(&message->remaining).text);
+        break;
+    case MESSAGE_LINGERING:
+        if (job_is_watched(job))
+            cli_error("the command has ended; keeping the %s for %s", wrapper->noun,
+                      list_pids(&message->remaining).text);
+        break;
+    case MESSAGE_ENDED:
+        if (message->text[0])
+            cli_error("%s", message->text);
+        reap_helpers(wrapper);
+        break;
+    default:
+        break;
+    }
+}
+
+static struct message next_message(struct wrapper *wrapper)
+{
+    if (should_stop(wrapper))
+        stop_with_command(wrapper);
+    struct pollfd sources[] = {{.fd = wrapper->channel, .events = POLLIN},
+                               {.fd = wrapper->successor->signals, .events = POLLIN}};
+    poll(sources, COUNT_OF(sources), -1);
+    if (sources[0].revents)
+        return channel_receive(wrapper->channel, &wrapper->successor->held);
+    read_signals(wrapper);
+    return (struct message){.kind = MESSAGE_NONE};
+}
+
+struct ending wrapper_run(struct supervisor *successor, pid_t standby, int channel)
+{
+    struct wrapper wrapper = {.successor = successor,
+                              .job = successor->taker.job,
+                              .noun = successor->taker.claim->noun,
+                              .channel = channel,
+                              .standby = standby};
+    /* When the command closes its end of a pipe, the process at the other end must see that. */
+    close(STDIN_FILENO);
+    close(STDOUT_FILENO);
+    for (;;) {
+        const struct message message = next_message(&wrapper);
+        take_message(&wrapper, &message);
+        if (message.kind == MESSAGE_HANG_UP)
+            return survive_supervisor(&wrapper);
+        if (message.kind == MESSAGE_ENDED || message.kind == MESSAGE_LINGERING || message.kind == MESSAGE_CUT_OFF)
+            return message.ending;
+    }
 }

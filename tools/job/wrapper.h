@@ -1,13 +1,13 @@
-/* `run` and `sem run` from start to end: take something, run a command while holding it, and give it back. */
+/* The wrapper reports its signals to the supervisor, stops when the command does, and speaks for the others. */
 #ifndef TOOLS_JOB_WRAPPER_H
 #define TOOLS_JOB_WRAPPER_H
 
-#include "tools/job/job.h"
+#include "tools/job/supervisor.h"
 
 /*
- * Returns the exit code, or dies of the signal that the command did. By then the claim has been given back, unless
- * it is kept for the command's descendants: then the process exits here.
+ * Returns once the claim has been given back, or is kept only for the command's descendants. `successor` is the
+ * state from which it would take over.
  */
-int wrapper_run(const struct job *job, const struct claim *claim);
+struct ending wrapper_run(struct supervisor *successor, pid_t standby, int channel);
 
 #endif

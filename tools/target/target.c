@@ -1,12 +1,8 @@
 #include "tools/target/target.h"
 
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "tools/cli/options.h"
-#include "tools/target/file_path.h"
-#include "tools/target/names/literal.h"
 
 const struct option_row target_options[] = {
     {TARGET_OPTION_FILE, "--file", .help = "PATH is a real file or folder, however spelled, and need not exist"},
@@ -37,11 +33,12 @@ char *target_resolve(enum target_kind kind, const char *text)
     } else if (kind == TARGET_LITERAL) {
         if (!*text)
             cli_usage_error("the path is empty: with --literal, expected some text");
-        literal_encode(text, path);
+        hlock_literal_path(text, path);
     } else {
-        char *absolute = file_path_resolve(text);
-        option_path(absolute, path);
-        free(absolute);
+        if (!*text)
+            cli_usage_error("the path is empty: with --file, expected the name of a file or folder");
+        if (hlock_file_path(text, path) < 0)
+            cli_usage_error("%s", hlock_errmsg());
     }
     return path;
 }
@@ -50,13 +47,4 @@ bool target_is_at_or_below(const char *path, const char *top)
 {
     size_t length = strlen(top);
     return strncmp(path, top, length) == 0 && (path[length] == '\0' || path[length] == '/');
-}
-
-void target_warn_if_foreign(enum target_kind kind, const char *path, const char *segment)
-{
-    if (kind != TARGET_FILE)
-        return;
-    char absolute[HLOCK_PATH_MAX + 2];
-    snprintf(absolute, sizeof absolute, "/%s", path);
-    file_path_warn_if_foreign(absolute, segment);
 }

@@ -22,7 +22,4 @@ char *target_resolve(enum target_kind kind, const char *text);
 /* For normalised paths. */
 bool target_is_at_or_below(const char *path, const char *top);
 
-/* With --file, warns if the file is another user's, who will not be locking it in this user's default segment. */
-void target_warn_if_foreign(enum target_kind kind, const char *path, const char *segment);
-
 #endif

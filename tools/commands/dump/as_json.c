@@ -4,7 +4,6 @@
 
 #include "tools/cli/parse.h"
 #include "tools/commands/dump/view.h"
-#include "tools/target/names/literal.h"
 #include "tools/text/json.h"
 #include "tools/text/text.h"
 
@@ -129,7 +128,7 @@ static void print_node(const struct view *view, size_t index)
     print_text("path", node->path);
     printf(", \"abandoned\": %s", boolean(node->abandoned));
     char text[HLOCK_COMPONENT_MAX + 1];
-    if (literal_decode(node->path, text)) {
+    if (hlock_literal_text(node->path, text)) {
         fputs(", ", stdout);
         print_text("literal", text);
     }

@@ -4,7 +4,6 @@
 
 #include "tools/commands/dump/view.h"
 #include "tools/report/format.h"
-#include "tools/target/names/literal.h"
 #include "tools/text/text.h"
 
 enum { BLOCKERS_SHOWN = 3, INDENT = 2, PARTY_INDENT = 4 };
@@ -19,7 +18,7 @@ static void print_styled(enum style style, const char *text)
 static void print_path(const char *path)
 {
     char text[HLOCK_COMPONENT_MAX + 1];
-    bool is_literal = literal_decode(path, text);
+    bool is_literal = hlock_literal_text(path, text);
     print_styled(STYLE_BOLD, is_literal ? text : path);
     if (is_literal)
         print_styled(STYLE_DIM, " [literal]");

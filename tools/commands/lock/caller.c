@@ -3,21 +3,23 @@
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/file.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "tools/cli/cli.h"
 #include "tools/cli/clock.h"
 #include "tools/commands/lock/keeper.h"
+#include "tools/commands/lock/probe.h"
 
-enum { ASK_AGAIN = -1, ATTEMPTS_MAX = 200, TAGS_MAX = 4 };
+enum { ASK_AGAIN = -1, ATTEMPTS_MAX = 200, TAGS_MAX = 4, CALLER_DESCRIPTORS = 2 };
 
 #define LONGEST_PAUSE_NS (4 * NS_PER_MS)
 
-static bool is_tagged_with(int descriptor, const struct tag *tag)
+static bool is_tagged_with(int descriptor, const hlock_tag *tag)
 {
-    struct tag tags[TAGS_MAX];
-    for (size_t i = tag_read(descriptor, tags, TAGS_MAX); i--;) {
+    hlock_tag tags[TAGS_MAX];
+    for (size_t i = hlock_tag_read(descriptor, tags, TAGS_MAX); i--;) {
         if (tags[i].region == tag->region)
             return true;
     }
@@ -25,11 +27,13 @@ static bool is_tagged_with(int descriptor, const struct tag *tag)
 }
 
 /* A keeper that ends of its own accord erases its tag first. */
-static int clear_lost_keeper(int descriptor, const struct tag *tag, const struct keeper_request *request)
+static int clear_lost_keeper(int descriptor, const hlock_tag *tag, const struct keeper_request *request)
 {
     if (!is_tagged_with(descriptor, tag))
         return ASK_AGAIN;
-    tag_erase(descriptor, tag);
+    hlock_tag_erase(descriptor, tag);
+    if (request->verb == VERB_UNLOCK && request->with_flock)
+        flock(descriptor, LOCK_UN);
     cli_error("%sthe lock-keeper of descriptor %d was killed, and the locks that it held ended then",
               request->verb == VERB_LOCK ? "warning: " : "", descriptor);
     return request->verb == VERB_LOCK ? ASK_AGAIN : EXIT_NO;
@@ -73,14 +77,18 @@ static int ask_new_keeper(const struct caller *caller, const struct keeper_reque
 
 static int ask_once(const struct caller *caller, const struct keeper_request *request, struct reply *reply)
 {
-    struct tag tag;
-    if (!tag_read(caller->descriptor, &tag, 1))
+    hlock_tag tag;
+    if (!hlock_tag_read(caller->descriptor, &tag, 1))
         return ask_new_keeper(caller, request, reply);
-    if (!tag_has_keeper(caller->descriptor, &tag))
+    if (!probe_is_open(caller->descriptor, &tag))
         return clear_lost_keeper(caller->descriptor, &tag, request);
     int socket = protocol_connect(&tag);
-    if (socket < 0)
+    if (socket < 0 && errno == ECONNREFUSED)
         return ASK_AGAIN;
+    if (socket < 0) {
+        cli_error("cannot call the keeper of descriptor %d: %s", caller->descriptor, strerror(errno));
+        return EXIT_FULL;
+    }
     if (protocol_is_own_user(socket))
         return send_and_await(caller, socket, request, reply);
     close(socket);
@@ -92,6 +100,8 @@ static int ask_once(const struct caller *caller, const struct keeper_request *re
 /* A keeper may hang up as it ends, or yield to a rival. The pause is uneven so that rivals fall out of step. */
 int caller_ask(const struct caller *caller, const struct keeper_request *request, struct reply *reply)
 {
+    if (!keeper_check_descriptors(CALLER_DESCRIPTORS))
+        return EXIT_FULL;
     for (int i = 0; i < ATTEMPTS_MAX; i++) {
         int code = ask_once(caller, request, reply);
         if (code != ASK_AGAIN)

@@ -2,174 +2,117 @@
 
 #include <errno.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
-#include "tools/cli/cli.h"
+/* A hold's tag says how it was asked for. */
+enum { TAG_FLOCK = HLOCK_FLOCK, TAG_NO_MARK = HLOCK_NO_MARK, TAG_REPAIR = 0x100 };
 
-struct hold {
-    struct hold *next;
-    hlock_mode mode;
-    struct flock_file file;
-    bool repair, never_mark;
-    char path[];
-};
-
-/* The link that points to the path's hold, or else the one at the end of the list. */
-static struct hold **link_to(struct holds *holds, const char *path)
-{
-    struct hold **link = &holds->first;
-    while (*link && strcmp((*link)->path, path) != 0)
-        link = &(*link)->next;
-    return link;
-}
-
-/* The modes are numbered from weak to strong, but for IW, which is beside R and U. */
-static hlock_mode union_of(hlock_mode one, hlock_mode other)
-{
-    hlock_mode weaker = one < other ? one : other;
-    hlock_mode stronger = one < other ? other : one;
-    return weaker == HLOCK_IW && (stronger == HLOCK_R || stronger == HLOCK_U) ? HLOCK_RIW : stronger;
-}
-
-static int explain(struct holds *holds, int result, const char *sentence)
+static int explain(struct holds *holds, int result)
 {
     if (result < 0)
-        snprintf(holds->message, sizeof holds->message, "%s", sentence);
+        snprintf(holds->message, sizeof holds->message, "%s", hlock_errmsg());
     return result;
 }
 
-static int refuse_flock_upgrades(struct holds *holds, const struct keeper_request *request)
+static hlock_claim claim_on(hlock_request *requests, size_t count, uint32_t tag)
+{
+    return (hlock_claim){.size = sizeof(hlock_claim),
+                         .flags = tag & (TAG_FLOCK | TAG_NO_MARK),
+                         .tag = tag,
+                         .requests = requests,
+                         .count = count};
+}
+
+static bool find(const struct holds *holds, hlock_request *request, uint32_t tag, hlock_hold_info *info)
+{
+    const hlock_claim claim = claim_on(request, 1, tag);
+    return hlock_holder_find(holds->holder, &claim, 0, info) > 0;
+}
+
+static bool has_tagged(const struct holds *holds, hlock_request *request, uint32_t tag)
+{
+    hlock_hold_info info;
+    return find(holds, request, tag, &info) && info.is_tagged && hlock_mode_covers(info.picked, request->mode);
+}
+
+static uint32_t tag_of(const struct keeper_request *request)
+{
+    return (request->with_flock ? TAG_FLOCK : 0) | (request->never_mark ? TAG_NO_MARK : 0);
+}
+
+int holds_take(struct holds *holds, const struct keeper_request *request, bool resumes, int64_t timeout_ns)
 {
     for (size_t i = 0; i < request->count; i++) {
-        const struct hold *hold = *link_to(holds, request->paths[i]);
-        if (!hold || hold->file.descriptor < 0 || flock_is_exclusive(hold->mode) ||
-            !flock_is_exclusive(request->modes[i]))
-            continue;
-        snprintf(holds->message, sizeof holds->message,
-                 "cannot strengthen the shared --flock on '/%s', since flock cannot upgrade atomically: "
-                 "take it with -U to begin with",
-                 request->paths[i]);
-        return -EDEADLK;
+        holds->taken[i] = (hlock_request){.path = request->paths[i], .mode = request->modes[i]};
+        holds->is_surplus[i] = has_tagged(holds, &holds->taken[i], tag_of(request));
     }
-    return 0;
+    hlock_claim claim = claim_on(holds->taken, request->count, tag_of(request));
+    claim.flags |= resumes ? HLOCK_RESUME : 0;
+    return explain(holds, hlock_holder_take(holds->holder, &claim, timeout_ns));
 }
 
-/* Locking a held path again strengthens it, and the matching unlock does not undo that. */
-static void restore_modes(struct holds *holds, const struct keeper_request *request)
-{
-    for (size_t i = 0; i < request->count; i++) {
-        const struct hold *hold = *link_to(holds, request->paths[i]);
-        if (hold)
-            hlock_convert(holds->taker.owner, hold->path, hold->mode, HLOCK_FOREVER);
-    }
-}
-
-int holds_take(struct holds *holds, const struct keeper_request *request, int64_t timeout_ns)
-{
-    int result = refuse_flock_upgrades(holds, request);
-    if (result < 0)
-        return result;
-    hlock_request requests[REQUEST_PATHS_MAX];
-    for (size_t i = 0; i < request->count; i++) {
-        requests[i] = (hlock_request){.path = request->paths[i], .mode = request->modes[i]};
-        holds->taken[i] = (struct flock_file){.descriptor = -1};
-    }
-    if (!request->with_flock) {
-        result = hlock_lock_all(holds->taker.owner, requests, request->count, timeout_ns);
-        return explain(holds, result, hlock_errmsg());
-    }
-    result = flock_lock_all(&holds->taker, requests, holds->taken, request->count, timeout_ns);
-    if (result < 0)
-        restore_modes(holds, request);
-    return explain(holds, result, flock_errmsg());
-}
-
-static struct hold *new_hold(const char *path, hlock_mode mode)
-{
-    struct hold *hold = cli_allocate(1, sizeof *hold + strlen(path) + 1);
-    hold->mode = mode;
-    hold->file.descriptor = -1;
-    hold->never_mark = true;
-    memcpy(hold->path, path, strlen(path) + 1);
-    return hold;
-}
-
+/* A script may lock one path again and again, so a hold that adds nothing is not kept. */
 void holds_keep(struct holds *holds, const struct keeper_request *request)
 {
     for (size_t i = 0; i < request->count; i++) {
-        struct hold **link = link_to(holds, request->paths[i]);
-        if (*link)
-            hlock_unlock(holds->taker.owner, request->paths[i]);
-        else
-            *link = new_hold(request->paths[i], request->modes[i]);
-        struct hold *hold = *link;
-        hold->mode = union_of(hold->mode, request->modes[i]);
-        hold->repair |= request->repair && i == 0;
-        hold->never_mark &= request->never_mark || request->modes[i] != HLOCK_W;
-        if (hold->file.descriptor < 0)
-            hold->file = holds->taken[i];
-        else
-            flock_release(holds->taker.owner, &holds->taken[i]);
+        const hlock_claim claim = claim_on(&holds->taken[i], 1, tag_of(request));
+        if (holds->is_surplus[i])
+            hlock_holder_release(holds->holder, &claim, 0);
     }
+    /* The wish for a repair is noted as one more hold, in a mode that nobody can refuse. */
+    hlock_request first = {.path = request->paths[0], .mode = HLOCK_IR};
+    const hlock_claim note = claim_on(&first, 1, TAG_REPAIR);
+    if (request->repair && !has_tagged(holds, &first, TAG_REPAIR))
+        hlock_holder_take(holds->holder, &note, HLOCK_NO_WAIT);
 }
 
 void holds_give_back(struct holds *holds, const struct keeper_request *request)
 {
-    for (size_t i = 0; i < request->count; i++) {
-        flock_release(holds->taker.owner, &holds->taken[i]);
-        hlock_unlock(holds->taker.owner, request->paths[i]);
-    }
-    restore_modes(holds, request);
+    const hlock_claim claim = claim_on(holds->taken, request->count, tag_of(request));
+    hlock_holder_release(holds->holder, &claim, HLOCK_WEAKEN);
 }
 
-static int release(struct holds *holds, struct hold **link)
+static int repair(struct holds *holds, const char *path)
 {
-    struct hold *hold = *link;
-    int repaired = hold->repair ? hlock_repaired(holds->taker.owner, hold->path) : 0;
-    explain(holds, repaired, hlock_errmsg());
-    flock_release(holds->taker.owner, &hold->file);
-    int unlocked = hlock_unlock(holds->taker.owner, hold->path);
-    explain(holds, unlocked, hlock_errmsg());
-    *link = hold->next;
-    free(hold);
-    return unlocked < 0 ? unlocked : repaired;
+    hlock_owner *owner;
+    int result = hlock_holder_owner(holds->holder, HLOCK_FOREVER, &owner);
+    return explain(holds, result < 0 ? result : hlock_repaired(owner, path));
 }
 
-static bool names(const struct keeper_request *request, const char *path)
+static int release(struct holds *holds, const char *path)
 {
-    for (size_t i = 0; i < request->count; i++) {
-        if (strcmp(request->paths[i], path) == 0)
-            return true;
-    }
-    return request->count == 0;
-}
-
-int holds_unlock(struct holds *holds, const struct keeper_request *request)
-{
-    for (size_t i = 0; i < request->count; i++) {
-        if (*link_to(holds, request->paths[i]))
-            continue;
-        snprintf(holds->message, sizeof holds->message, "that descriptor holds no lock on '%s'", request->paths[i]);
-        return -EPERM;
-    }
-    int result = 0;
-    for (struct hold **link = &holds->first; *link;) {
-        if (!names(request, (*link)->path)) {
-            link = &(*link)->next;
-            continue;
-        }
-        int released = release(holds, link);
+    hlock_request request = {.path = path, .mode = HLOCK_IR};
+    const hlock_claim claim = claim_on(&request, 1, 0);
+    int result = has_tagged(holds, &request, TAG_REPAIR) ? repair(holds, path) : 0;
+    hlock_hold_info info;
+    for (uint64_t left = find(holds, &request, 0, &info) ? info.count : 0; left; left--) {
+        int released = explain(holds, hlock_holder_release(holds->holder, &claim, 0));
         result = released < 0 ? released : result;
     }
     return result;
 }
 
-void holds_abandon(struct holds *holds)
+static int copy_path(void *path, const hlock_holding *holding)
 {
-    for (const struct hold *hold = holds->first; hold; hold = hold->next) {
-        if (hold->never_mark && hold->mode == HLOCK_W)
-            hlock_unlock(holds->taker.owner, hold->path);
+    snprintf(path, HLOCK_PATH_MAX + 1, "%s", holding->name);
+    return 1;
+}
+
+int holds_unlock(struct holds *holds, const struct keeper_request *request)
+{
+    for (size_t i = 0; i < request->count; i++) {
+        hlock_hold_info info;
+        if (find(holds, &(hlock_request){.path = request->paths[i]}, 0, &info))
+            continue;
+        snprintf(holds->message, sizeof holds->message, "that descriptor holds no lock on '%s'", request->paths[i]);
+        return -EPERM;
     }
-    hlock_owner_abandon(holds->taker.owner);
+    int result = 0;
+    char any[HLOCK_PATH_MAX + 1];
+    for (size_t i = 0;
+         request->count ? i < request->count : hlock_holder_holdings(holds->holder, copy_path, any) > 0; i++) {
+        int released = release(holds, request->count ? request->paths[i] : any);
+        result = released < 0 ? released : result;
+    }
+    return result;
 }

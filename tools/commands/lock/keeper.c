@@ -1,13 +1,13 @@
 #include "tools/commands/lock/keeper.h"
 
-#include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/random.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -15,9 +15,23 @@
 #include "tools/cli/clock.h"
 #include "tools/commands/lock/protocol.h"
 #include "tools/commands/lock/serve.h"
-#include "tools/target/family.h"
+#include "tools/job/proc.h"
 
-enum { REGIONS_TRIED = 16, YIELD_TO_RIVAL = -1 };
+enum { REGIONS_TRIED = 16, YIELD_TO_RIVAL = -1, KEEPER_DESCRIPTORS = 14 };
+
+bool keeper_check_descriptors(int count)
+{
+    int spares[KEEPER_DESCRIPTORS];
+    int opened = 0;
+    while (opened < count && (spares[opened] = open("/", O_PATH | O_CLOEXEC)) >= 0)
+        opened++;
+    const bool has_room = opened == count;
+    if (!has_room)
+        cli_error("cannot open the descriptors that this needs: %s", strerror(errno));
+    while (opened)
+        close(spares[--opened]);
+    return has_room;
+}
 
 /* "fd 9 of sh ./nightly". It has room for more than the library keeps, which leaves the cut to the library. */
 struct label {
@@ -48,39 +62,40 @@ static uint32_t random_region(void)
     uint32_t number;
     if (getrandom(&number, sizeof number, GRND_NONBLOCK) != sizeof number)
         number = (uint32_t)clock_now();
-    return number % TAG_VALUE_LIMIT;
+    return number % HLOCK_TAG_REGIONS;
 }
 
-/* It listens first, so that whoever reads the tag can call. False, with errno, on failure. */
-static bool listen_and_tag(struct service *service)
+/* It listens first, so that whoever reads the tag can call. Returns 0 or an errno. */
+static int listen_and_tag(struct service *service)
 {
+    int error = 0;
     for (int i = 0; i < REGIONS_TRIED; i++) {
         service->tag.region = random_region();
         service->listener = protocol_listen(&service->tag);
-        if (service->listener >= 0 && tag_write(service->descriptor, service->probe.descriptor, &service->tag))
-            return true;
-        if (errno != EADDRINUSE && errno != EAGAIN)
-            return false;
-        int error = errno;
+        error = service->listener < 0
+                    ? errno
+                    : -hlock_tag_write(service->descriptor, service->probe.descriptor, &service->tag);
+        if (error != EADDRINUSE && error != EAGAIN)
+            break;
         close(service->listener);
-        errno = error;
     }
-    return false;
+    return error;
 }
 
 /* Each of two rivals writes its tag before it looks, so at least one sees the other's. */
 static int publish(struct service *service, int number)
 {
-    if (!listen_and_tag(service)) {
-        if (errno == EAGAIN)
+    const int error = listen_and_tag(service);
+    if (error) {
+        if (error == EAGAIN)
             cli_error("another process holds an fcntl lock on the whole of descriptor %d's file: open another",
                       number);
         else
-            cli_error("cannot tie locks to descriptor %d: %s", number, strerror(errno));
+            cli_error("cannot tie locks to descriptor %d: %s", number, strerror(error));
         return EXIT_FULL;
     }
-    struct tag tags[2];
-    size_t count = tag_read(service->descriptor, tags, COUNT_OF(tags));
+    hlock_tag tags[2];
+    size_t count = hlock_tag_read(service->descriptor, tags, COUNT_OF(tags));
     if (count > 1)
         return YIELD_TO_RIVAL;
     if (count == 0)
@@ -91,17 +106,21 @@ static int publish(struct service *service, int number)
 /* Returns an exit code, having said what went wrong; or YIELD_TO_RIVAL. */
 static int open_service(struct service *service, int number, const char *label)
 {
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max});
+    if (!keeper_check_descriptors(KEEPER_DESCRIPTORS))
+        return EXIT_FULL;
     service->descriptor = fcntl(number, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
     if (service->descriptor < 0 || !probe_open(&service->probe, number)) {
         cli_error("cannot open descriptor %d's file again, through /proc/self/fd: %s", number, strerror(errno));
         return EXIT_FULL;
     }
-    int code = cli_open_segment(HLOCK_CREATE, &service->segment);
+    int code = cli_open_holder(label, service->script, &service->client, &service->holder);
     if (!code)
-        code = family_open_owner_as(service->segment, label, service->script, &service->owner);
+        code = cli_report_segment(hlock_holder_token(service->holder, HLOCK_FOREVER, service->tag.token));
     if (code)
         return code;
-    service->tag = family_tag(service->owner);
     code = publish(service, number);
     int error = code ? 0 : serve_prepare(service);
     if (error) {
@@ -109,8 +128,8 @@ static int open_service(struct service *service, int number, const char *label)
         code = EXIT_FULL;
     }
     if (code) {
-        tag_erase(service->descriptor, &service->tag);
-        hlock_owner_close(service->owner);
+        hlock_tag_erase(service->descriptor, &service->tag);
+        hlock_holder_close(service->holder, 0);
     }
     return code;
 }
@@ -123,15 +142,7 @@ static void let_go_of_script(void)
         dup3(root, descriptor, O_CLOEXEC);
     if (fchdir(root) == 0)
         close(root);
-    DIR *folder = opendir("/proc/self/fd");
-    if (!folder)
-        return;
-    for (const struct dirent *entry; (entry = readdir(folder));) {
-        int descriptor = (int)strtol(entry->d_name, NULL, 10);
-        if (fcntl(descriptor, F_GETFD) == 0)
-            close(descriptor);
-    }
-    closedir(folder);
+    proc_close_inherited();
 }
 
 static _Noreturn void become_keeper(int descriptor, const char *label, pid_t script, int caller)

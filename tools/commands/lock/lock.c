@@ -1,9 +1,7 @@
 /* hlock lock and hlock unlock */
 #include <errno.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "tools/cli/clock.h"
 #include "tools/cli/options.h"
@@ -11,49 +9,45 @@
 #include "tools/commands/commands.h"
 #include "tools/commands/lock/caller.h"
 #include "tools/commands/lock/probe.h"
-#include "tools/job/job.h"
+#include "tools/job/locks.h"
 #include "tools/report/format.h"
-#include "tools/report/marks.h"
-#include "tools/target/target.h"
 
 struct arguments {
     struct job job; /* for the options that run has too */
-    enum target_kind kind;
-    const char *typed[REQUEST_PATHS_MAX];
+    struct locks locks;
     struct keeper_request request;
 };
 
-enum { OPTION_ALSO = JOB_OPTION_END, OPTION_MARK, OPTION_REPAIR };
+enum { OPTION_MARK = LOCKS_OPTION_END, OPTION_REPAIR };
 
 static int operand_descriptor(int argc, char **argv)
 {
     const char *text = operand_required(argc, argv, "FD, the number of an open descriptor");
     int64_t number;
-    if (!parse_integer(text, 0, TAG_DESCRIPTOR_LIMIT - 1, &number))
+    if (!parse_integer(text, 0, HLOCK_TAG_DESCRIPTORS - 1, &number))
         cli_usage_error(
-            "bad descriptor '%s': expected a number from 0 to %d, as in 'exec 9</dev/null; hlock %s 9 PATH'", text,
-            TAG_DESCRIPTOR_LIMIT - 1, cli_command()->name);
+            "bad descriptor '%s': expected a number from 0 to %d, as in 'exec 9<\"$0\"; hlock %s 9 PATH'", text,
+            HLOCK_TAG_DESCRIPTORS - 1, cli_command()->name);
     const char *objection = probe_objection((int)number);
     if (objection)
-        cli_usage_error("descriptor %s is %s: open one for the lock, as in 'exec 9</dev/null'", text, objection);
+        cli_usage_error("descriptor %s is %s: open one for the lock, as in 'exec 9<\"$0\"'", text, objection);
     return (int)number;
 }
 
-static void add_path(struct arguments *arguments, const char *text, hlock_mode mode)
+static void add_paths(struct arguments *arguments)
 {
-    if (arguments->request.count == REQUEST_PATHS_MAX)
+    struct locks *locks = &arguments->locks;
+    struct keeper_request *request = &arguments->request;
+    if (locks->count > REQUEST_PATHS_MAX)
         cli_usage_error("too many paths: expected at most %d in one call", REQUEST_PATHS_MAX);
-    arguments->typed[arguments->request.count] = text;
-    arguments->request.modes[arguments->request.count++] = mode;
-}
-
-static void resolve_paths(struct arguments *arguments)
-{
-    for (size_t i = 0; i < arguments->request.count; i++) {
-        char *path = target_resolve(arguments->kind, arguments->typed[i]);
-        memcpy(arguments->request.paths[i], path, strlen(path) + 1);
-        free(path);
+    locks_resolve(locks);
+    for (; request->count < locks->count; request->count++) {
+        request->modes[request->count] = locks->requests[request->count].mode;
+        snprintf(request->paths[request->count], sizeof request->paths[0], "%s", locks->paths[request->count]);
     }
+    request->with_flock = locks->kind == TARGET_FLOCK;
+    request->repair = locks->repair;
+    request->fails_on_a_mark = locks->fails_on_a_mark;
 }
 
 static bool means_never_mark(const char *text)
@@ -65,36 +59,26 @@ static bool means_never_mark(const char *text)
 
 static void set_option(struct arguments *arguments, int option)
 {
-    if (option == OPTION_ALSO) {
-        const hlock_request also = option_also(optarg);
-        add_path(arguments, also.path, also.mode);
-    } else if (option == OPTION_MARK) {
+    if (option == OPTION_MARK)
         arguments->request.never_mark = means_never_mark(optarg);
-    } else if (option == OPTION_REPAIR) {
-        arguments->request.repair = true;
-    } else if (option == 'u') {
+    else if (option == OPTION_REPAIR)
+        arguments->locks.repair = true;
+    else if (option == 'u')
         cli_usage_error("there is no -u: use 'hlock unlock FD PATH'");
-    } else if (!option_set_mode(&arguments->request.modes[0], option) &&
-               !target_set_option(&arguments->kind, option)) {
+    else if (!locks_set_option(&arguments->locks, option))
         job_set_option(&arguments->job, option);
-    }
 }
 
 /* Returns the descriptor. */
 static int read_arguments(struct arguments *arguments, int argc, char **argv)
 {
-    struct keeper_request *request = &arguments->request;
-    add_path(arguments, NULL, HLOCK_W);
     for (int option; (option = option_next(argc, argv)) != -1;)
         set_option(arguments, option);
     const int descriptor = operand_descriptor(argc, argv);
-    arguments->typed[0] = operand_required(argc, argv, "PATH, the name of the lock");
+    arguments->locks.requests[0].path = operand_required(argc, argv, "PATH, the name of the lock");
     operand_end(argc, argv);
-    if (request->repair && request->modes[0] != HLOCK_W)
-        cli_usage_error("--repair needs a W lock, not %s", hlock_mode_name(request->modes[0]));
-    resolve_paths(arguments);
-    request->with_flock = arguments->kind == TARGET_FLOCK;
-    request->timeout_ns = arguments->job.no_wait ? HLOCK_NO_WAIT : arguments->job.timeout_ns;
+    add_paths(arguments);
+    arguments->request.timeout_ns = arguments->job.no_wait ? HLOCK_NO_WAIT : arguments->job.timeout_ns;
     return descriptor;
 }
 
@@ -114,14 +98,12 @@ static int report_refusal(const struct job *job, const struct reply *reply)
 }
 
 /* No variable can tell the script of a mark, so the warning is not kept for terminals as run's is. */
-static void warn_of_marks(hlock_segment *segment, const struct keeper_request *request)
+static int report_marks(hlock_segment *segment, struct arguments *arguments, const struct reply *reply)
 {
-    for (size_t i = 0; i < request->count; i++) {
-        if (i == 0 && request->repair)
-            marks_warn_above(segment, request->paths[i]);
-        else
-            marks_warn(segment, request->paths[i]);
-    }
+    struct locks *locks = &arguments->locks;
+    for (size_t i = 0; i < locks->count; i++)
+        locks->requests[i].result = reply->text[i] == '0' ? HLOCK_OK : HLOCK_ABANDONED;
+    return locks_report_marks(locks, &arguments->job, segment, true);
 }
 
 static int lock_in(hlock_segment *segment, int descriptor, struct arguments *arguments)
@@ -129,12 +111,10 @@ static int lock_in(hlock_segment *segment, int descriptor, struct arguments *arg
     const struct job *job = &arguments->job;
     struct keeper_request *request = &arguments->request;
     snprintf(request->segment, sizeof request->segment, "%s", hlock_segment_name(segment));
-    for (size_t i = 0; i < request->count && !job->quiet; i++)
-        target_warn_if_foreign(arguments->kind, request->paths[i], request->segment);
+    if (!job->quiet)
+        locks_warn(&arguments->locks, segment);
 
-    const struct caller caller = {.descriptor = descriptor,
-                                  .label = job->label,
-                                  .announces = job->verbose || (!job->quiet && isatty(STDERR_FILENO))};
+    const struct caller caller = {.descriptor = descriptor, .label = job->label, .announces = job_is_watched(job)};
     const int64_t started_ns = clock_now();
     struct reply reply;
     int code = caller_ask(&caller, request, &reply);
@@ -144,35 +124,36 @@ static int lock_in(hlock_segment *segment, int descriptor, struct arguments *arg
         return report_refusal(job, &reply);
     if (job->verbose)
         cli_error("getting the lock took %s", format_age(clock_now() - started_ns).text);
-    if (reply.value == HLOCK_ABANDONED && !job->quiet)
-        warn_of_marks(segment, request);
-    return EXIT_OK;
+    return reply.value == HLOCK_ABANDONED ? report_marks(segment, arguments, &reply) : EXIT_OK;
 }
 
 static int lock_main(int argc, char **argv)
 {
-    struct arguments arguments = {.job = JOB_DEFAULTS, .request.verb = VERB_LOCK};
+    struct arguments arguments = {.job = JOB_DEFAULTS, .locks = locks_new(argc), .request.verb = VERB_LOCK};
     const int descriptor = read_arguments(&arguments, argc, argv);
     hlock_segment *segment;
     int code = cli_refuse_remote("if the network failed, it would have no command to stop; use run");
     if (!code)
         code = cli_open_segment(HLOCK_CREATE, &segment);
-    if (code)
-        return code;
-    code = lock_in(segment, descriptor, &arguments);
-    hlock_close(segment);
+    if (!code) {
+        code = lock_in(segment, descriptor, &arguments);
+        hlock_close(segment);
+    }
+    locks_free(&arguments.locks);
     return code;
 }
 
 static int unlock_main(int argc, char **argv)
 {
-    struct arguments arguments = {.request.verb = VERB_UNLOCK};
+    struct arguments arguments = {.locks = locks_new(argc), .request.verb = VERB_UNLOCK};
+    struct locks *locks = &arguments.locks;
     for (int option; (option = option_next(argc, argv)) != -1;)
-        target_set_option(&arguments.kind, option);
+        target_set_option(&locks->kind, option);
     const struct caller caller = {.descriptor = operand_descriptor(argc, argv)};
-    for (const char *path; (path = operand_optional(argc, argv));)
-        add_path(&arguments, path, HLOCK_W);
-    resolve_paths(&arguments);
+    for (locks->count = 0; (locks->requests[locks->count].path = operand_optional(argc, argv));)
+        locks->count++;
+    add_paths(&arguments);
+    locks_free(locks);
     if (cli_segment_name() && cli_refuse_remote("so does lock"))
         return EXIT_SEGMENT;
     if (cli_segment_name())
@@ -184,10 +165,7 @@ static int unlock_main(int argc, char **argv)
 }
 
 static const struct option_row lock_options[] = {
-    {.include = mode_options},
-    {OPTION_ALSO, "--also", "MODE:PATH", .help = "lock this too, all or none; may be repeated"},
-    {.include = target_options},
-    {TARGET_OPTION_FLOCK, "--flock", .help = "as --file, and hold flock(2) on the file too, making it if need be"},
+    {.include = locks_options},
     {OPTION_MARK, "--mark", "death|never", .help = "whether closing FD leaves a mark (default: death)"},
     {OPTION_REPAIR, "--repair", .help = "have unlock clear the marks at and below PATH"},
     {.include = job_wait_options},
@@ -206,9 +184,10 @@ const struct command lock_command = {
             "FD may hold several locks, and locking a path again strengthens it. A run, lock, status or\n"
             "repaired that inherits FD shares its locks.\n"
             "\n"
-            "Exits 0 once it has the lock; 1 if that is busy or the wait times out; 75 on a deadlock.\n",
+            "Exits 0 once it has the lock; 1 if that is busy or the wait times out;\n"
+            "65 for --if-abandoned fail; 75 on a deadlock.\n",
     .options = lock_options,
-    .example = "exec 9</dev/null\n"
+    .example = "exec 9<\"$0\"\n"
                "hlock lock -w 30s 9 db/orders || exit\n"
                "./first-step && ./second-step\n"
                "hlock unlock 9 db/orders\n",
@@ -217,7 +196,8 @@ const struct command lock_command = {
 
 static const struct option_row unlock_options[] = {
     {.include = target_options},
-    {TARGET_OPTION_FLOCK, "--flock", .help = "the same as --file"},
+    {TARGET_OPTION_FLOCK, "--flock",
+     .help = "as --file; and if the keeper was killed, end the flock that FD holds"},
     {0},
 };
 

@@ -1,5 +1,6 @@
 #include "tools/commands/lock/probe.h"
 
+#include <fcntl.h>
 #include <limits.h>
 #include <poll.h>
 #include <stdio.h>
@@ -52,15 +53,26 @@ bool probe_open(struct probe *probe, int descriptor)
            open_as(probe, descriptor, O_RDONLY, F_UNLCK);
 }
 
-/* When in doubt, it is still there. */
-static bool has_gone(const struct probe *probe, const struct tag *tag)
+static struct flock lock_on(int64_t byte, short type)
 {
-    struct flock lock = tag_anchor(tag, F_WRLCK);
+    return (struct flock){.l_type = type, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
+}
+
+bool probe_is_open(int descriptor, const hlock_tag *tag)
+{
+    struct flock lock = lock_on(tag->beacon, F_WRLCK);
+    return fcntl(descriptor, F_OFD_GETLK, &lock) < 0 || lock.l_type != F_UNLCK;
+}
+
+/* When in doubt, it is still there. */
+static bool has_gone(const struct probe *probe, const hlock_tag *tag)
+{
+    struct flock lock = lock_on(tag->anchor, F_WRLCK);
     return fcntl(probe->descriptor, F_OFD_GETLK, &lock) == 0 && lock.l_type == F_UNLCK;
 }
 
 /* inotify tells of a close just before the locks go, and may not be there at all. So the looking never stops. */
-static void look_after_each_close(const struct probe *probe, const struct tag *tag)
+static void look_after_each_close(const struct probe *probe, const hlock_tag *tag)
 {
     struct pollfd closes = {.fd = inotify_init1(IN_CLOEXEC), .events = POLLIN};
     inotify_add_watch(closes.fd, proc_name_of(probe->descriptor).text, IN_CLOSE);
@@ -73,9 +85,9 @@ static void look_after_each_close(const struct probe *probe, const struct tag *t
     }
 }
 
-void probe_wait(const struct probe *probe, const struct tag *tag)
+void probe_wait(const struct probe *probe, const hlock_tag *tag)
 {
-    struct flock lock = tag_anchor(tag, probe->lock_type);
+    struct flock lock = lock_on(tag->anchor, probe->lock_type);
     if (probe->lock_type == F_UNLCK || fcntl(probe->descriptor, F_OFD_SETLKW, &lock) < 0)
         look_after_each_close(probe, tag);
 }

@@ -3,7 +3,7 @@
 #ifndef TOOLS_LOCK_PROBE_H
 #define TOOLS_LOCK_PROBE_H
 
-#include "tools/target/tag.h"
+#include "hlock.h"
 
 struct probe {
     int descriptor;
@@ -18,7 +18,10 @@ const char *probe_objection(int descriptor);
 
 bool probe_open(struct probe *probe, int descriptor); /* false, with errno, on failure */
 
+/* For the tagged descriptor: whether its keeper lives. */
+bool probe_is_open(int descriptor, const hlock_tag *tag);
+
 /* Returns once the tag has gone. */
-void probe_wait(const struct probe *probe, const struct tag *tag);
+void probe_wait(const struct probe *probe, const hlock_tag *tag);
 
 #endif

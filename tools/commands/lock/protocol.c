@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <stddef.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -15,7 +16,7 @@ union control {
 };
 
 /* The 1 in the name is the version of the messages. */
-static int open_socket(const struct tag *tag, bool listens)
+static int open_socket(const hlock_tag *tag, bool listens)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     snprintf(address.sun_path + 1, sizeof address.sun_path - 1, "hlock-keeper-1-%" PRIx32 "-%s", tag->region,
@@ -34,12 +35,12 @@ static int open_socket(const struct tag *tag, bool listens)
     return -1;
 }
 
-int protocol_listen(const struct tag *tag)
+int protocol_listen(const hlock_tag *tag)
 {
     return open_socket(tag, true);
 }
 
-int protocol_connect(const struct tag *tag)
+int protocol_connect(const hlock_tag *tag)
 {
     return open_socket(tag, false);
 }

@@ -5,7 +5,7 @@
 #ifndef TOOLS_LOCK_PROTOCOL_H
 #define TOOLS_LOCK_PROTOCOL_H
 
-#include "tools/target/tag.h"
+#include "hlock.h"
 
 enum { REQUEST_PATHS_MAX = 16 };
 enum verb { VERB_LOCK = 1, VERB_UNLOCK };
@@ -18,14 +18,16 @@ struct keeper_request {
     bool repair;                              /* unlocking the first path clears its marks */
     bool never_mark;                          /* these paths are left unmarked if the descriptor is closed */
     char segment[HLOCK_SEGMENT_NAME_MAX + 1]; /* "" for whichever the keeper uses */
+    bool fails_on_a_mark;                     /* it has a byte that 1.1.0 left unused */
     hlock_mode modes[REQUEST_PATHS_MAX];
     char paths[REQUEST_PATHS_MAX][HLOCK_PATH_MAX + 1];
 };
 
 enum reply_kind {
     REPLY_NOTICE = 1, /* `text` says whom the request waits for */
-    REPLY_RESULT,     /* `value` is as the library's results, and `text` explains a failure */
-    REPLY_NO_KEEPER   /* it could not start, and has said why; `value` is the exit code */
+    REPLY_RESULT, /* `value` is as the library's results. `text` explains a failure, or has a digit for each path's
+                   */
+    REPLY_NO_KEEPER /* it could not start, and has said why; `value` is the exit code */
 };
 
 struct reply {
@@ -35,8 +37,8 @@ struct reply {
 };
 
 /* These return a socket, or -1 with errno. Its name has no file, and goes when the keeper does. */
-int protocol_listen(const struct tag *tag);
-int protocol_connect(const struct tag *tag);
+int protocol_listen(const hlock_tag *tag);
+int protocol_connect(const hlock_tag *tag);
 
 /* Anyone can reach such a name, or take one that is free. So each side deals only with its own user. */
 bool protocol_is_own_user(int socket);

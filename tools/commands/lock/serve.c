@@ -1,10 +1,11 @@
 /*
- * One thread uses the owner, and so does all the waiting for locks. Whatever else needs its attention raises
+ * One thread uses the holder, and so does all the waiting for locks. Whatever else needs its attention raises
  * SIGIO, which cancels the wait: a new call, or a caller that has gone.
  */
 #include "tools/commands/lock/serve.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <poll.h>
 #include <pthread.h>
 #include <signal.h>
@@ -43,24 +44,18 @@ struct keeper {
 /* The other threads write to this pipe the socket of each new call, or SCRIPT_ENDED. */
 static int news[2];
 
-/* The main thread has the mutex except while it sleeps, and for that time it leaves its holds here. */
+/* The main thread has the mutex except while it sleeps. */
 static pthread_mutex_t awake = PTHREAD_MUTEX_INITIALIZER;
-static struct holds *idle_holds;
 
 static volatile sig_atomic_t disturbed;
-static hlock_owner *_Atomic waiting_owner;
+static hlock_holder *_Atomic waiting_holder;
 
 static void disturb(int number)
 {
     (void)number;
     disturbed = true;
-    if (waiting_owner)
-        hlock_cancel(waiting_owner);
-}
-
-static int is_disturbed(void)
-{
-    return disturbed;
+    if (waiting_holder)
+        hlock_holder_cancel(waiting_holder);
 }
 
 static void disturb_on_input(int descriptor)
@@ -94,7 +89,7 @@ static void *await_last_close(void *context)
     const struct service *service = context;
     probe_wait(&service->probe, &service->tag);
     pthread_mutex_lock(&awake);
-    holds_abandon(idle_holds);
+    hlock_holder_close(service->holder, HLOCK_ABANDON);
     _exit(EXIT_OK);
 }
 
@@ -148,11 +143,20 @@ static struct call **link_to(struct keeper *keeper, const struct call *call)
 /* Comes before the last answer, so that its caller finds no trace of the keeper. Later callers start another. */
 static void retire_if_last(struct keeper *keeper)
 {
-    if (keeper->has_retired || keeper->holds.first || keeper->calls->next)
+    if (keeper->has_retired || !hlock_holder_is_idle(keeper->holds.holder) || keeper->calls->next)
         return;
-    tag_erase(keeper->service->descriptor, &keeper->service->tag);
-    hlock_owner_close(keeper->service->owner);
+    hlock_tag_erase(keeper->service->descriptor, &keeper->service->tag);
+    hlock_holder_close(keeper->holds.holder, 0);
     keeper->has_retired = true;
+}
+
+/* A flock on the descriptor's own file is taken through it, and so lasts even if the keeper is killed. */
+static void set_descriptor(struct keeper *keeper, int descriptor)
+{
+    close(keeper->service->descriptor);
+    keeper->service->descriptor = descriptor;
+    if (!keeper->has_retired)
+        hlock_holder_flock_through(keeper->holds.holder, descriptor);
 }
 
 /* The caller returns when its socket closes, and by then the keeper must not be keeping the descriptor open. */
@@ -160,10 +164,8 @@ static void end_call(struct keeper *keeper, struct call *call)
 {
     retire_if_last(keeper);
     *link_to(keeper, call) = call->next;
-    if (!keeper->calls) {
-        close(keeper->service->descriptor);
-        keeper->service->descriptor = -1;
-    }
+    if (!keeper->calls)
+        set_descriptor(keeper, -1);
     close(call->socket);
     free(call);
 }
@@ -171,7 +173,7 @@ static void end_call(struct keeper *keeper, struct call *call)
 static void answer(struct keeper *keeper, struct call *call, int result)
 {
     retire_if_last(keeper);
-    protocol_send_reply(call->socket, REPLY_RESULT, result, result < 0 ? keeper->holds.message : "");
+    protocol_send_reply(call->socket, REPLY_RESULT, result, result == HLOCK_OK ? "" : keeper->holds.message);
     end_call(keeper, call);
 }
 
@@ -183,11 +185,10 @@ static void hear(struct keeper *keeper, struct call *call)
         end_call(keeper, call);
         return;
     }
-    close(keeper->service->descriptor);
-    keeper->service->descriptor = descriptor;
+    set_descriptor(keeper, descriptor);
     call->has_request = true;
 
-    const char *segment = hlock_segment_name(keeper->service->segment);
+    const char *segment = hlock_client_name(keeper->service->client);
     if (call->request.segment[0] && strcmp(call->request.segment, segment) != 0) {
         snprintf(keeper->holds.message, sizeof keeper->holds.message,
                  "that descriptor holds locks in segment %s: open another for those in %s", segment,
@@ -202,10 +203,11 @@ static void read_news(struct keeper *keeper)
 {
     static const hlock_job without_script = {.size = sizeof without_script, .pid_has_gone = true};
     for (int item; read(news[0], &item, sizeof item) == sizeof item;) {
-        if (item == SCRIPT_ENDED)
-            hlock_owner_set_job(keeper->service->owner, &without_script);
-        else
+        hlock_owner *owner;
+        if (item != SCRIPT_ENDED)
             add_call(keeper, item);
+        else if (hlock_holder_owner(keeper->holds.holder, HLOCK_FOREVER, &owner) == 0)
+            hlock_owner_set_job(owner, &without_script);
     }
 }
 
@@ -253,17 +255,35 @@ static void notify_caller(void *context, const char *sentence)
 
 static int wait_for_locks(struct keeper *keeper, struct call *call, int64_t timeout_ns)
 {
-    keeper->holds.taker.context = call;
-    hlock_owner_on_wait(keeper->service->owner, NS_PER_S, notify_caller, call);
-    waiting_owner = keeper->service->owner;
+    hlock_holder_on_wait(keeper->holds.holder, NS_PER_S, notify_caller, call);
+    waiting_holder = keeper->holds.holder;
     int result = -ECANCELED;
     if (!disturbed) {
-        call->started_ns = call->started_ns ? call->started_ns : clock_now();
-        result = holds_take(&keeper->holds, &call->request, timeout_ns == INT64_MAX ? HLOCK_FOREVER : timeout_ns);
+        const bool resumes = call->started_ns != 0;
+        call->started_ns = resumes ? call->started_ns : clock_now();
+        result = holds_take(&keeper->holds, &call->request, resumes,
+                            timeout_ns == INT64_MAX ? HLOCK_FOREVER : timeout_ns);
     }
-    waiting_owner = NULL;
-    hlock_owner_on_wait(keeper->service->owner, 0, NULL, NULL);
+    waiting_holder = NULL;
+    hlock_holder_on_wait(keeper->holds.holder, 0, NULL, NULL);
     return result;
+}
+
+static void grant(struct keeper *keeper, struct call *call, int result)
+{
+    struct holds *holds = &keeper->holds;
+    for (size_t i = 0; i <= call->request.count; i++)
+        holds->message[i] = (char)(i < call->request.count ? '0' + holds->taken[i].result : 0);
+    if (result == HLOCK_ABANDONED && call->request.fails_on_a_mark) {
+        holds_give_back(holds, &call->request);
+        answer(keeper, call, result);
+        return;
+    }
+    if (protocol_send_reply(call->socket, REPLY_RESULT, result, holds->message))
+        holds_keep(holds, &call->request);
+    else
+        holds_give_back(holds, &call->request);
+    end_call(keeper, call);
 }
 
 static void move_to_back(struct keeper *keeper, struct call *call)
@@ -286,11 +306,7 @@ static void give_turn(struct keeper *keeper, struct call *call)
     } else if (result < 0) {
         answer(keeper, call, result);
     } else {
-        if (protocol_send_reply(call->socket, REPLY_RESULT, result, ""))
-            holds_keep(&keeper->holds, &call->request);
-        else
-            holds_give_back(&keeper->holds, &call->request);
-        end_call(keeper, call);
+        grant(keeper, call, result);
     }
 }
 
@@ -302,28 +318,21 @@ static struct call *next_in_turn(const struct keeper *keeper)
     return call;
 }
 
-static void sleep_until_disturbed(struct keeper *keeper, const sigset_t *input)
+static void sleep_until_disturbed(const sigset_t *input)
 {
     sigset_t usual;
     pthread_sigmask(SIG_BLOCK, input, &usual);
     if (!disturbed) {
-        idle_holds = &keeper->holds;
         pthread_mutex_unlock(&awake);
         sigsuspend(&usual);
         pthread_mutex_lock(&awake);
-        idle_holds = NULL;
     }
     pthread_sigmask(SIG_SETMASK, &usual, NULL);
 }
 
 void serve(struct service *service, int first_caller)
 {
-    struct keeper keeper = {.service = service,
-                            .holds.taker = {.segment = service->segment,
-                                            .owner = service->owner,
-                                            .pid = service->script,
-                                            .interrupted = is_disturbed,
-                                            .notify = notify_caller}};
+    struct keeper keeper = {.service = service, .holds.holder = service->holder};
     sigset_t input;
     sigemptyset(&input);
     sigaddset(&input, SIGIO);
@@ -341,6 +350,6 @@ void serve(struct service *service, int first_caller)
         if (call)
             give_turn(&keeper, call);
         else
-            sleep_until_disturbed(&keeper, &input);
+            sleep_until_disturbed(&input);
     }
 }

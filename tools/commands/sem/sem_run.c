@@ -1,15 +1,14 @@
 /* hlock sem run */
 #include "tools/commands/sem/sem_run.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "tools/cli/options.h"
+#include "tools/job/command.h"
+#include "tools/job/launch.h"
 #include "tools/job/nesting.h"
-#include "tools/job/wrapper.h"
 #include "tools/report/format.h"
 
 struct loan {
@@ -52,49 +51,25 @@ static void warn_of_other_size(const struct loan *loan, hlock_owner *owner)
                   loan->name, size, format_plural(size), loan->jobs);
 }
 
-/* It loops because the semaphore can be removed between its making and its first loan. */
-static int borrow(void *context, const struct taker *taker, int64_t timeout_ns)
+static void warn_before_wait(const struct taker *taker)
 {
-    const struct loan *loan = context;
-    for (bool made = false;;) {
-        if (!taker->job->quiet && !made)
-            warn_of_other_size(loan, taker->owner);
-        if (!taker->job->quiet && timeout_ns != HLOCK_NO_WAIT)
-            nesting_warn_if_stuck(taker, loan->name, loan->permits);
-        int result = hlock_sem_acquire(taker->owner, loan->name, loan->permits, timeout_ns);
-        if (result != -ENOENT || !loan->jobs)
-            return result;
-        result = hlock_sem_create(taker->owner, loan->name, loan->jobs);
-        if (result < 0 && result != -EEXIST)
-            return result;
-        made = result == 0;
-    }
+    const struct loan *loan = taker->claim->context;
+    warn_of_other_size(loan, taker->owner);
+    if (!taker->job->no_wait && taker->job->timeout_ns != HLOCK_NO_WAIT)
+        nesting_warn_if_stuck(taker, loan->name, loan->permits);
 }
 
-static bool export_list(const uint32_t *slots, size_t count)
+static int export_slots(const struct taker *taker, int result)
 {
-    size_t room = count * sizeof "4294967295,";
-    char *list = cli_allocate(count, sizeof "4294967295,");
-    for (size_t i = 0, used = 0; i < count; i++)
-        used += (size_t)snprintf(list + used, room - used, "%s%" PRIu32, i ? "," : "", slots[i]);
-    bool exported = setenv("HLOCK_SLOT", list, 1) == 0;
-    free(list);
-    return exported;
-}
-
-static int export_slots(void *context, const struct taker *taker, int result)
-{
-    const struct loan *loan = context;
-    if (loan->permits > SLOTS_MAX) {
-        unsetenv("HLOCK_SLOT");
-        return EXIT_OK;
-    }
+    const struct loan *loan = taker->claim->context;
+    const size_t count = loan->permits > SLOTS_MAX ? 0 : loan->permits;
     uint32_t slots[SLOTS_MAX];
-    result = hlock_sem_slots(taker->owner, loan->name, slots, loan->permits);
-    if (result < 0 || export_list(slots, loan->permits))
-        return cli_report(result);
-    cli_error("out of memory");
-    return EXIT_FULL;
+    char list[SLOTS_MAX * sizeof "4294967295,"];
+    result = count ? hlock_sem_slots(taker->owner, loan->name, slots, count) : 0;
+    for (size_t i = 0, used = 0; i < count && result >= 0; i++)
+        used += (size_t)snprintf(list + used, sizeof list - used, "%s%" PRIu32, i ? "," : "", slots[i]);
+    command_export("HLOCK_SLOT", count && result >= 0 ? list : NULL);
+    return cli_report(result);
 }
 
 static int sem_run_main(int argc, char **argv)
@@ -102,12 +77,16 @@ static int sem_run_main(int argc, char **argv)
     struct job job = JOB_DEFAULTS;
     struct loan loan = {.permits = 1};
     read_arguments(&loan, &job, argc, argv);
-    const struct claim claim = {.take = borrow,
+    const struct claim claim = {.wanted = {.size = sizeof claim.wanted,
+                                           .semaphore = loan.name,
+                                           .permits = loan.permits,
+                                           .semaphore_size = loan.jobs},
+                                .warn = warn_before_wait,
                                 .granted = export_slots,
                                 .context = &loan,
                                 .noun = "permits",
                                 .if_missing = "-j N makes it, with N permits"};
-    return wrapper_run(&job, &claim);
+    return launch_job(&job, &claim);
 }
 
 static const struct option_row options[] = {

@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "tools/cli/cli.h"
-#include "tools/target/names/literal.h"
 
 #define PARTY_LEAD "%7s %-5s %-6s %7s"
 
@@ -39,7 +38,7 @@ static struct formatted format_pid(int32_t pid)
 
 const char *row_name(const struct row *row, char buffer[HLOCK_COMPONENT_MAX + 1])
 {
-    return row->is_path && literal_decode(row->name, buffer) ? buffer : row->name;
+    return row->is_path && hlock_literal_text(row->name, buffer) ? buffer : row->name;
 }
 
 static void append(struct rows *rows, const struct row *row)

@@ -7,7 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "tools/target/names/digest.h"
+#include "tools/text/digest.h"
 
 /* In a cell it is text, which dump can show: "count=7 copy=7 pid=41 owner=TOKEN". */
 struct record {

@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# The keeper and the witness: signals to the group and to $PPID, kills, and systems that allow less.
+# The standby and the supervisor: signals to the group and to $PPID, kills, and systems that allow less.
 # shellcheck disable=SC2016 # the commands expand their own variables
 
 load ../helpers
@@ -43,15 +43,14 @@ assert_worker_gone_first() {
 
 @test "a signal to all of hlock's processes, as by name, still reaches the command" {
     start_held job run db
-    kill -TERM "$WRAPPER" "$(witness_of "$WRAPPER")" "$(keeper_of "$WRAPPER")"
+    kill -TERM "$WRAPPER" "$(supervisor_of "$WRAPPER")" "$(standby_of "$WRAPPER")"
     wait_for_exit "$WRAPPER" 143
 }
 
 @test "a signal to the group before there is a command is not lost" {
     need_strace
-    spawn traced --inject=clone:delay_enter=300ms sh -c 'echo $$ >wrapper; exec setsid hlock run db sleep 600'
-    wait_until test -s wrapper
-    witness_of "$(<wrapper)"
+    spawn traced --inject='?vfork,clone:delay_enter=300ms' sh -c 'echo $$ >wrapper; exec setsid hlock run db sleep 600'
+    wait_for_state '.locks != []'
     kill -TERM -- "-$(<wrapper)"
     wait_for_exit "$SPAWNED" 143
 }
@@ -59,11 +58,11 @@ assert_worker_gone_first() {
 @test "a run killed before there is a command still leaves the command its lock" {
     need_strace
     write_gate
-    spawn traced --inject=clone:delay_enter=300ms hlock run db ./gate job
+    spawn traced --inject='?vfork,clone:delay_enter=300ms' --output=calls hlock run db ./gate job
     wait_for_state '.locks != []'
     local pid
     pid=$(state '.locks[0].holders[0].pid')
-    keeper_of "$pid"
+    wait_until grep -q 'PR_SET_PDEATHSIG, 0' calls
     kill -KILL "$pid"
     wait_for_gate job
     assert_busy db
@@ -126,62 +125,25 @@ refusal_says() {
     run -0 hlock run db printenv HLOCK_ABANDONED
 }
 
-@test "a stopped witness does not hold the lock past the command's end, with or without a keeper" {
+@test "a stopped supervisor does not hold the lock past the command's end, with or without a standby" {
     start_held first run db
-    kill -STOP "$(witness_of "$WRAPPER")"
+    kill -STOP "$(supervisor_of "$WRAPPER")"
     let_go first
     wait_for_exit "$WRAPPER" 0
 
     start_held second run db
-    local witness keeper
-    witness=$(witness_of "$WRAPPER")
-    keeper=$(keeper_of "$WRAPPER")
-    kill -KILL "$keeper"
-    wait_until has_ended "$keeper"
-    kill -STOP "$witness"
+    local supervisor standby
+    supervisor=$(supervisor_of "$WRAPPER")
+    standby=$(standby_of "$WRAPPER")
+    kill -KILL "$standby"
+    wait_until has_ended "$standby"
+    kill -STOP "$supervisor"
     let_go second
     wait_for_exit "$WRAPPER" 0
     assert_idle
 }
 
-@test "with the keeper and one other killed, the worker is gone before the lock is" {
-    local keeper other
-    for other in echo witness_of; do
-        start_under
-        other=$("$other" "$SPAWNED")
-        keeper=$(keeper_of "$SPAWNED")
-        kill -KILL "$keeper"
-        wait_until has_ended "$keeper"
-        kill -KILL "$other"
-        assert_worker_gone_first
-        wait_for_exit "$SPAWNED" 137
-    done
-    assert_regex "$(<messages)" 'keeper was killed'
-}
-
-@test "a child that run had before it began is never taken for the command's" {
-    write_gate
-    start_under sh -c './gate bystander & exec "$@"' sh
-    local witness keeper
-    witness=$(witness_of "$SPAWNED")
-    keeper=$(keeper_of "$SPAWNED")
-    kill -KILL "$keeper"
-    wait_until has_ended "$keeper"
-    kill -KILL "$witness"
-    assert_worker_gone_first
-    wait_for_gate bystander
-    refute has_ended "$COMMAND"
-}
-
-@test "with all three killed, the kernel kills the command" {
-    start_held job run db
-    local pids=("$(keeper_of "$WRAPPER")" "$(witness_of "$WRAPPER")" "$WRAPPER")
-    kill -KILL "${pids[@]}"
-    wait_until has_ended "$COMMAND"
-    run -0 hlock run db printenv HLOCK_ABANDONED
-}
-
-@test "a kernel with no pidfd has a keeper all the same" {
+@test "a kernel with no pidfd has a standby all the same" {
     need_strace
     start_under env ASAN_OPTIONS=detect_leaks=0 strace -f -o /dev/null --inject=pidfd_open:error=ENOSYS
     local pid
@@ -239,13 +201,11 @@ refusal_says() {
     assert_output --partial "no /proc"
 }
 
-# check_lone_keeper PREFIX...: under it, processes cannot share memory.
-check_lone_keeper() {
+# check_restricted PREFIX...: under it, processes cannot share memory.
+check_restricted() {
     run -3 "$@" "$HLOCK" run db sh -c 'exit 3'
     assert_output ''
     run -69 "$@" "$HLOCK" run --mark failure db no-such-command
-    run -0 "$@" "$HLOCK" run --verbose db true
-    assert_output --partial "cannot share memory"
     run -0 "$@" "$HLOCK" sem run -j 1 gpu printenv HLOCK_SLOT
     assert_output 0
     run -0 "$@" "$HLOCK" run --flock file sh -c '! flock -n file true'
@@ -266,10 +226,11 @@ check_lone_keeper() {
     done
 
     start_under "$@"
-    kill -KILL "$(keeper_of "$SPAWNED")"
+    kill -KILL "$(supervisor_of "$SPAWNED")"
     wait_for_exit "$SPAWNED" 137
-    assert has_ended "$COMMAND"
-    assert_regex "$(<messages)" 'keeper was killed'
+    assert_busy db
+    let_go worker
+    assert_worker_gone_first
 
     start_held holder run db
     for signal in TERM KILL; do
@@ -282,16 +243,16 @@ check_lone_keeper() {
     assert [ ! -e ran ]
 }
 
-@test "under a filter that forbids sharing memory, a lone keeper holds the lock" {
+@test "under a filter that forbids sharing memory, all works as usual" {
     skip_unless "needs seccomp" refuse_clone true
-    check_lone_keeper refuse_clone
+    check_restricted refuse_clone
 }
 
-@test "under qemu-user, a lone keeper holds the lock, and waiters keep their places" {
+@test "under qemu-user, all works as usual, and waiters keep their places" {
     local qemu
     qemu=qemu-$(uname -m)
     skip_unless "needs $qemu" "$qemu" "$HLOCK" --version
-    check_lone_keeper "$qemu"
+    check_restricted "$qemu"
     spawn "$qemu" "$HLOCK" run db sh -c 'echo first >>order'
     wait_for_waiter db "$SPAWNED"
     spawn hlock run db sh -c 'echo second >>order'
