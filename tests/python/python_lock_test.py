@@ -267,3 +267,10 @@ def test_an_inner_conversion_leaves_the_outer_lock_as_strong():
             assert holders() == {"db": ["W"]}
         outer.convert("R")
         assert holders() == {"db": ["R"]}
+
+
+def test_a_callback_for_doubt_can_be_replaced():
+    with hlock.Lock("db") as lock:
+        lock.on_doubt(print)
+        lock.on_doubt(repr)
+        assert lock.held

@@ -67,6 +67,7 @@ bool doubt_set_callback(struct holder *holder, PyObject *callback)
     holder->on_doubt = is_wanted ? Py_NewRef(callback) : NULL;
     void *context = (void *)(holder->doubt_serial = ++serial); /* NOLINT(performance-no-int-to-ptr) */
     PyThreadState *state = holder_begin_call(holder, false);
+    hlock_holder_on_doubt(holder->handle, NULL, NULL); /* the library replaces no callback unasked */
     int result = hlock_holder_on_doubt(holder->handle, is_wanted ? send_notice : NULL, context);
     holder_end_call(holder, state);
     Py_XDECREF(previous);
