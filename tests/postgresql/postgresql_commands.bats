@@ -114,3 +114,11 @@ db/caf\\351|W|t||ann|$(pid_of ann)|$HOSTNAME|t"
     run -66 hlock lock 9 db 9</dev/null
     assert_output --partial 'lock works only on a segment in shared memory'
 }
+
+@test "create --if-missing warns of another grace" {
+    hlock create --force --grace 2s
+    run -0 hlock create --if-missing --grace 2s
+    assert_output ''
+    run -0 hlock create --if-missing --grace 3s
+    assert_output --partial 'keeps --grace 2000ms, not 3000ms'
+}

@@ -112,9 +112,16 @@ program() {
     }
     sh share 23456
     start_held holder run db
+    run -0 sh share 23456
+    assert_output ''
     run -1 try_as 12345 23456 db
     run -0 try_as 12345 23456 other
     run -66 try_as 12346 12346 other
+
+    local at_boot
+    read -ra at_boot < <(sed -n 's|^ExecStart=.*/hlock create shop \(.*\) shop$|\1|p' "$ROOT/docs/recipes.md")
+    hlock create "$HLOCK_SEGMENT-boot" "${at_boot[@]}" 23456
+    HLOCK_SEGMENT+=-boot run -0 try_as 12345 23456 db
 }
 
 @test "sharing a segment between containers" {

@@ -47,6 +47,36 @@ leave_mark() {
     ask ann 'lock W other' error
 }
 
+@test "create --if-missing keeps a segment that is there, and warns of each given setting that differs" {
+    local settings=(--policy fifo --patience 0 --owners 7 --locks 70 --holds 90 --semaphores 3 --cells 5 --mode 660 --group "$(id -g)")
+    hlock create --if-missing "${settings[@]}"
+    open_shell ann
+    ask ann 'lock W db' ok
+    run -0 hlock create --if-missing "${settings[@]}"
+    assert_output ''
+    run -0 hlock create --if-missing
+    assert_output ''
+    run -0 hlock create --if-missing --policy batch --patience 2.5ms --owners 8 --locks 71 --holds 91 --semaphores 4 --cells 6 \
+        --mode 600 --group 23456
+    assert_equal "${output//hlock: warning: the segment is already there, and keeps /}" "--policy fifo, not batch
+--patience 0ms, not 2.5ms
+--mode 660, not 600
+--group $(id -g), not 23456
+--owners 7, not 8
+--locks 70, not 71
+--holds 90, not 91
+--semaphores 3, not 4
+--cells 5, not 6"
+    run -64 hlock create --if-missing --force
+    assert_holders db ann:W
+    assert_state '.policy == "fifo"'
+}
+
+@test "create --if-missing does not take a file that is no segment for one" {
+    echo junk >"/dev/shm/hlock.$HLOCK_SEGMENT"
+    run -66 hlock create --if-missing
+}
+
 @test "destroy names the live owners, and works once they have gone" {
     open_shell ann
     run -1 hlock destroy "$HLOCK_SEGMENT"

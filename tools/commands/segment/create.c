@@ -1,5 +1,7 @@
 /* hlock create */
+#include <errno.h>
 #include <grp.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -8,7 +10,7 @@
 #include "tools/cli/parse.h"
 #include "tools/commands/commands.h"
 
-enum { POLICY = 256, PATIENCE, GRACE, OWNERS, LOCKS, HOLDS, SEMAPHORES, CELLS, MODE, GROUP };
+enum { POLICY = 256, PATIENCE, GRACE, OWNERS, LOCKS, HOLDS, SEMAPHORES, CELLS, MODE, GROUP, IF_MISSING };
 
 static uint32_t option_permissions(const char *text)
 {
@@ -91,14 +93,101 @@ static void warn_of_unused(const hlock_options *options, bool is_remote)
         cli_error("warning: the segment's mode is 600, so its group cannot use it; --mode 660 would share it");
 }
 
+static void warn_if_different(const char *option, const char *wanted, const char *present)
+{
+    if (strcmp(wanted, present) != 0)
+        cli_error("warning: the segment is already there, and keeps %s %s, not %s", option, present, wanted);
+}
+
+enum notation { DECIMAL, OCTAL, DURATION };
+enum { NUMBER_SIZE = 32 };
+
+static const char *spell(char text[NUMBER_SIZE], int64_t number, enum notation notation)
+{
+    if (notation == DURATION)
+        snprintf(text, NUMBER_SIZE, "%.15gms", (double)number / 1e6);
+    else
+        snprintf(text, NUMBER_SIZE, notation == OCTAL ? "%" PRIo64 : "%" PRIu64, (uint64_t)number);
+    return text;
+}
+
+static void compare_number(const char *option, int64_t wanted, int64_t present, enum notation notation)
+{
+    char one[NUMBER_SIZE], other[NUMBER_SIZE];
+    warn_if_different(option, spell(one, wanted, notation), spell(other, present, notation));
+}
+
+static void compare_size(const char *option, uint32_t wanted, const hlock_snapshot *snapshot)
+{
+    for (size_t i = 0; wanted && i < snapshot->table_count; i++) {
+        if (strcmp(snapshot->tables[i]->name, option + strlen("--")) == 0)
+            compare_number(option, wanted, snapshot->tables[i]->capacity, DECIMAL);
+    }
+}
+
+/* Only what was asked for, and has an effect on that back end. */
+static void compare_settings(const hlock_options *wanted, bool has_policy, const hlock_snapshot *present)
+{
+    if (has_policy)
+        warn_if_different("--policy", hlock_policy_name(wanted->policy), hlock_policy_name(present->policy));
+    if (present->grace_ns) {
+        /* A server keeps whole microseconds. */
+        if (wanted->grace_ns && imaxabs(wanted->grace_ns - present->grace_ns) >= 1000)
+            compare_number("--grace", wanted->grace_ns, present->grace_ns, DURATION);
+        return;
+    }
+    if (wanted->patience_ns)
+        compare_number("--patience", wanted->patience_ns > 0 ? wanted->patience_ns : 0, present->patience_ns,
+                       DURATION);
+    if (wanted->mode)
+        compare_number("--mode", wanted->mode, present->mode, OCTAL);
+    if (wanted->flags & HLOCK_SET_GROUP)
+        compare_number("--group", wanted->group, present->group, DECIMAL);
+    compare_size("--owners", wanted->owners, present);
+    compare_size("--locks", wanted->locks, present);
+    compare_size("--holds", wanted->holds, present);
+    compare_size("--semaphores", wanted->semaphores, present);
+    compare_size("--cells", wanted->cells, present);
+}
+
+/* It only looks, and so migrates nothing. */
+static int compare_with_present(const char *name, const hlock_options *wanted, bool has_policy)
+{
+    const hlock_options looking = {.size = sizeof looking, .flags = HLOCK_INSPECT};
+    hlock_segment *segment;
+    hlock_snapshot *snapshot;
+    int code = cli_report_segment(hlock_open(name, &looking, &segment));
+    if (code)
+        return code;
+    code = cli_report(hlock_snapshot_take(segment, HLOCK_SNAPSHOT_WAITS, &snapshot));
+    if (!code) {
+        compare_settings(wanted, has_policy, snapshot);
+        hlock_snapshot_free(snapshot);
+    }
+    hlock_close(segment);
+    return code;
+}
+
 static int create_main(int argc, char **argv)
 {
     hlock_options options = {.size = sizeof options, .flags = HLOCK_CREATE | HLOCK_EXCLUSIVE};
-    for (int option; (option = option_next(argc, argv)) != -1;)
-        apply_option(&options, option);
+    bool if_missing = false, has_policy = false;
+    for (int option; (option = option_next(argc, argv)) != -1;) {
+        has_policy |= option == POLICY;
+        if (option == IF_MISSING)
+            if_missing = true;
+        else
+            apply_option(&options, option);
+    }
+    if (if_missing && options.flags & HLOCK_FORCE)
+        cli_usage_error("--if-missing keeps a segment that is there, and --force replaces it: give only one");
 
+    const char *name = operand_segment(argc, argv);
     hlock_segment *segment;
-    int code = cli_report_segment(hlock_open(operand_segment(argc, argv), &options, &segment));
+    const int result = hlock_open(name, &options, &segment);
+    if (result == -EEXIST && if_missing)
+        return compare_with_present(name, &options, has_policy);
+    const int code = cli_report_segment(result);
     if (code)
         return code;
     warn_of_unused(&options, cli_segment_is_remote());
@@ -117,6 +206,7 @@ static const struct option_row create_options[] = {
     {CELLS, "--cells", "N", .help = "named cells (grows to 65536)"},
     {MODE, "--mode", "OCTAL", .help = "permissions, whatever the umask (600)"},
     {GROUP, "--group", "GROUP", .help = "by name or number; use it with --mode 660"},
+    {IF_MISSING, "--if-missing", .help = "if it is there, exit 0, and warn of each given setting that differs"},
     {'f', "-f, --force", .help = "replace a segment of that name, even if it is in use"},
     {0},
 };
