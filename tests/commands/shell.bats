@@ -104,3 +104,15 @@ LINES
     yes 'lock W db' | hlock shell | head -n 1
     assert_idle
 }
+
+@test "with --mark eof, an end without quit marks what is held in W" {
+    printf 'lock W quits\nquit\n' | hlock shell --mark eof
+    printf 'lock W plain\n' | hlock shell --mark eof --mark death
+    printf 'lock R read\nlock W unlocked\nunlock unlocked\n' | hlock shell --mark eof
+    assert_idle
+    printf 'lock W input\n' | hlock shell --mark eof
+    yes 'lock W output' | hlock shell --mark eof | head -n 1
+    assert_marks 'input output'
+    run -64 hlock shell --mark failure </dev/null
+    assert_output --partial 'death or eof'
+}

@@ -61,6 +61,16 @@ load ../helpers/sections
     assert_marks ''
 }
 
+@test "it names the mark on a busy path too" {
+    run -137 hlock run db/orders -c 'kill -KILL $$'
+    start_held reader run -s db
+    run -1 hlock status db/orders
+    assert_output --regexp "^busy .*; also, .*mark on 'db/orders'.*hlock repaired db/orders$"
+    assert_equal "${#lines[@]}" 1
+    run -1 hlock status db/users
+    refute_output --partial mark
+}
+
 @test "it answers for a child of the run or the descriptor around it" {
     hlock run db hlock status db/orders
     run -1 hlock run db env -u HLOCK_OWNER hlock status db/orders

@@ -1,6 +1,7 @@
 /* hlock status */
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "tools/cli/options.h"
 #include "tools/commands/commands.h"
@@ -24,13 +25,15 @@ static int ask_under(void *context, const char *parent)
     return question->result != -ESRCH && question->result != -EINVAL;
 }
 
-/* The first word is that of the shell's reply to the same try-lock. */
-static void print_answer(const struct question *question, const char *word, const char *sentence)
+/* The first word is that of the shell's reply to the same try-lock. Either sentence may be NULL. */
+static void print_answer(const struct question *question, const char *word, const char *obstacle, const char *marks)
 {
     if (question->quiet)
         return;
-    printf("%s%s", word, sentence ? " " : "");
-    text_print(stdout, sentence ? sentence : "");
+    printf("%s%s", word, obstacle || marks ? " " : "");
+    text_print(stdout, obstacle ? obstacle : "");
+    fputs(obstacle && marks ? "; also, " : "", stdout);
+    text_print(stdout, marks ? marks : "");
     putchar('\n');
 }
 
@@ -39,16 +42,15 @@ static int answer(struct question *question)
     if (!hlock_parents(ask_under, question))
         ask_under(question, NULL);
     const int result = question->result;
-    if (result == -EBUSY) {
-        print_answer(question, "busy", hlock_errmsg());
-        return EXIT_NO;
-    }
-    if (result < 0)
+    if (result < 0 && result != -EBUSY)
         return cli_report(result);
-    char *marks = result == HLOCK_ABANDONED ? marks_describe(question->segment, question->path) : NULL;
-    print_answer(question, result == HLOCK_ABANDONED ? "abandoned" : "ok", marks);
+    char *obstacle = result == -EBUSY ? strdup(hlock_errmsg()) : NULL;
+    char *marks = result != HLOCK_OK && !question->quiet ? marks_describe(question->segment, question->path) : NULL;
+    const char *free_word = result == HLOCK_ABANDONED ? "abandoned" : "ok";
+    print_answer(question, result == -EBUSY ? "busy" : free_word, obstacle, marks);
     free(marks);
-    return EXIT_OK;
+    free(obstacle);
+    return result == -EBUSY ? EXIT_NO : EXIT_OK;
 }
 
 /* Where there is no segment yet, nobody holds anything. */
@@ -57,7 +59,7 @@ static int open_and_answer(struct question *question)
     const hlock_options options = {.size = sizeof options, .flags = HLOCK_INSPECT};
     const int result = hlock_open(cli_segment_name(), &options, &question->segment);
     if (result == -ENOENT) {
-        print_answer(question, "ok", NULL);
+        print_answer(question, "ok", NULL, NULL);
         return EXIT_OK;
     }
     if (result < 0)
@@ -96,7 +98,7 @@ const struct command status_command = {
     .summary = "tell whether a lock could be had now, without taking it",
     .usage = "status [OPTION...] PATH\n",
     .help = "Exits 0 if the lock could be had now, and otherwise 1. It prints a line that begins with ok;\n"
-            "with abandoned, and names the mark; or with busy, and says who is in the way.\n"
+            "with abandoned, and names the mark; or with busy, and names who is in the way, and any mark.\n"
             "It takes nothing and makes no segment, so asking never makes a job skip.\n",
     .options = options,
     .example = "hlock status -q cron/backup || echo 'the backup is still running'\n",

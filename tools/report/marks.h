@@ -6,7 +6,7 @@
 
 /*
  * A sentence on the marks on, above and below `path`, for free(); NULL if there are none. It is not escaped.
- * Each call takes a snapshot, so ask once the library has said HLOCK_ABANDONED.
+ * Each call takes a snapshot, so do not ask if the library has said HLOCK_OK.
  */
 char *marks_describe(hlock_segment *segment, const char *path);
 

@@ -14,6 +14,8 @@
 /* Room for the longest line and its CR, and one byte more by which the parser knows a longer one. */
 enum { INPUT_ROOM = SHELL_LINE_MAX + 2 };
 
+enum { MARK = 256 };
+
 /* Keeps only the start of a line that is too long. False at the end of input. */
 static bool read_line(char text[INPUT_ROOM], size_t *size)
 {
@@ -86,7 +88,7 @@ static int perform(hlock_owner *owner, const struct shell_line *line)
     }
 }
 
-static int answer_lines(hlock_segment *segment, hlock_owner *owner)
+static int answer_lines(hlock_segment *segment, hlock_owner *owner, bool *has_quit)
 {
     static char text[INPUT_ROOM];
     static struct shell_line line;
@@ -94,7 +96,7 @@ static int answer_lines(hlock_segment *segment, hlock_owner *owner)
     if (interactive)
         cli_announce_waits(owner);
 
-    for (size_t size; fflush(stdout) == 0 && !ferror(stdout);) {
+    for (size_t size; !*has_quit && fflush(stdout) == 0 && !ferror(stdout);) {
         if (interactive)
             fputs("hlock> ", stderr);
         if (!read_line(text, &size))
@@ -102,7 +104,7 @@ static int answer_lines(hlock_segment *segment, hlock_owner *owner)
         if (!shell_line_parse(text, size, &line))
             reply("error", line.error);
         else if (line.verb == SHELL_QUIT)
-            break;
+            *has_quit = true;
         else if (line.verb != SHELL_NOTHING)
             reply_to_result(segment, &line, perform(owner, &line));
     }
@@ -114,14 +116,27 @@ static int answer_lines(hlock_segment *segment, hlock_owner *owner)
     return EXIT_IO;
 }
 
+/* Whether an end without quit is a death. */
+static bool option_marks_at_eof(const char *text)
+{
+    if (strcmp(text, "eof") != 0 && strcmp(text, "death") != 0)
+        cli_usage_error("bad value '%s' for --mark: expected death or eof", text);
+    return strcmp(text, "eof") == 0;
+}
+
 static int shell_main(int argc, char **argv)
 {
     const char *label = NULL;
-    while (option_next(argc, argv) != -1)
-        label = optarg;
+    bool marks_at_eof = false;
+    for (int option; (option = option_next(argc, argv)) != -1;) {
+        if (option == MARK)
+            marks_at_eof = option_marks_at_eof(optarg);
+        else
+            label = optarg;
+    }
     operand_end(argc, argv);
 
-    /* A reader that goes away ends the session as the end of input does: it is no death, and leaves no mark. */
+    /* A reader that goes away ends the session as the end of input does. */
     signal(SIGPIPE, SIG_IGN);
     hlock_segment *segment;
     int code = cli_open_segment(HLOCK_CREATE, &segment);
@@ -130,8 +145,9 @@ static int shell_main(int argc, char **argv)
     hlock_owner *owner;
     code = cli_report(hlock_owner_open(segment, label, &owner));
     if (!code) {
-        code = answer_lines(segment, owner);
-        hlock_owner_close(owner);
+        bool has_quit = false;
+        code = answer_lines(segment, owner, &has_quit);
+        (marks_at_eof && !has_quit ? hlock_owner_abandon : hlock_owner_close)(owner);
     }
     hlock_close(segment);
     return code;
@@ -139,6 +155,7 @@ static int shell_main(int argc, char **argv)
 
 static const struct option_row options[] = {
     {'l', "--label", "TEXT", .help = "how dump and other owners' messages name this one"},
+    {MARK, "--mark", "death|eof", .help = "with eof, an end without quit marks what is held in W (default: death)"},
     {0},
 };
 
@@ -153,8 +170,9 @@ const struct command shell_command = {
             "\n"
             "MODE is IR, IW, R, U, RIW or W. Words may be quoted, and # begins a comment. A line may have\n"
             "32768 bytes. Each command but quit gets one line in reply, whose first word is ok, abandoned,\n"
-            "busy, timeout, deadlock or error. The end of input releases everything.\n",
+            "busy, timeout, deadlock or error. The end of input releases everything. A program should give\n"
+            "--mark eof and end with quit, so that its own death leaves a mark.\n",
     .options = options,
-    .example = "printf 'lock U db/orders\\nconvert W db/orders 5s\\n' | hlock shell --label import\n",
+    .example = "printf 'lock U db/orders\\nconvert W db/orders 5s\\nquit\\n' | hlock shell --mark eof\n",
     .run = shell_main,
 };
