@@ -198,6 +198,15 @@ EOF
     assert_output --partial "-Wl,-rpath,'$PWD/prefix/lib'"
 }
 
+@test "the program on clients and holders in docs/library.md joins the run around it" {
+    sed -n '/^## Clients and holders/,$p' "$ROOT/docs/library.md" >section.md
+    build_example section.md
+    run -0 hlock run db ./example
+    assert_output locked
+    run -1 hlock run db env -u HLOCK_OWNER ./example
+    assert_idle
+}
+
 @test "the tour of docs/library.md builds, runs and repairs" {
     build_example "$ROOT/docs/library.md"
     run -137 hlock run db/orders/17 sh -c 'kill -KILL $$'
