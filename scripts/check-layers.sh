@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Usage: check-layers.sh [ROOT]
 # Fails on an include that points upward or at a sibling, and on a cycle between modules. A module is NAME.c with NAME.h.
+# A binding may include only its own files and the public header.
 set -euo pipefail
 cd "${1:-$(dirname "$0")/..}"
 
@@ -12,13 +13,15 @@ PUBLIC_HEADER=lib/hlock.h
 BACK_ENDS='lib/postgresql lib/shm'
 
 mapfile -t sources < <(find lib shm_layout tools -name '*.[ch]' | LC_ALL=C sort)
+mapfile -t binding_sources < <(find bindings -name '*.[ch]' -o -name '*.[ch]pp' -o -name '*.cc' | LC_ALL=C sort)
 
+# includes FILE...
 # Prints "FILE LINE INCLUDED" for each include of a file in the tree, looked for where the compiler would look.
 includes() {
     local file line name folder
-    grep -nE '^\s*#\s*include\s*["<]' "${sources[@]}" | sed -E 's/^([^:]*):([0-9]*):[^"<]*(.[^">]*).*/\1 \2 \3/' |
+    grep -HnE '^\s*#\s*include\s*["<]' "$@" | sed -E 's/^([^:]*):([0-9]*):[^"<]*(.[^">]*).*/\1 \2 \3/' |
         while read -r file line name; do
-            for folder in "${file%/*}" lib .; do
+            for folder in "${file%/*}" lib . bindings/*; do
                 [[ -f $folder/${name:1} && ($name == '"'* || $folder != "${file%/*}") ]] || continue
                 name=$folder/${name:1}
                 [[ $name != *../* ]] || name=$(realpath --relative-to=. "$name")
@@ -53,13 +56,21 @@ misplaced() {
         }'
 }
 
+beyond_bindings() {
+    includes "${binding_sources[@]}" | awk -v public="$PUBLIC_HEADER" '
+        { split($1, parts, "/") }
+        $3 != public && index($3, "bindings/" parts[2] "/") != 1 {
+            print $1 ":" $2 ": includes " $3 ", but a binding may use only " public " and its own files"
+        }'
+}
+
 cycles() {
     awk '{ sub(/\.[ch]$/, "", $1); sub(/\.[ch]$/, "", $3); print $1, $3 }' <<<"$1" | { LC_ALL=C tsort 2>&1 >/dev/null || true; } |
         sed 's/.*input contains a loop:/these modules include each other in a cycle:/; s/^tsort:/   /'
 }
 
-edges=$(includes)
-faults=$(misplaced "$edges" && cycles "$edges")
+edges=$(includes "${sources[@]}")
+faults=$(misplaced "$edges" && cycles "$edges" && beyond_bindings)
 if [[ $faults ]]; then
     echo "$faults" >&2
     exit 1

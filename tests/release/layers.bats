@@ -26,6 +26,10 @@ setup() {
     write tools/cli/cli.h '<hlock.h>'
     write tools/commands/top/top.h '"tools/cli/cli.h"' '"hlock.h"'
     write tools/main.c '"tools/commands/top/top.h"'
+    write bindings/cpp/hlock.hpp '"hlock/mutex.hpp"'
+    write bindings/cpp/hlock/mutex.hpp '<hlock.h>'
+    write bindings/python/extension/module.h '"lib/hlock.h"'
+    write bindings/python/extension/module.c '"bindings/python/extension/module.h"'
     check -0
 }
 
@@ -48,6 +52,18 @@ check() {
     assert_line --partial 'tools/job/job.c:2: includes tools/commands/top/top.h'
     assert_line 'tools/job/job.c:3: includes shm_layout/node.h, but the command may use only lib/hlock.h'
     assert_line --partial 'lib/api/lock.c:2: includes tools/cli/cli.h'
+}
+
+@test "a binding may include only the public header and its own files" {
+    for name in '"lib/base/clock.h"' '<base/clock.h>' '"../../../lib/base/clock.h"'; do
+        write bindings/cpp/hlock/cell.hpp "$name"
+        check -1
+        assert_output 'bindings/cpp/hlock/cell.hpp:2: includes lib/base/clock.h, but a binding may use only lib/hlock.h and its own files'
+    done
+    write bindings/python/extension/paths.c '"tools/cli/cli.h"' '<hlock.hpp>'
+    check -1
+    assert_line --partial 'paths.c:2: includes tools/cli/cli.h'
+    assert_line --partial 'paths.c:3: includes bindings/cpp/hlock.hpp'
 }
 
 @test "neither the calls nor the other back end may look into a back end" {
