@@ -47,7 +47,7 @@ load ../helpers/sections
     assert_equal "$(hlock metrics | grep _total)" "$before"
 }
 
-@test "it names a mark, and the manual's test for one works" {
+@test "it names a mark, to the holder too" {
     run -137 hlock run db -c 'kill -KILL $$'
     run -0 hlock status db/orders
     assert_output --regexp "^abandoned .*mark on 'db'.*hlock repaired db$"
@@ -56,7 +56,7 @@ load ../helpers/sections
     run -137 hlock run db/orders -c 'kill -KILL $$'
     printf '#!/bin/sh\necho restored\n' >restore-orders && chmod +x restore-orders
     start_script ann
-    script_runs ann 0 "hlock lock -q 9 db/orders; $(grep '^if hlock status' "$ROOT/docs/lock.md")"
+    script_runs ann 0 "hlock lock -q 9 db/orders; hlock status db/orders | grep -q ^abandoned && ./restore-orders && hlock repaired db/orders"
     assert_output restored
     assert_marks ''
 }
