@@ -35,6 +35,17 @@ accepts() {
     cpp_user-new-headers
 }
 
+@test "C++ that was compiled on the headers of 1.1.0 links with C++ on today's, and they exclude each other" {
+    local flags=(-std=c++17 -pthread -x c++ -include hlock.hpp) old=$BUILD/tests/1.1.0
+    c++ "${flags[@]}" -I "$old/lib" -I "$old/bindings/cpp" -c -o old.o - <<<'
+        bool take() { return hlock::mutex(hlock::segment(getenv("HLOCK_SEGMENT")), "row").try_lock_shared(); }'
+    c++ old.o "${flags[@]}" -I "$ROOT/lib" -I "$ROOT/bindings/cpp" -o both - -L "$BUILD" -lhlock <<<'
+        bool take();
+        hlock::mutex row(hlock::segment(getenv("HLOCK_SEGMENT")), "row");
+        int main() { row.lock(); if (take()) return 1; row.unlock(); return !take() || row.try_lock(); }'
+    LD_LIBRARY_PATH=$BUILD ./both
+}
+
 @test "a Python program runs on the package of 1.1.0, and on this one" {
     HLOCK_SEGMENT+=-old python_on "$RELEASED" "$USERS/user.py"
     python_on "$BUILD" "$USERS/user.py"
