@@ -14,7 +14,7 @@ static inline int claim_check(hlock_holder *holder, const hlock_claim *claim)
     bool is_usual = holder && claim && claim->size == sizeof *claim && claim->count && claim->requests &&
                     !claim->semaphore && !(claim->flags & ~CLAIM_FLAGS);
     int error = likely(is_usual) ? 0 : claim_refusal(holder, claim);
-    if (!error)
+    if (!error && holder)
         holder_notice_fork(holder);
     return error;
 }

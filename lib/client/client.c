@@ -45,7 +45,7 @@ static hlock_client *client_new(const char *shown_name, const char *folder, bool
     char *names = (char *)(client + 1);
     char *second = stpcpy(names, shown_name) + 1;
     client->shown_name = names;
-    client->folder = folder ? memcpy(second, folder, strlen(folder)) : NULL;
+    client->folder = folder ? memcpy(second, folder, strlen(folder) + 1) : NULL;
     client->is_remote = is_remote;
     return client;
 }
@@ -65,12 +65,13 @@ static int add_alias(const char *given, const char *name, const char *folder, co
         free(client);
         return fail_no_memory();
     }
-    memcpy(alias->name, name, strlen(name));
+    memcpy(alias->name, name, strlen(name) + 1);
     process_lock();
     hlock_client *twin = find_twin(client);
     alias->client = twin ? twin : client;
     alias->next = aliases;
-    *added = aliases = alias;
+    aliases = alias;
+    *added = alias;
     process_unlock();
     if (twin)
         free(client);

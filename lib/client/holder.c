@@ -94,7 +94,8 @@ void holder_disown(hlock_holder *holder)
         holder_drop_owner(holder);
     holds_disown(&holder->holds);
     holder->files = NULL;
-    holder->is_pending = holder->cancelled = false;
+    holder->is_pending = false;
+    holder->cancelled = false;
     holder->forks = process_forks;
 }
 

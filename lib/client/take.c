@@ -71,10 +71,11 @@ static int take_one(hlock_holder *holder, const hlock_claim *claim, int64_t time
     hlock_request *request = claim->requests;
     hlock_owner *owner = holder_owner(holder);
     hlock_mode mode = claim_mode(claim, request->mode);
-    struct held *held;
+    struct held *held = NULL;
+    if (!mode_is_valid(request->mode))
+        return fail_bad_mode(request->mode);
     holds_tidy(&holder->holds);
-    int result = mode_is_valid(request->mode) ? holds_reserve(&holder->holds, request->path, &held)
-                                              : fail_bad_mode(request->mode);
+    int result = holds_reserve(&holder->holds, request->path, &held);
     if (result)
         return result;
     result = owner->entrance->lock(owner, held->name, mode, timeout_ns);
@@ -89,7 +90,7 @@ static int take_one(hlock_holder *holder, const hlock_claim *claim, int64_t time
 
 static int take_by_order(hlock_holder *holder, const hlock_claim *claim, int64_t timeout_ns)
 {
-    struct order *order;
+    struct order *order = NULL;
     int result = order_open(holder, claim, &order);
     if (result)
         return result;
@@ -138,7 +139,7 @@ static void conclude_take(void *maker, int result)
 int hlock_holder_take_start(hlock_holder *holder, const hlock_claim *claim, int64_t timeout_ns,
                             hlock_poller *poller, void *context)
 {
-    struct order *order;
+    struct order *order = NULL;
     int error = check_request(holder, claim, timeout_ns);
     if (!error)
         error = holder_attach(holder, &timeout_ns);
@@ -224,11 +225,11 @@ static void conclude_conversion(void *maker, int result)
 
 int hlock_holder_convert(hlock_holder *holder, const hlock_claim *claim, hlock_mode mode, int64_t timeout_ns)
 {
-    struct order *order;
+    struct order *order = NULL;
     int result = check_request(holder, claim, timeout_ns);
     if (!result)
         result = plan_conversion(holder, claim, mode, &order);
-    if (result)
+    if (!order)
         return result;
     result = make_conversion(holder_owner(holder), &(struct call){.maker = order}, timeout_ns);
     conclude_conversion(order, result);
@@ -238,11 +239,11 @@ int hlock_holder_convert(hlock_holder *holder, const hlock_claim *claim, hlock_m
 int hlock_holder_convert_start(hlock_holder *holder, const hlock_claim *claim, hlock_mode mode, int64_t timeout_ns,
                                hlock_poller *poller, void *context)
 {
-    struct order *order;
+    struct order *order = NULL;
     int error = check_request(holder, claim, timeout_ns);
     if (!error)
         error = plan_conversion(holder, claim, mode, &order);
-    if (error)
+    if (!order)
         return error;
     return start(order, (struct call){.make = make_conversion, .conclude = conclude_conversion}, timeout_ns, poller,
                  context);

@@ -98,8 +98,8 @@ TEST(a_polled_wait_holds_no_path_and_follows_a_file_that_is_replaced)
 
 TEST(a_forked_child_does_not_keep_it)
 {
-    int ready[2];
-    int done[2];
+    int ready[2] = {-1, -1};
+    int done[2] = {-1, -1};
     char byte;
     assert_ok(take(ON_FILE(HLOCK_W)));
     assert_ok(pipe(ready) || pipe(done));

@@ -28,8 +28,8 @@ static _Noreturn void inherit(int tether, int orders, int replies)
 
 static struct heir leave_heir(bool closes_owner)
 {
-    int orders[2];
-    int replies[2];
+    int orders[2] = {-1, -1};
+    int replies[2] = {-1, -1};
     assert_ok(pipe(orders) || pipe(replies));
     pid_t child = fork();
     if (child == 0) {

@@ -100,11 +100,11 @@ struct joining {
 /* 1 if it has opened the owner, and 0 if the token is not that of an open owner of the segment. */
 static int open_under(void *context, const char *parent)
 {
-    struct joining *joining = context;
-    joining->options.parent = parent;
-    int error = hlock_owner_open_timed(joining->segment, &joining->options,
+    const struct joining *joining = context;
+    hlock_owner_options options = joining->options;
+    options.parent = parent;
+    int error = hlock_owner_open_timed(joining->segment, &options,
                                        timeout_left(joining->timeout_ns, joining->started), joining->owner);
-    joining->options.parent = NULL;
     if (error == -ESRCH || error == -EINVAL)
         return 0;
     return error ? error : 1;
@@ -120,6 +120,7 @@ int hlock_owner_join(hlock_segment *segment, const hlock_owner_options *options,
         result = open_under(&joining, joining.options.parent);
     if (!result)
         result = hlock_parents(open_under, &joining);
+    joining.options.parent = NULL;
     return result ? result
                   : hlock_owner_open_timed(segment, &joining.options, timeout_left(timeout_ns, joining.started),
                                            owner);

@@ -164,12 +164,12 @@ static int try_file(const struct attempt *attempt, size_t index)
 /* Exclusive ones go first, so that a file which is named twice shares its own flock. `last` is where it ended. */
 static int try_files(const struct attempt *attempt, size_t *last)
 {
-    const size_t count = attempt->order->count;
     int result = 0;
-    for (size_t step = 0; step < 2 * count && !result; step++) {
-        *last = step % count;
-        if (wants_exclusive(attempt, *last) == (step < count))
-            result = try_file(attempt, *last);
+    for (int exclusive = true; exclusive >= false; exclusive--) {
+        for (size_t i = 0; i < attempt->order->count && !result; i++) {
+            *last = i;
+            result = wants_exclusive(attempt, i) == exclusive ? try_file(attempt, i) : 0;
+        }
     }
     return result;
 }

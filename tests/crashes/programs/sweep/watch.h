@@ -13,7 +13,7 @@ bool watch_latch_is_held(void);
 /* Moves to a /dev/shm of its own if it may, so that a halted creator holds up no other program's. */
 void watch_privately(void);
 
-/* Removes every file in /dev/shm that carries the segment's name, and returns how many there were. */
+/* Removes every file in /dev/shm that carries the segment's name, and counts all but the tethers'. */
 size_t watch_remove_files(void);
 
 #endif
