@@ -102,7 +102,8 @@ BEGIN
         END LOOP;
         place := place + 1;
     END LOOP;
-    RETURN ARRAY(SELECT DISTINCT via FROM unnest(vias, targets) e (via, target) WHERE edges_out[target] > 0);
+    RETURN ARRAY(SELECT DISTINCT via FROM unnest(sources, vias, targets) e (source, via, target)
+                 WHERE edges_out[target] > 0 AND first_in[source] <> 0);
 END $$;
 
 -- No cycle passes through an owner unless somebody waits for it or for an ancestor.
