@@ -12,6 +12,7 @@ struct connection {
     const struct address *address;
     int socket;
     ino_t socket_inode; /* libpq closes a socket that fails, and its number may then be used again */
+    bool sought_primary;
     int pooled_backend; /* the PID of the backend that a pooler has given it, or 0 if there is no pooler */
     int64_t key;        /* that the backend holds for the session */
     unsigned preparable_calls;

@@ -234,7 +234,8 @@ static int open_once(const struct address *address, int64_t patience, bool seeks
     if (libpq.status(handle) != CONNECTION_OK || libpq.setnonblocking(handle, true) != 0)
         error = fail_to_connect(address, handle, clock_now() - started < SECOND);
     int socket = libpq.socket(handle);
-    *connection = (struct connection){handle, address, socket, .socket_inode = socket_inode(socket)};
+    *connection = (struct connection){handle, address, socket, .socket_inode = socket_inode(socket),
+                                      .sought_primary = seeks_primary};
     enrol(connection);
     if (error)
         connection_close(connection);

@@ -28,6 +28,7 @@ static const char IDENTIFY[] = "SET LOCAL statement_timeout = 0; SELECT pg_catal
     "SET LOCAL search_path = hlock, pg_temp; SET LOCAL lock_timeout = 0; SET LOCAL client_min_messages = warning;" \
     "DO $do$ DECLARE obstacle text; number bigint := pg_backend_pid(); BEGIN"                                      \
     " IF current_setting('transaction_read_only')::boolean THEN obstacle := 'read-only';"                          \
+    "  number := number * (NOT pg_is_in_recovery())::integer;"                                                     \
     " ELSIF number <> %d THEN obstacle := 'pooled';"                                                               \
     " ELSIF to_regclass('hlock.version') IS NULL THEN obstacle := 'no schema';"                                    \
     " ELSE number := (SELECT max(version) FROM hlock.version);"                                                    \
@@ -151,6 +152,10 @@ static int remove_obstacle(struct connection *connection, int64_t patience, enum
 {
     if (reply->outcome == OUTCOME_POOLED && !connection->pooled_backend)
         return check_pooler(connection, patience, (long)reply->number);
+    /* If libpq sought a primary and accepts this one, the user has asked for that. */
+    if (reply->outcome == OUTCOME_READ_ONLY && connection->sought_primary &&
+        reply->number == libpq.backendPID(connection->handle))
+        return run(connection, "SET default_transaction_read_only = off", patience, NULL);
     if (reply->outcome == OUTCOME_NO_SCHEMA && purpose == SETUP_CREATE)
         return install_schema(connection, patience, "create");
     if (reply->outcome == OUTCOME_OLD_REVISION && purpose != SETUP_RETURN)

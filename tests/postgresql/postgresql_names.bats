@@ -169,6 +169,14 @@ need_guarded_role() {
     assert_equal "$(sql_as admin oddities "$backends")" "$before"
 }
 
+@test "a role that is read-only by default is refused, unless the URI accepts any server" {
+    hlock create
+    sql 'CREATE ROLE careful LOGIN IN ROLE app' 'ALTER ROLE careful SET default_transaction_read_only = on'
+    run -66 hlock -S "$(server uri careful)" run db true
+    assert_output --partial read-only
+    hlock -S "$(server uri careful)?target_session_attrs=any" run db true
+}
+
 @test "a grant waits for a synchronous standby, whatever the role has set" {
     hlock create
     sql 'CREATE ROLE hasty LOGIN IN ROLE app' 'ALTER ROLE hasty SET synchronous_commit = local'
