@@ -24,8 +24,11 @@ esac
 echo "Installing with micromamba: $interpreter" >&2
 rm -rf "$prefix"
 from_conda_forge create "$interpreter"
-mapfile -t packages < <(grep '^[^#]' scripts/conda-packages.txt)
+mapfile -t packages < <(grep '^[^#?]' scripts/conda-packages.txt)
 from_conda_forge install --freeze-installed "${packages[@]}"
+sed -n 's/^?//p' scripts/conda-packages.txt | while read -r package; do
+    from_conda_forge install --freeze-installed "$package" </dev/null &>/dev/null || echo "No $package for $interpreter" >&2
+done
 echo "=== $("$PYTHON" -VV)"
 
 # setuptools would pack whatever an earlier build left there.

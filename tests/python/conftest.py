@@ -22,6 +22,7 @@ def segment(monkeypatch, tmp_path):
     monkeypatch.setenv("HLOCK_SEGMENT", name)
     monkeypatch.setenv("PYTHONPATH", str(support.PACKAGE))
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    monkeypatch.setenv("PYTHONWARNINGS", "ignore:The global interpreter lock (GIL) has been enabled")
     monkeypatch.delenv("HLOCK_OWNER", raising=False)
     monkeypatch.delenv("HLOCK_DIR", raising=False)
     monkeypatch.chdir(tmp_path)
@@ -35,16 +36,15 @@ def segment(monkeypatch, tmp_path):
 
 @pytest.fixture(scope="session")
 def server():
-    """The URI of a PostgreSQL server. The process keeps a connection for each segment that it has used."""
-    script = support.ROOT / "scripts/throwaway-postgresql.sh"
-    folder = support.output_of(script, "create", "fsync=off", "max_connections=200")
-    yield support.output_of(script, "uri", folder)
-    support.output_of(script, "remove", folder)
+    """A PostgreSQL server. The process keeps a connection for each segment that it has used."""
+    server = support.Server()
+    yield server
+    server.remove()
 
 
 @pytest.fixture
 def remote(segment, server, monkeypatch):
-    monkeypatch.setenv("HLOCK_SEGMENT", f"{server}#{segment}")
+    monkeypatch.setenv("HLOCK_SEGMENT", f"{server.uri}#{segment}")
 
 
 @pytest.fixture(params=["local", "remote"])

@@ -213,12 +213,13 @@ async def test_a_task_that_ends_holding_has_died():
         await asyncio.sleep(0)
         lock.acquire()
 
-    await asyncio.create_task(forget())
-    with lock:
-        assert lock.abandoned
-        lock.repaired()
-    await asyncio.create_task(forget())
-    await await_until(lambda: marks() == ["a"] and not holders())
+    with pytest.warns(RuntimeWarning, match="a task ended while it held .'a'."):
+        await asyncio.create_task(forget())
+        with lock:
+            assert lock.abandoned
+            lock.repaired()
+        await asyncio.create_task(forget())
+        await await_until(lambda: marks() == ["a"] and not holders())
 
 
 @in_loop

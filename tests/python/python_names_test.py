@@ -1,5 +1,7 @@
 """Names and arguments, semaphores, cells, snapshots and families: where the package must agree with the command."""
 
+import copy
+import dataclasses
 import errno
 import json
 import os
@@ -47,6 +49,10 @@ def test_a_literal_has_the_commands_path(text):
     (ValueError, "timeout", lambda: hlock.Lock("a", timeout=-2)),
     (TypeError, "segment", lambda: hlock.Lock("a", segment=1)),
     (ValueError, "segment", lambda: use(hlock.Lock("a", segment="a/b"))),
+    (ValueError, "bad mark", lambda: hlock.Lock("a", mark="always")),
+    (ValueError, "bad on_loss", lambda: hlock.Semaphore("a", on_loss="ignore")),
+    (ValueError, r"hlock\.file", lambda: hlock.Lock("a", flock=True)),
+    (TypeError, "path", lambda: hlock.Lock()),
     (ValueError, "root", lambda: hlock.file("/")),
     (ValueError, "empty", lambda: hlock.file("")),
     (ValueError, "empty", lambda: hlock.literal("")),
@@ -213,3 +219,52 @@ def test_environ_makes_a_program_the_callers_child(monkeypatch):
             assert not can_lock(Thread(hlock.environ).result())
 
     Thread(as_parent).result()
+
+
+def test_a_subclass_passes_its_arguments_to_init():
+    class Row(hlock.Lock):
+        def __init__(self, table, number, *, wait=3):
+            super().__init__(f"{table}/{number}", "R", timeout=wait)
+
+    class Gpus(hlock.Semaphore):
+        def __init__(self, count):
+            super().__init__("gpu", 4, permits=count)
+
+    with Row("orders", 17, wait=5) as row, Gpus(2) as permit:
+        assert holders() == {"orders": ["IR"], "orders/17": ["R"]} and row.timeout == 5 and permit.slots == (0, 1)
+        assert vars(row) == {} and repr(copy.copy(row)) == "<hlock.Lock 'orders/17' R>"
+        with pytest.raises(RuntimeError, match="once it is used"):
+            row.__init__("orders", 18)
+
+
+def test_a_subclass_that_passes_nothing_to_init_has_the_arguments_of_new():
+    class Counted(hlock.Lock):
+        def __init__(self, path, mode):
+            super().__init__()
+
+    class Row(hlock.Lock):
+        def __new__(cls, name):
+            return super().__new__(cls, f"rows/{name}")
+
+    with Counted("a", "R"), Row("x"):
+        assert holders() == {"a": ["R"], "rows": ["IW"], "rows/x": ["W"]}
+
+
+def test_a_semaphore_takes_none_for_no_limit():
+    semaphore = hlock.Semaphore("gpu", 1)
+    with semaphore:
+        waiter = Thread(lambda: (semaphore.acquire(timeout=None), semaphore.release()))
+        wait_for_waiters(1)
+    assert waiter.result()[0]
+
+
+def test_blockers_are_found_only_when_asked_for(monkeypatch):
+    holder, waiter = hold_elsewhere("a"), Thread(use, hlock.Lock("a"))
+    wait_for_waiters(1)
+    with monkeypatch.context() as patch:
+        patch.delattr(hlock._hlock, "blockers")
+        lock = hlock.snapshot().locks["a"]
+    holder.stdin.close()
+    waiter.result()
+    assert pickle.loads(pickle.dumps(lock)).waiters[0].blocked_by == (lock.holders[0].owner,)
+    assert dataclasses.asdict(lock)["waiters"][0]["blocked_by"][0]["pid"] == holder.pid

@@ -6,12 +6,8 @@ import textwrap
 
 import pytest
 
-from support import (hold_elsewhere, holders, is_idle, kill, let_go, line_of, marks, output_of, python_command, spawn,
-                     state, wait_for_waiters, wait_until)
-
-
-def python(code):
-    return output_of(*python_command(code))
+from support import (hold_elsewhere, holders, is_idle, kill, let_go, line_of, marks, output_of, python, python_command,
+                     spawn, state, wait_for_waiters, wait_until)
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn", "forkserver"])

@@ -56,6 +56,37 @@ def output_of(*command):
     return result.stdout.strip()
 
 
+def python(code, *arguments):
+    return output_of(*python_command(code), *arguments)
+
+
+class Server:
+    SCRIPT = ROOT / "scripts/throwaway-postgresql.sh"
+
+    def __init__(self):
+        self.folder = Path(output_of(self.SCRIPT, "create", "fsync=off", "max_connections=200"))
+        self.uri = output_of(self.SCRIPT, "uri", self.folder)
+
+    @contextlib.contextmanager
+    def frozen(self):
+        """Its connections stay open, and nothing is answered."""
+        postmaster = int((self.folder / "data/postmaster.pid").read_text().split()[0])
+        os.kill(postmaster, signal.SIGSTOP)
+        while "(stopped)" not in Path(f"/proc/{postmaster}/status").read_text():
+            time.sleep(0.001)
+        children = list(map(int, output_of("pgrep", "--parent", str(postmaster)).split()))
+        try:
+            for pid in children:
+                os.kill(pid, signal.SIGSTOP)
+            yield
+        finally:
+            for pid in *children, postmaster:
+                os.kill(pid, signal.SIGCONT)
+
+    def remove(self):
+        output_of(self.SCRIPT, "remove", self.folder)
+
+
 def line_of(process):
     return process.stdout.readline().strip()
 

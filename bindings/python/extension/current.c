@@ -25,8 +25,9 @@ static pthread_key_t foreign_thread_key;
 
 /* Libraries take long to import, so each is left alone until the program has imported it. */
 static PyObject *modules;
+static bool has_other_schedulers;
 static struct {
-    PyObject *asyncio, *trio, *greenlet, *loop_record;
+    PyObject *asyncio, *trio, *greenlet, *gevent, *eventlet, *loop_record;
 } names;
 
 static struct {
@@ -37,14 +38,12 @@ static struct {
 
 /* ---- asyncio, which is worth doing without Python code ---- */
 
-/* False, with no exception, until it has been imported in full. No task can be running before that. */
-static bool find_asyncio(void)
+/* It finds nothing until asyncio has been imported in full. No task can be running before that. */
+static void find_asyncio(void)
 {
-    if (asyncio.get_running_loop)
-        return true;
-    PyObject *module = PyDict_GetItemWithError(modules, names.asyncio);
+    PyObject *module = asyncio.get_running_loop ? NULL : PyDict_GetItemWithError(modules, names.asyncio);
     if (!module)
-        return false;
+        return;
     PyObject *tasks = PyObject_GetAttrString(module, "tasks");
     asyncio.current_task = tasks ? PyObject_GetAttrString(module, "current_task") : NULL;
     asyncio.get_running_loop = asyncio.current_task ? PyObject_GetAttrString(module, "_get_running_loop") : NULL;
@@ -56,7 +55,6 @@ static bool find_asyncio(void)
         asyncio.running_tasks && version && PyLong_AsLong(version) < FIRST_VERSION_WITHOUT_TASK_DICT;
     Py_XDECREF(tasks);
     PyErr_Clear();
-    return asyncio.get_running_loop;
 }
 
 /*
@@ -79,10 +77,15 @@ static PyObject *running_loop(struct thread *thread)
     return loop;
 }
 
+static bool asyncio_task_may_be_running(void)
+{
+    return asyncio.get_running_loop && !(asyncio.has_all_tasks && PyDict_Size(asyncio.running_tasks) == 0);
+}
+
 /* None if there is none. */
 static PyObject *running_asyncio_task(struct thread *thread)
 {
-    if (!find_asyncio() || (asyncio.has_all_tasks && PyDict_Size(asyncio.running_tasks) == 0))
+    if (!asyncio_task_may_be_running())
         return Py_NewRef(Py_None);
     PyObject *loop = running_loop(thread);
     if (!loop || loop == Py_None)
@@ -96,11 +99,19 @@ static PyObject *running_asyncio_task(struct thread *thread)
 
 /* ---- Any task or greenlet ---- */
 
+static void look_for_schedulers(void)
+{
+    find_asyncio();
+    has_other_schedulers = has_other_schedulers || PyDict_Contains(modules, names.trio) ||
+                           (PyDict_Contains(modules, names.greenlet) &&
+                            (PyDict_Contains(modules, names.gevent) || PyDict_Contains(modules, names.eventlet)));
+}
+
 static PyObject *running_task(struct thread *thread)
 {
     static struct callee running = {"hlock._tasks", "running", NULL};
     PyObject *task = running_asyncio_task(thread);
-    if (!task || (!PyDict_Contains(modules, names.trio) && !PyDict_Contains(modules, names.greenlet)))
+    if (!task || !has_other_schedulers)
         return task;
     PyObject *innermost = call_package(&running, task, NULL);
     Py_DECREF(task);
@@ -234,14 +245,27 @@ static struct thread *current_thread(void)
     return this_thread ? this_thread : meet_thread();
 }
 
+static struct actor *outermost_actor(struct thread *thread)
+{
+    PyObject *task = running_task(thread);
+    struct actor *actor = !task ? NULL : task == Py_None ? thread->actor : actor_of_task(thread, task);
+    Py_XDECREF(task);
+    return actor;
+}
+
 struct actor *current_actor(void)
 {
+    look_for_schedulers();
+    return current_actor_again();
+}
+
+struct actor *current_actor_again(void)
+{
     struct thread *thread = current_thread();
-    PyObject *task = thread ? running_task(thread) : NULL;
-    if (!task)
+    if (!thread)
         return NULL;
-    struct actor *actor = task == Py_None ? thread->actor : actor_of_task(thread, task);
-    Py_DECREF(task);
+    bool is_plain = !has_other_schedulers && !asyncio_task_may_be_running();
+    struct actor *actor = is_plain ? thread->actor : outermost_actor(thread);
     while (actor && actor->inner)
         actor = actor->inner;
     if (actor)
@@ -259,6 +283,7 @@ static PyObject *current(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothin
 static PyObject *current_task(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothing))
 {
     struct thread *thread = current_thread();
+    look_for_schedulers();
     return thread ? running_task(thread) : NULL;
 }
 
@@ -312,6 +337,8 @@ static bool prepare(void)
     bool named = (names.asyncio = PyUnicode_InternFromString("asyncio")) &&
                  (names.trio = PyUnicode_InternFromString("trio")) &&
                  (names.greenlet = PyUnicode_InternFromString("greenlet")) &&
+                 (names.gevent = PyUnicode_InternFromString("gevent")) &&
+                 (names.eventlet = PyUnicode_InternFromString("eventlet")) &&
                  (names.loop_record = PyUnicode_InternFromString("__asyncio_running_event_loop__"));
     return named && (modules = Py_NewRef(PyImport_GetModuleDict()));
 }

@@ -65,7 +65,9 @@ bool doubt_set_callback(struct holder *holder, PyObject *callback)
         return false;
     PyObject *previous = holder->on_doubt;
     holder->on_doubt = is_wanted ? Py_NewRef(callback) : NULL;
-    void *context = (void *)(holder->doubt_serial = ++serial); /* NOLINT(performance-no-int-to-ptr) */
+    if (!holder->doubt_serial)
+        holder->doubt_serial = ++serial;
+    void *context = (void *)holder->doubt_serial; /* NOLINT(performance-no-int-to-ptr) */
     PyThreadState *state = holder_begin_call(holder, false);
     hlock_holder_on_doubt(holder->handle, NULL, NULL); /* the library replaces no callback unasked */
     int result = hlock_holder_on_doubt(holder->handle, is_wanted ? send_notice : NULL, context);

@@ -4,12 +4,12 @@
 
 #include "operation.h"
 
-enum { TOKEN_LOOK_NS = 500000 };
+enum { CALL_LOOK_NS = 500000 };
 
 struct holder *all_holders;
 
-/* The memory of the last one to close, since a lock in a loop opens and closes one each time. */
-static struct holder *spare;
+/* It has a pin for being so. A lock in a loop would otherwise open and close a holder each time. */
+static struct holder *latest;
 
 static void close_handle(struct holder *holder)
 {
@@ -62,17 +62,12 @@ static void drop(struct references references)
 
 static struct holder *holder_new(struct segment *segment)
 {
-    struct holder *holder = spare ? spare : calloc(1, sizeof *holder);
-    spare = NULL;
+    struct holder *holder = calloc(1, sizeof *holder);
     if (!holder) {
         PyErr_NoMemory();
         return NULL;
     }
     holder->segment = segment;
-    holder->stays_open = false;
-    holder->token_id = 0;
-    holder->owner = NULL;
-    holder->grace_ns = 0;
     segment->is_in_use = true;
     return holder;
 }
@@ -101,8 +96,10 @@ static struct holder *holder_begin(struct actor *actor, struct segment *segment)
 struct holder *holder_pin(struct actor *actor, struct segment *segment)
 {
     struct holder *holder = holder_find(actor, segment);
-    if (!holder)
+    if (!holder) {
+        holder_let_latest_go();
         holder = holder_begin(actor, segment);
+    }
     if (holder)
         holder->pins++;
     return holder;
@@ -115,18 +112,41 @@ void holder_unpin(struct holder *holder)
     struct references references = detach(holder);
     struct holder *parent = holder->parent;
     close_handle(holder);
-    if (spare)
-        free(holder);
-    else
-        spare = holder;
+    free(holder);
     if (parent)
         holder_unpin(parent);
     drop(references);
 }
 
+static void replace_latest(struct holder *holder)
+{
+    struct holder *previous = latest;
+    latest = holder;
+    if (previous)
+        holder_unpin(previous);
+}
+
+void holder_let_latest_go(void)
+{
+    replace_latest(NULL);
+}
+
+/* One that refers to a task or a parent must not keep that from going. */
+void holder_unpin_lazily(struct holder *holder)
+{
+    if (holder == latest)
+        holder->pins--;
+    else if (holder->task || holder->parent)
+        holder_unpin(holder);
+    else
+        replace_latest(holder);
+}
+
 PyThreadState *holder_begin_call(struct holder *holder, bool waits)
 {
     holder->calls++;
+    if (holder->segment->is_remote)
+        holder->caller = getpid();
     return release_gil_if(waits || holder->segment->is_remote);
 }
 
@@ -150,6 +170,13 @@ int64_t time_left(int64_t timeout_ns, int64_t *start_ns)
     return left > 0 ? left : 1;
 }
 
+static void pause_for_call(void)
+{
+    PyThreadState *state = PyEval_SaveThread();
+    nanosleep(&(struct timespec){.tv_nsec = CALL_LOOK_NS}, NULL);
+    PyEval_RestoreThread(state);
+}
+
 int holder_open(struct holder *holder, int64_t timeout_ns)
 {
     struct holder *parent = holder->parent;
@@ -168,11 +195,8 @@ int holder_fetch_token(struct holder *holder, int64_t timeout_ns)
 {
     int64_t start_ns = 0;
     int result = holder_open(holder, time_left(timeout_ns, &start_ns));
-    while (result == 0 && holder->calls && !holder->token_id && time_left(timeout_ns, &start_ns) != 1) {
-        PyThreadState *state = PyEval_SaveThread();
-        nanosleep(&(struct timespec){.tv_nsec = TOKEN_LOOK_NS}, NULL);
-        PyEval_RestoreThread(state);
-    }
+    while (result == 0 && holder->calls && !holder->token_id && time_left(timeout_ns, &start_ns) != 1)
+        pause_for_call();
     if (result < 0 || !holder->actor)
         return result < 0 ? result : -ECANCELED;
     if (holder->calls)
@@ -192,8 +216,16 @@ int holder_fetch_token(struct holder *holder, int64_t timeout_ns)
     return result;
 }
 
+static bool is_hold_in_round_trip(const struct holder *holder)
+{
+    return holder->calls && holder->actor && !holder->actor->thread && holder->caller == getpid() &&
+           (!holder->operation || holder->operation->action == ACTION_RELEASE);
+}
+
 bool holder_make_way(struct holder *holder)
 {
+    while (is_hold_in_round_trip(holder))
+        pause_for_call();
     if (holder->actor && holder->operation && (!holder->actor->thread || !operation_make_way(holder->operation)))
         return PyErr_Format(PyExc_RuntimeError, "this thread, task or hold is already waiting in that segment");
     return holder->actor ||

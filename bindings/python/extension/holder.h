@@ -26,6 +26,7 @@ struct holder {
     /* On a server. */
     const hlock_owner *owner; /* while it holds something and is releasing nothing */
     int64_t grace_ns;
+    pid_t caller; /* the process of the latest call */
     PyObject *on_doubt;
     uintptr_t doubt_serial;
 };
@@ -46,6 +47,10 @@ static inline struct holder *holder_find(const struct actor *actor, const struct
 struct holder *holder_pin(struct actor *actor, struct segment *segment);
 void holder_unpin(struct holder *holder);
 
+/* In shared memory. The holder may then stay open though idle, until another is opened or that is asked for. */
+void holder_unpin_lazily(struct holder *holder);
+void holder_let_latest_go(void);
+
 /*
  * These two give the library's result, and raise nothing. They may wait for a server, and give -ETIME if the time
  * ran out while another thread did so.
@@ -60,7 +65,10 @@ int64_t time_left(int64_t timeout_ns, int64_t *start_ns);
 PyThreadState *holder_begin_call(struct holder *holder, bool waits);
 void holder_end_call(struct holder *holder, PyThreadState *state);
 
-/* Frees a pinned holder's handle for a call that will be over before its operation, if any, can go on. */
+/*
+ * Frees a pinned holder's handle for a call that will be over before its operation, if any, can go on. Threads that
+ * share a Hold take turns at calls that only take a round trip.
+ */
 bool holder_make_way(struct holder *holder);
 
 /* Abandons what it holds, and gives a list of the names of that; or NULL, with no exception. */

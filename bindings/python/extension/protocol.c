@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "awaitable.h"
+#include "current.h"
 #include "doubt.h"
 #include "errors.h"
 #include "module.h"
@@ -20,8 +21,14 @@ bool protocol_holder(struct target *target, struct holder **holder)
 {
     const struct actor *actor = target_actor(target);
     *holder = actor ? holder_find(actor, target->segment) : NULL;
-    if (*holder && (*holder)->operation && (*holder)->operation->stage == STAGE_CALLING)
-        return holder_make_way(*holder);
+    if (*holder && (*holder)->calls) {
+        (*holder)->pins++;
+        bool is_free = holder_make_way(*holder);
+        holder_unpin(*holder);
+        if (!is_free)
+            return false;
+        *holder = holder_find(actor, target->segment);
+    }
     if (*holder && !(*holder)->handle)
         *holder = NULL;
     return actor;
@@ -54,7 +61,7 @@ bool protocol_take_at_once(struct target *target, struct actor *actor)
     bool taken = !holder->operation && !holder->calls && holder_open(holder, HLOCK_NO_WAIT) == 0 &&
                  hlock_holder_take(holder->handle, &target->claim, HLOCK_NO_WAIT) >= 0;
     if (taken)
-        holder->pins--;
+        holder_unpin_lazily(holder);
     else
         holder_unpin(holder);
     return taken;
@@ -203,7 +210,7 @@ static PyObject *leave_as(struct target *target, struct actor *actor, PyObject *
 static PyObject *leave(PyObject *self, PyObject *const *exception, Py_ssize_t count)
 {
     struct target *target = as_target(self);
-    struct actor *actor = target_actor(target);
+    struct actor *actor = target->segment && !target->actor ? current_actor_again() : target_actor(target);
     if (actor)
         return leave_as(target, actor, exception, count);
     struct raised raised = raised_save();
@@ -246,7 +253,7 @@ static PyObject *safe_for(PyObject *self, PyObject *Py_UNUSED(nothing))
     hlock_owner *owner;
     if (!protocol_holder(as_target(self), &holder))
         return NULL;
-    if (!target_is_taken(as_target(self), holder))
+    if (!holder || !target_is_taken(as_target(self), holder))
         return target_raise_not_held(as_target(self), "use");
     int64_t left_ns =
         hlock_holder_owner(holder->handle, HLOCK_NO_WAIT, &owner) < 0 ? 0 : hlock_owner_safe_for(owner);

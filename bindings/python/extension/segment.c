@@ -1,6 +1,7 @@
 #include "segment.h"
 
 #include "errors.h"
+#include "holder.h"
 #include "module.h"
 
 enum { PROGRAM_NAME_MAX = 74 };
@@ -66,6 +67,8 @@ struct segment *segment_of(PyObject *name)
 
 hlock_client *client_of(PyObject *name)
 {
+    /* An idle owner would keep a destroyed segment from being made again. */
+    holder_let_latest_go();
     struct segment *segment = segment_of(name);
     if (segment)
         segment->is_in_use = true;

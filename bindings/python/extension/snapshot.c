@@ -103,7 +103,7 @@ static PyObject *take(PyObject *Py_UNUSED(module), PyObject *arguments)
     struct segment *segment = PyArg_ParseTuple(arguments, "Op", &given, &only_waits) ? segment_of(given) : NULL;
     if (!segment)
         return NULL;
-    hlock_client *client = segment->is_in_use ? segment->client : NULL;
+    hlock_client *client = segment->is_in_use ? client_of(&segment->base) : NULL;
     const char *name = PyBytes_AsString(segment->name);
     hlock_snapshot *snapshot = NULL;
     PyThreadState *state = PyEval_SaveThread();

@@ -181,7 +181,9 @@ PyObject *target_copy(PyObject *self, PyObject *arguments)
 
 bool target_configure(struct target *target)
 {
-    return target->names || discard(PyObject_CallMethod(&target->base, "_configure_late", NULL));
+    if (!target->names && !discard(PyObject_CallMethod(&target->base, "_configure_late", NULL)))
+        return false;
+    return target->names || PyErr_Format(PyExc_RuntimeError, "its __init__ has failed");
 }
 
 static bool warn_of_files(const struct target *target, const struct segment *segment)

@@ -182,7 +182,7 @@ static PyObject *time_to_stop(PyObject *self, PyObject *Py_UNUSED(nothing))
     return PyFloat_FromDouble((double)left_ns / 1e9);
 }
 
-/* One from before a fork has to be made again. */
+/* These two tell of its latest start() in this process. One from before a fork has to be made again. */
 static PyObject *get_queued(PyObject *self, void *Py_UNUSED(closure))
 {
     return PyBool_FromLong(as_operation(self)->stage == STAGE_QUEUED && as_operation(self)->pid == getpid());

@@ -77,7 +77,8 @@ class _TrioGuard(_Guard):
     def end(self, error: BaseException | None) -> bool:
         self._looking.cancel()
         try:
-            return bool(self._body.__exit__(error and type(error), error, error and error.__traceback__))
+            self._body.__exit__(type(error) if error else None, error, error.__traceback__ if error else None)
+            return bool(self._body.cancelled_caught)
         except BaseException:  # the rest of a group, which goes on as part of `error`
             return False
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 import weakref
 from collections.abc import Callable
@@ -47,10 +48,12 @@ def hubs() -> tuple[Any, Any]:
 
 def _scheduled_greenlet() -> Any:
     """The nearest that a hub runs, or the hub itself. Others, such as SQLAlchemy's, are only part of their parent."""
+    greenlet = _modules["greenlet"].getcurrent()
+    if greenlet.parent is None:
+        return None
     gevents, eventlets = hubs()
     eventlets = eventlets and eventlets.greenlet
     kinds = _class_in("gevent.greenlet", "Greenlet"), _class_in("eventlet.greenthread", "GreenThread")
-    greenlet = _modules["greenlet"].getcurrent()
     while (parent := greenlet.parent) is not None:
         if isinstance(greenlet, kinds) or greenlet is gevents or greenlet is eventlets:
             return greenlet
@@ -79,20 +82,19 @@ def _is_on_this_stack(task: Any, greenlet: Any) -> bool:
 
 
 def _trio_task() -> Any:
-    context = getattr(_modules.get("trio._core._run"), "GLOBAL_RUN_CONTEXT", None)
-    if context is not None:
-        return getattr(context, "task", None)
+    """The public way raises if there is none, which is slow."""
     try:
-        return _modules["trio"].lowlevel.current_task()
-    except (AttributeError, RuntimeError):
-        return None
+        return _modules["trio._core._run"].GLOBAL_RUN_CONTEXT.__dict__.get("task")
+    except (AttributeError, KeyError):
+        with contextlib.suppress(AttributeError, RuntimeError):
+            return _modules["trio"].lowlevel.current_task()
 
 
 def running(task: Any) -> Any:
     """The task or greenlet that is running, or None. It is given asyncio's answer."""
     if "trio" in _modules:
         task = _trio_task() or task
-    if "gevent" not in _modules and "eventlet" not in _modules:
+    if ("gevent" not in _modules and "eventlet" not in _modules) or "greenlet" not in _modules:
         return task
     greenlet = _scheduled_greenlet()
     return task if task is not None and _is_on_this_stack(task, greenlet) else greenlet
