@@ -31,7 +31,8 @@ struct hlock_owner {
     uint64_t id;
     size_t keys; /* it outlives its closing until these are closed too */
     atomic_bool cancelled;
-    bool resumes; /* the call in progress has HLOCK_RESUME */
+    bool has_blocked; /* set whenever a call is about to sleep */
+    bool resumes;     /* the call in progress has HLOCK_RESUME */
 
     hlock_wait_notifier *notify;
     void *notify_context;
@@ -72,6 +73,7 @@ static inline void owner_handle_init(hlock_owner *owner, hlock_segment *segment)
 
 static inline void owner_will_block(hlock_owner *owner)
 {
+    owner->has_blocked = true;
     if (owner->style == CALL_POLLED)
         owner->on_blocking(owner);
 }

@@ -19,6 +19,20 @@ static inline int claim_check(hlock_holder *holder, const hlock_claim *claim)
     return error;
 }
 
+/*
+ * The usual call is for one path, the same as last time, by a holder that has nothing else to see to. This gives
+ * that path's record, or NULL if the call must go the general way.
+ */
+static ALWAYS_INLINE struct held *claim_usual_record(const hlock_holder *holder, const hlock_claim *claim)
+{
+    if (!likely(holder && claim && claim->size == sizeof *claim && claim->count == 1 && claim->requests &&
+                !claim->semaphore && !(claim->flags & ~HLOCK_BY_MODE) && !holder_is_inherited(holder) &&
+                !holder->is_pending && !holder->is_lost))
+        return NULL;
+    struct held *held = holder->holds.recent;
+    return likely(held && claim->requests->path && strcmp(claim->requests->path, held->name) == 0) ? held : NULL;
+}
+
 int fail_holder_pending(void);
 int fail_no_hold(const hlock_claim *claim, size_t index);
 

@@ -12,9 +12,10 @@ struct hlock_holder {
     _Atomic uint64_t id;
     unsigned epoch, forks; /* as of its owner's opening */
     bool has_parent;
-    bool is_lost;    /* its owner is kept only for as long as it has holds, so that calls go on failing */
-    bool is_private; /* it has options, or children may know its owner, so no other holder may have that */
-    bool has_lent;   /* its owner may have taken things that are not in `holds` */
+    bool is_lost;        /* its owner is kept only for as long as it has holds, so that calls go on failing */
+    bool is_private;     /* it has options, or children may know its owner, so no other holder may have that */
+    bool has_lent;       /* its owner may have taken things that are not in `holds` */
+    bool lost_in_a_wait; /* its last request failed after it had been queued */
     bool is_of_thread;
     bool is_pending;
     atomic_bool cancelled;  /* before it had an owner to pass that on to */

@@ -28,6 +28,7 @@ struct held *holds_find(struct holds *holds, const char *path)
 static void held_free(void *thing)
 {
     struct held *held = thing;
+    hlock_key_close(held->key);
     if (held->holds != &held->first)
         free(held->holds);
     free(held);

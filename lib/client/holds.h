@@ -24,6 +24,8 @@ struct held {
     size_t count, reserved, room;
     struct hold *holds;
     struct hold first;
+    hlock_key *key;     /* or NULL: for a path that is taken again and again. Its owner may have been closed */
+    unsigned repeats;   /* since it last got a key */
     rights_set surplus; /* of holds that have ended without weakening the lock */
     bool abandoned;
     char name[];

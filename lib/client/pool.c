@@ -193,32 +193,52 @@ int hlock_holder_of_thread(hlock_client *client, hlock_holder **holder)
     return *holder ? 0 : add_own_holder(client, holder);
 }
 
-static hlock_owner *take_if_idle(hlock_holder *holder)
+/* An idle holder's owner, with the empty records that may have keys of it. Its thread may end while they are
+ * closed. */
+struct leavings {
+    hlock_owner *owner;
+    struct holds records;
+};
+
+/* Under the process lock. */
+static void take_if_idle(hlock_holder *holder, struct leavings *leavings)
 {
-    bool is_idle = holder_owner(holder) && !holder_is_inherited(holder) && !holder->holds.count &&
-                   !holder->is_pending && !has_unrecorded_holdings(holder);
-    return is_idle ? holder_take_owner(holder) : NULL;
+    if (!holder_owner(holder) || holder_is_inherited(holder) || holder->holds.count || holder->is_pending ||
+        has_unrecorded_holdings(holder))
+        return;
+    *leavings = (struct leavings){holder_take_owner(holder), holder->holds};
+    leavings->records.earlier = NULL;
+    holder->holds = (struct holds){.earlier = holder->holds.earlier};
+}
+
+/* Says whether there were any. */
+static bool close_leavings(struct leavings *leavings)
+{
+    holds_free(&leavings->records);
+    hlock_owner_close(leavings->owner);
+    return leavings->owner != NULL;
 }
 
 void pool_close_idle_threads(hlock_client *client)
 {
-    for (;;) {
-        hlock_owner *owner = NULL;
+    struct leavings leavings;
+    do {
+        leavings = (struct leavings){0};
         process_lock();
-        for (hlock_holder *holder = client->threads; holder && !owner && !client->users; holder = holder->next)
-            owner = take_if_idle(holder);
+        for (hlock_holder *holder = client->threads; holder && !leavings.owner && !client->users;
+             holder = holder->next)
+            take_if_idle(holder, &leavings);
         process_unlock();
-        if (!owner)
-            return;
-        hlock_owner_close(owner);
-    }
+    } while (close_leavings(&leavings));
 }
 
 void pool_close_own_thread(const hlock_client *client)
 {
+    struct leavings leavings = {0};
     hlock_holder *holder = own_holder(client);
     process_lock();
-    hlock_owner *owner = holder ? take_if_idle(holder) : NULL;
+    if (holder)
+        take_if_idle(holder, &leavings);
     process_unlock();
-    hlock_owner_close(owner);
+    close_leavings(&leavings);
 }

@@ -109,7 +109,7 @@ static int release(hlock_holder *holder, const hlock_claim *claim, uint32_t flag
     return release_in_general(holder, claim, flags);
 }
 
-int hlock_holder_release(hlock_holder *holder, const hlock_claim *claim, uint32_t flags)
+static NEVER_INLINE int check_and_release(hlock_holder *holder, const hlock_claim *claim, uint32_t flags)
 {
     int result = claim_check(holder, claim);
     if (result)
@@ -122,4 +122,18 @@ int hlock_holder_release(hlock_holder *holder, const hlock_claim *claim, uint32_
     if (holder->holds.earlier)
         holds_drop_empty_generations(&holder->holds);
     return result < 0 || holder->is_lost ? holder_heed(holder, result) : result;
+}
+
+int hlock_holder_release(hlock_holder *holder, const hlock_claim *claim, uint32_t flags)
+{
+    struct held *held = claim_usual_record(holder, claim);
+    if (!held || held->count != 1 || flags & ~HLOCK_WEAKEN || held->holds->file || held->surplus ||
+        held->holds->mode != claim->requests->mode || !held->key || held->key->owner != holder_owner(holder))
+        return check_and_release(holder, claim, flags);
+    held->count = 0;
+    held->abandoned = false;
+    holder->holds.count--;
+    hlock_owner *owner = held->key->owner;
+    int result = owner->entrance->key_unlock(held->key, owner);
+    return likely(result >= 0) ? result : holder_heed(holder, result);
 }

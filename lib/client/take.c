@@ -8,6 +8,8 @@
 
 #include <stdlib.h>
 
+enum { REPEATS_BEFORE_KEY = 8 };
+
 static int check_request(hlock_holder *holder, const hlock_claim *claim, int64_t timeout_ns)
 {
     int error = claim_check(holder, claim);
@@ -104,13 +106,18 @@ static int take(hlock_holder *holder, const hlock_claim *claim, int64_t timeout_
     int result = holder_attach(holder, &timeout_ns);
     if (result)
         return result;
+    holder_owner(holder)->has_blocked = false;
     const bool is_simple = claim->count == 1 && !(claim->flags & (HLOCK_FLOCK | HLOCK_RESUME));
     result = (is_simple ? take_one : take_by_order)(holder, claim, timeout_ns);
+    holder->lost_in_a_wait = result < 0 && holder_owner(holder)->has_blocked;
     return result < 0 ? holder_heed(holder, result) : result;
 }
 
-/* The loss of an owner that held nothing is no loss to its holder, which asks again with a new one. */
-int hlock_holder_take(hlock_holder *holder, const hlock_claim *claim, int64_t timeout_ns)
+/*
+ * The loss of an owner that held nothing is no loss to its holder, which asks again with a new one. A server may be
+ * the first to say that a segment has been destroyed, but a wait that ends so is not begun again in a new segment.
+ */
+static NEVER_INLINE int take_in_general(hlock_holder *holder, const hlock_claim *claim, int64_t timeout_ns)
 {
     int result = check_request(holder, claim, timeout_ns);
     if (result)
@@ -119,8 +126,39 @@ int hlock_holder_take(hlock_holder *holder, const hlock_claim *claim, int64_t ti
         return take(holder, claim, timeout_ns);
     int64_t started = clock_now();
     result = take(holder, claim, timeout_ns);
-    return result == -ENOLINK && !holder->holds.count ? take(holder, claim, timeout_left(timeout_ns, started))
-                                                      : result;
+    bool was_stale = result == -ENOLINK || (result == -EIDRM && !holder->lost_in_a_wait);
+    return was_stale && !holder->holds.count ? take(holder, claim, timeout_left(timeout_ns, started)) : result;
+}
+
+/* A key saves the back end from looking the path up too, and pays once the path has come round a few times. */
+static NEVER_INLINE int take_without_key(hlock_holder *holder, const hlock_claim *claim, int64_t timeout_ns)
+{
+    struct held *held = holder->holds.recent;
+    if (++held->repeats >= REPEATS_BEFORE_KEY && !holder->client->is_remote && holder_owner(holder)) {
+        held->repeats = 0;
+        hlock_key_close(held->key);
+        hlock_key_open(holder_owner(holder), held->name, &held->key);
+    }
+    return take_in_general(holder, claim, timeout_ns);
+}
+
+int hlock_holder_take(hlock_holder *holder, const hlock_claim *claim, int64_t timeout_ns)
+{
+    struct held *held = claim_usual_record(holder, claim);
+    if (!held || held->count || !mode_is_valid(claim->requests->mode) || !timeout_is_valid(timeout_ns))
+        return take_in_general(holder, claim, timeout_ns);
+    hlock_owner *owner = holder_owner(holder);
+    if (!likely(held->key && held->key->owner == owner && !holder_is_stale(holder, owner)))
+        return take_without_key(holder, claim, timeout_ns);
+    hlock_request *request = claim->requests;
+    int result = owner->entrance->key_lock(held->key, request->mode, timeout_ns, owner);
+    if (!likely(result >= 0))
+        return holder_heed(holder, result);
+    *held->holds = (struct hold){.tag = claim->tag, .mode = request->mode};
+    held->count = 1;
+    held->abandoned = result == HLOCK_ABANDONED;
+    holder->holds.count++;
+    return request->result = result;
 }
 
 static int make_take(hlock_owner *owner, const struct call *call, int64_t timeout_ns)

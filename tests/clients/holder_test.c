@@ -185,6 +185,26 @@ TEST(a_holder_outlives_its_segment_and_its_calls_fail_while_it_has_holds)
     assert_string_equal(holders_of("db"), "h#2:W");
 }
 
+TEST(a_path_that_is_taken_again_and_again_follows_its_holder_to_a_new_segment)
+{
+    for (int round = 0; round < 2; round++) {
+        for (int i = 0; i < 30; i++) {
+            assert_ok(take(TAGGED(1, "db/a", HLOCK_W)));
+            assert_result(hlock_status(segment, "db/a", HLOCK_R, NULL), -EBUSY);
+            assert_result(hlock_holder_release(holder, FLAGGED(HLOCK_BY_MODE, "db/a", HLOCK_R), 0), -EPERM);
+            assert_ok(hlock_holder_release(holder, TAGGED(1, "db/a", HLOCK_W), 0));
+            assert_true(hlock_holder_is_idle(holder));
+        }
+        assert_ok(hlock_lock(ann, "db/a", HLOCK_W, 0));
+        assert_result(take(CLAIM("db/a", HLOCK_W)), -EBUSY);
+        fixture_abandon(&ann);
+        assert_result(take(CLAIM("db/a", HLOCK_W)), HLOCK_ABANDONED);
+        assert_result(hlock_holder_abandoned(holder, CLAIM("db/a", HLOCK_W)), HLOCK_ABANDONED);
+        assert_ok(hlock_holder_release(holder, CLAIM("db/a", HLOCK_W), 0));
+        fixture_recreate((hlock_options){.flags = HLOCK_FORCE});
+    }
+}
+
 static void *take_and_end(void *result)
 {
     hlock_client *again;
@@ -310,6 +330,7 @@ int main(void)
         HOLDING(a_cancellation_waits_for_the_owner_and_ends_one_wait),
         HOLDING(an_owner_is_reused_unless_children_may_know_it_or_it_holds_something),
         HOLDING(a_holder_outlives_its_segment_and_its_calls_fail_while_it_has_holds),
+        HOLDING(a_path_that_is_taken_again_and_again_follows_its_holder_to_a_new_segment),
         HOLDING(a_thread_that_ends_with_a_hold_has_died),
         HOLDING(the_last_close_of_a_client_closes_the_owners_of_idle_threads),
         HOLDING(a_holder_joins_the_nearest_parent_that_is_still_open),

@@ -14,11 +14,24 @@ namespace hlock
 namespace detail
 {
 
-/* A C handle on a cell, in the same instance of the segment as the owner that it was opened for. */
-struct opened_cell {
-    std::string owner_token;
-    std::unique_ptr<hlock_cell, void (*)(hlock_cell *)> handle{nullptr, hlock_cell_close};
+struct cell_closer {
+    void operator()(hlock_cell *cell) const noexcept
+    {
+        hlock_cell_close(cell);
+    }
 };
+
+using cell_handle = std::unique_ptr<hlock_cell, cell_closer>;
+
+inline cell_handle open_cell(hlock_client *client, const std::string &name)
+{
+    hlock_segment *segment = nullptr;
+    hlock_cell *handle = nullptr;
+    check(hlock_client_segment(client, &segment));
+    const std::unique_ptr<hlock_segment, void (*)(hlock_segment *)> reference(segment, hlock_close);
+    check(hlock_cell_open(segment, name.c_str(), &handle));
+    return cell_handle(handle);
+}
 
 /* Keeps the handle that was used last. A thread takes it out for a call, since it is for one at a time. */
 class cell_cache
@@ -43,31 +56,18 @@ class cell_cache
         put(nullptr);
     }
 
-    std::unique_ptr<opened_cell> take(hlock_client *client, const hlock_owner *owner, const std::string &name)
+    cell_handle take() noexcept
     {
-        std::unique_ptr<opened_cell> cell(kept_.exchange(nullptr));
-        const char *token = hlock_owner_token(owner);
-        if (cell && cell->owner_token == token)
-            return cell;
-        if (!cell)
-            cell = std::make_unique<opened_cell>();
-        cell->owner_token = token;
-        hlock_segment *segment = nullptr;
-        hlock_cell *handle = nullptr;
-        check(hlock_client_segment(client, &segment));
-        const std::unique_ptr<hlock_segment, void (*)(hlock_segment *)> reference(segment, hlock_close);
-        check(hlock_cell_open(segment, name.c_str(), &handle));
-        cell->handle.reset(handle);
-        return cell;
+        return cell_handle(kept_.exchange(nullptr));
     }
 
-    void put(std::unique_ptr<opened_cell> cell) noexcept
+    void put(cell_handle cell) noexcept
     {
         cell.reset(kept_.exchange(cell.release()));
     }
 
   private:
-    std::atomic<opened_cell *> kept_{nullptr};
+    std::atomic<hlock_cell *> kept_{nullptr};
 };
 
 } // namespace detail
@@ -101,9 +101,15 @@ class cell
     std::optional<std::string> get(std::uint64_t *version = nullptr) const
     {
         hlock_value value;
-        const int result = call(HLOCK_FOREVER, [&](hlock_cell *handle, hlock_owner *, std::int64_t) {
+        const auto read = [&](hlock_cell *handle, hlock_owner *, std::int64_t) {
             return hlock_cell_get(handle, &value);
-        });
+        };
+        detail::cell_handle kept = cache_.take();
+        int result = kept ? read(kept.get(), nullptr, 0) : -EBADF;
+        if (is_spoilt(result))
+            result = call(HLOCK_FOREVER, read);
+        else
+            cache_.put(std::move(kept));
         if (result == -ENOENT)
             value.version = 0;
         else
@@ -180,15 +186,26 @@ class cell
         return std::string(reinterpret_cast<const char *>(value.bytes), value.size);
     }
 
+    /* What a handle gives after a fork, after a destroy, and beside an owner of a newer segment. */
+    static bool is_spoilt(int result) noexcept
+    {
+        return result == -EBADF || result == -EIDRM || result == -EINVAL;
+    }
+
     /* Gives `function` a handle, the holder's owner and what is left of the timeout. */
     template <class Call> int call(hlock_holder *holder, std::int64_t timeout, Call function) const
     {
         hlock_owner *owner = nullptr;
         detail::check(detail::find_owner(holder, timeout, &owner));
-        auto opened = cache_.take(segment_.client(), owner, name_);
-        const int result = function(opened->handle.get(), owner, timeout);
-        if (result >= 0 || result == -ENOENT)
-            cache_.put(std::move(opened));
+        detail::cell_handle handle = cache_.take();
+        int result = handle ? function(handle.get(), owner, timeout) : -EBADF;
+        if (is_spoilt(result)) {
+            detail::check(detail::find_owner(holder, timeout, &owner));
+            handle = detail::open_cell(segment_.client(), name_);
+            result = function(handle.get(), owner, timeout);
+        }
+        if (!is_spoilt(result))
+            cache_.put(std::move(handle));
         return result;
     }
 
