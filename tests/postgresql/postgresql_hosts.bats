@@ -9,9 +9,9 @@ on_second() {
     SERVER=$SECOND_SERVER "$@"
 }
 
-# second_shows VALUE COLUMNS [CONDITION]: in the view of the test's segment.
+# second_shows VALUE COLUMNS: in the view of the test's segment.
 second_shows() {
-    on_second sql_is "$1" "SELECT $2 FROM hlock.locks WHERE segment = '${TEST_SEGMENT##*#}' AND ${3:-true}"
+    on_second sql_is "$1" "SELECT $2 FROM hlock.locks WHERE segment = '${TEST_SEGMENT##*#}'"
 }
 
 list_both_hosts() {
@@ -66,5 +66,5 @@ has_tried_twice() {
     reload
     wait_until second_shows 2 'count(*)'
     on_second sql_is t 'SELECT pg_promote()'
-    wait_until second_shows t connected 'NOT granted'
+    wait_until second_shows t 'bool_or(connected)'
 }

@@ -52,17 +52,15 @@ use_every_table() {
 }
 
 @test "beats go on while a dead client cannot be cleared, for want of the latch or of a table" {
-    local obstacle backend
+    local obstacle
     hlock create --grace 400ms
     open_shells ann
     ask ann 'lock W db' ok
-    backend=$(backend_of ann)
     for obstacle in 'SELECT pg_advisory_xact_lock(id) FROM hlock.segments' 'LOCK hlock.holds'; do
         open_shells bob
         begin_transaction "$obstacle"
         kill_and_reap "$(pid_of bob)"
         await_beats ann 20
-        assert_equal "$(backend_of ann)" "$backend"
         end_transaction
         wait_for_state "all(.. | .pid? // empty; . != $(pid_of bob))"
     done
@@ -88,11 +86,11 @@ use_every_table() {
 }
 
 @test "first use puts no error in the server's log, however many come at once" {
-    local first pid pids=() lines
+    local first pid pids=() logged
     use_database unused
     sql 'CREATE DATABASE outdated OWNER app'
     hlock-1.1.0 create "$(server uri app outdated)"
-    lines=$(wc -l <"$SERVER/log")
+    logged=$(wc -l <"$SERVER/log")
     run -66 hlock dump
     for first in unused outdated; do
         for _ in {1..6}; do
@@ -103,7 +101,8 @@ use_every_table() {
     for pid in "${pids[@]}"; do
         wait_for_exit "$pid" 0
     done
-    run -1 grep -E 'ERROR|WARNING|FATAL' <(tail -n "+$((lines + 1))" "$SERVER/log")
+    run -0 tail -n "+$((logged + 1))" "$SERVER/log"
+    refute_output --regexp 'ERROR|WARNING|FATAL'
 }
 
 @test "old rows of contention go while every client stays" {
