@@ -260,7 +260,7 @@ int hlock_owner_set_job(hlock_owner *owner, const hlock_job *job);
  */
 int hlock_owner_tether(hlock_owner *owner);
 
-/* Has no copy of that descriptor keep the owner alive any longer. It needs no handle. */
+/* Has none of the tethers that the owner has given so far keep it alive any longer. It needs no handle. */
 int hlock_tether_cut(int tether);
 
 /* Ends its wait with -ECANCELED, or else its next one. From any thread or a signal handler. */

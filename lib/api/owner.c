@@ -56,7 +56,10 @@ void hlock_owner_abandon(hlock_owner *owner)
 
 const char *hlock_owner_token(const hlock_owner *owner)
 {
-    return owner ? owner->token : "";
+    if (!owner)
+        return "";
+    poke(&((hlock_owner *)(uintptr_t)owner)->is_known, true); // NOLINT(performance-no-int-to-ptr): it is ours
+    return owner->token;
 }
 
 uint64_t hlock_owner_id(const hlock_owner *owner)
@@ -64,7 +67,8 @@ uint64_t hlock_owner_id(const hlock_owner *owner)
     return owner ? owner->id : 0;
 }
 
-int hlock_owner_holdings(hlock_owner *owner, holding_visitor *visit, void *context)
+int hlock_owner_holdings(hlock_owner *owner, int (*visit)(void *context, const hlock_holding *holding),
+                         void *context)
 {
     int error = visit ? owner_callable(owner) : fail_null("the visitor");
     return error ? error : owner->backend->list_holdings(owner, visit, context);
@@ -94,7 +98,10 @@ int hlock_owner_tether(hlock_owner *owner)
     if (!error && !owner->backend->tether)
         return fail(-ENOTSUP, "segment " QUOTED " is on a server, where an owner cannot outlive its process",
                     owner->segment->name);
-    return error ? error : owner->backend->tether(owner);
+    if (error)
+        return error;
+    owner->is_known = true;
+    return owner->backend->tether(owner);
 }
 
 int hlock_tether_cut(int tether)

@@ -52,7 +52,7 @@ int hlock_destroy(const char *name, uint32_t flags)
     return error;
 }
 
-int hlock_list_beside(const char *name, name_visitor *visit, void *context)
+int hlock_list_beside(const char *name, int (*visit)(void *context, const char *name), void *context)
 {
     if (!visit)
         return fail_null("the visitor");
@@ -62,7 +62,7 @@ int hlock_list_beside(const char *name, name_visitor *visit, void *context)
     return result;
 }
 
-int hlock_list(name_visitor *visit, void *context)
+int hlock_list(int (*visit)(void *context, const char *name), void *context)
 {
     return hlock_list_beside(NULL, visit, context);
 }

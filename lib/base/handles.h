@@ -31,8 +31,9 @@ struct hlock_owner {
     uint64_t id;
     size_t keys; /* it outlives its closing until these are closed too */
     atomic_bool cancelled;
-    bool has_blocked; /* set whenever a call is about to sleep */
-    bool resumes;     /* the call in progress has HLOCK_RESUME */
+    atomic_bool is_known; /* its token or a tether has been given out */
+    bool has_blocked;     /* set whenever a call is about to sleep */
+    bool resumes;         /* the call in progress has HLOCK_RESUME */
 
     hlock_wait_notifier *notify;
     void *notify_context;

@@ -4,7 +4,7 @@
 
 #include <errno.h>
 
-atomic_uint process_forks;
+atomic_uint process_forks, process_forks_made;
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_once_t handlers_once = PTHREAD_ONCE_INIT;
@@ -33,6 +33,12 @@ void process_unlock(void)
     cancellation_restore(state);
 }
 
+static void before_fork(void)
+{
+    process_lock();
+    process_forks_made++;
+}
+
 static void after_fork_in_child(void)
 {
     int saved_errno = errno;
@@ -45,7 +51,7 @@ static void after_fork_in_child(void)
 
 static void install_handlers(void)
 {
-    handlers_error = pthread_atfork(process_lock, process_unlock, after_fork_in_child);
+    handlers_error = pthread_atfork(before_fork, process_unlock, after_fork_in_child);
 }
 
 /* Before the host's, so that its mutexes, under which it may call us, are taken before ours. */

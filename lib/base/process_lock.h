@@ -15,6 +15,9 @@ void process_unlock(void);
 /* The number of forks between the first process and this one. What was made at another count is a parent's. */
 extern atomic_uint process_forks;
 
+/* The number of forks that this process has begun. It changes under the process lock. */
+extern atomic_uint process_forks_made;
+
 struct fork_hook {
     void (*in_child)(void);
     struct fork_hook *next;

@@ -213,8 +213,8 @@ static int attach_checked(hlock_holder *holder, int64_t timeout_ns)
  */
 static bool is_idle_and_in_doubt(const hlock_holder *holder)
 {
-    return !holder->holds.count && !holder->is_pending && !holder->is_private && holder_owner(holder) &&
-           hlock_owner_safe_for(holder_owner(holder)) == 0;
+    return !holder->holds.count && !holder->is_pending && holder_owner(holder) &&
+           hlock_owner_safe_for(holder_owner(holder)) == 0 && !holder_is_bound(holder, holder_owner(holder));
 }
 
 int hlock_holder_owner(hlock_holder *holder, int64_t timeout_ns, hlock_owner **owner)
@@ -235,8 +235,7 @@ int hlock_holder_token(hlock_holder *holder, int64_t timeout_ns, char token[HLOC
     int error = token ? attach_checked(holder, timeout_ns) : fail_null("the place for the token");
     if (error)
         return error;
-    holder->is_private = true;
-    memcpy(token, holder_owner(holder)->token, HLOCK_TOKEN_MAX + 1);
+    memcpy(token, hlock_owner_token(holder_owner(holder)), HLOCK_TOKEN_MAX + 1);
     return 0;
 }
 

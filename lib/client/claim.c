@@ -97,7 +97,8 @@ static int visit_table(const struct table *table, bool has_modes, holding_visito
     return result;
 }
 
-int hlock_holder_holdings(hlock_holder *holder, holding_visitor *visit, void *context)
+int hlock_holder_holdings(hlock_holder *holder, int (*visit)(void *context, const hlock_holding *holding),
+                          void *context)
 {
     if (!holder || !visit)
         return fail_null(holder ? "the visitor" : "the handle");

@@ -57,6 +57,18 @@ hlock_owner *holder_take_owner(hlock_holder *holder)
     return owner;
 }
 
+static int stop_at_once(void *context, const hlock_holding *holding)
+{
+    (void)context;
+    (void)holding;
+    return 1;
+}
+
+bool holder_has_unrecorded_holdings(const hlock_holder *holder)
+{
+    return holder->has_lent && hlock_owner_holdings(holder_owner(holder), stop_at_once, NULL) != 0;
+}
+
 static void close_owner(void *owner)
 {
     hlock_owner_close(owner);
@@ -95,7 +107,8 @@ void holder_disown(hlock_holder *holder)
     holds_disown(&holder->holds);
     holder->files = NULL;
     holder->is_pending = false;
-    holder->cancelled = false;
+    holder->lent_descriptor = -1;
+    holder->cancelled = holder->cancelled_at_forks == process_forks;
     holder->forks = process_forks;
 }
 
@@ -157,8 +170,12 @@ int holder_open_owner(hlock_holder *holder, hlock_segment *segment, int64_t time
 
 void hlock_holder_cancel(hlock_holder *holder)
 {
-    if (!holder || holder_is_inherited(holder))
+    if (!holder)
         return;
+    if (holder_is_inherited(holder)) {
+        holder->cancelled_at_forks = peek(&process_forks);
+        return;
+    }
     holder->cancellers++;
     holder->cancelled = true;
     pass_cancellation_on(holder, holder->owner);

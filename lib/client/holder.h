@@ -13,13 +13,14 @@ struct hlock_holder {
     unsigned epoch, forks; /* as of its owner's opening */
     bool has_parent;
     bool is_lost;        /* its owner is kept only for as long as it has holds, so that calls go on failing */
-    bool is_private;     /* it has options, or children may know its owner, so no other holder may have that */
+    bool is_private;     /* no other holder may have its owner */
     bool has_lent;       /* its owner may have taken things that are not in `holds` */
     bool lost_in_a_wait; /* its last request failed after it had been queued */
     bool is_of_thread;
     bool is_pending;
-    atomic_bool cancelled;  /* before it had an owner to pass that on to */
-    atomic_uint cancellers; /* threads that may be using `owner` */
+    atomic_bool cancelled;          /* before it had an owner to pass that on to */
+    atomic_uint cancelled_at_forks; /* process_forks, at a cancellation that found it inherited */
+    atomic_uint cancellers;         /* threads that may be using `owner` */
 
     struct holds holds;
     struct flock_file *files; /* whose flocks it holds */
@@ -66,10 +67,20 @@ hlock_owner *holder_take_owner(hlock_holder *holder);
 /* Closes an owner that holds nothing, with no round trip on this thread and no change to hlock_errmsg(). */
 void holder_drop_owner(hlock_holder *holder);
 
+/* Whether its owner holds something that was taken around the holder. */
+bool holder_has_unrecorded_holdings(const hlock_holder *holder);
+
+/* Whether its owner is bound to it, and cannot be exchanged for another without somebody noticing. */
+static inline bool holder_is_bound(const hlock_holder *holder, const hlock_owner *owner)
+{
+    return holder->is_private || (owner && peek(&owner->is_known)) ||
+           (holder->has_lent && holder_has_unrecorded_holdings(holder));
+}
+
 /* Whether its owner is not to be used for a first hold. */
 static inline bool holder_is_stale(const hlock_holder *holder, const hlock_owner *owner)
 {
-    return holder->is_lost || (holder->epoch != peek(&holder->client->epoch) && !holder->is_private) ||
+    return holder->is_lost || (holder->epoch != peek(&holder->client->epoch) && !holder_is_bound(holder, owner)) ||
            owner->backend->safe_for(owner) < 0;
 }
 

@@ -57,23 +57,11 @@ int hlock_holder_open(hlock_client *client, const hlock_holder_options *options,
     return 0;
 }
 
-static int stop_at_once(void *context, const hlock_holding *holding)
-{
-    (void)context;
-    (void)holding;
-    return 1;
-}
-
-static bool has_unrecorded_holdings(const hlock_holder *holder)
-{
-    return holder->has_lent && hlock_owner_holdings(holder_owner(holder), stop_at_once, NULL) != 0;
-}
-
 static bool is_reusable(const hlock_holder *holder)
 {
-    return !holder->is_private && !holder->is_lost && !holder->holds.count && !holder->holds.earlier &&
+    return !holder->is_lost && !holder->holds.count && !holder->holds.earlier &&
            holder->epoch == peek(&holder->client->epoch) && peek(&holder->client->users) &&
-           !has_unrecorded_holdings(holder);
+           !holder_is_bound(holder, holder_owner(holder));
 }
 
 static void forget_last_user(hlock_holder *holder)
@@ -87,6 +75,7 @@ static void forget_last_user(hlock_holder *holder)
         poke(&owner->cancelled, false);
     poke(&holder->cancelled, false);
     holder->has_lent = false;
+    holder->lent_descriptor = -1;
 }
 
 static void destroy_gently(void *holder)
@@ -102,7 +91,7 @@ static void destroy_as_dead(void *holder)
 /* A W that was granted to a pending request has not been used, so closing that owner leaves no mark for it. */
 static void destroy(hlock_holder *holder, uint32_t flags)
 {
-    bool has_died = flags & HLOCK_ABANDON && (holder->holds.count || has_unrecorded_holdings(holder));
+    bool has_died = flags & HLOCK_ABANDON && (holder->holds.count || holder_has_unrecorded_holdings(holder));
     void (*work)(void *) = has_died ? destroy_as_dead : destroy_gently;
     if (holder->on_doubt)
         hlock_holder_on_doubt(holder, NULL, NULL);
@@ -204,7 +193,7 @@ struct leavings {
 static void take_if_idle(hlock_holder *holder, struct leavings *leavings)
 {
     if (!holder_owner(holder) || holder_is_inherited(holder) || holder->holds.count || holder->is_pending ||
-        has_unrecorded_holdings(holder))
+        holder_has_unrecorded_holdings(holder))
         return;
     *leavings = (struct leavings){holder_take_owner(holder), holder->holds};
     leavings->records.earlier = NULL;

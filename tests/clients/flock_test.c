@@ -4,6 +4,7 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/file.h>
@@ -29,6 +30,16 @@ static int count_threads(void)
         count += task->d_name[0] != '.';
     closedir(tasks);
     return count;
+}
+
+static hlock_holder *open_child(void)
+{
+    char token[HLOCK_TOKEN_MAX + 1];
+    hlock_holder *child = NULL;
+    assert_ok(hlock_holder_token(holder, HLOCK_FOREVER, token));
+    assert_ok(
+        hlock_holder_open(client, &(hlock_holder_options){sizeof(hlock_holder_options), .parent = token}, &child));
+    return child;
 }
 
 TEST(the_flock_lasts_until_the_last_hold_that_asked_for_it)
@@ -127,19 +138,106 @@ TEST(a_copy_of_the_descriptor_does_not_keep_it_past_the_release)
 TEST(a_child_shares_it_and_keeps_it_when_the_parent_lets_go)
 {
     int copy;
-    char token[HLOCK_TOKEN_MAX + 1];
-    hlock_holder *child;
     assert_ok(take(ON_FILE(HLOCK_W)));
     assert_result(hlock_holder_flocks(holder, &copy, 1), 1);
-    assert_ok(hlock_holder_token(holder, HLOCK_FOREVER, token));
-    assert_ok(
-        hlock_holder_open(client, &(hlock_holder_options){sizeof(hlock_holder_options), .parent = token}, &child));
+    hlock_holder *child = open_child();
     assert_ok(hlock_holder_take(child, ON_FILE(HLOCK_W), HLOCK_NO_WAIT));
     close_holder(0);
     assert_false(stranger_can(LOCK_SH));
     hlock_holder_close(child, 0);
     assert_true(stranger_can(LOCK_EX));
     close(copy);
+}
+
+TEST(a_refused_try_leaves_a_relatives_flock_on_the_lent_descriptor_alone)
+{
+    int lent = open(name, O_RDONLY | O_CLOEXEC);
+    hlock_holder *child = open_child();
+    hlock_holder_flock_through(holder, lent);
+    assert_ok(take(ON_FILE(HLOCK_W)));
+    assert_ok(hlock_holder_take(child, ON_FILE(HLOCK_U), HLOCK_NO_WAIT));
+    assert_ok(hlock_holder_release(holder, ON_FILE(HLOCK_W), 0));
+    assert_result(take(ON_FILE(HLOCK_R)), -EBUSY);
+    assert_false(stranger_can(LOCK_SH));
+    hlock_holder_close(child, 0);
+    close(lent);
+}
+
+TEST(the_next_holder_knows_nothing_of_a_lent_descriptor)
+{
+    hlock_holder_flock_through(holder, stranger);
+    close_holder(0);
+    assert_ok(hlock_holder_open(client, NULL, &holder));
+    assert_ok(flock(stranger, LOCK_EX));
+    assert_result(take(ON_FILE(HLOCK_W)), -EBUSY);
+    assert_ok(flock(stranger, LOCK_UN));
+}
+
+TEST(a_deadlock_is_found_with_one_who_got_in_during_a_wait_for_a_stranger)
+{
+    hlock_poller *poller;
+    hlock_holder *reader;
+    const hlock_claim *claim = ON_FILE(HLOCK_W);
+    assert_ok(hlock_poller_open(&poller));
+    assert_ok(hlock_holder_open(client, NULL, &reader));
+    assert_ok(flock(stranger, LOCK_SH));
+    assert_ok(take(CLAIM("x", HLOCK_W)));
+    assert_result(hlock_holder_take_start(holder, claim, HLOCK_FOREVER, poller, NULL), -EINPROGRESS);
+    assert_ok(hlock_holder_take(reader, ON_FILE(HLOCK_R), HLOCK_FOREVER));
+    assert_ok(flock(stranger, LOCK_UN));
+    while (!*waiters_of(path))
+        usleep(5000);
+    assert_result(hlock_holder_take(reader, CLAIM("x", HLOCK_W), HLOCK_FOREVER), -EDEADLK);
+    hlock_holder_close(reader, 0);
+    assert_ok(collect(poller));
+    hlock_poller_close(poller);
+}
+
+static atomic_int writers;
+static atomic_bool is_over;
+
+/* Takes turns at the file as flock(1) would, and counts the times that it was not alone. */
+static void *write_as_stranger(void *overlaps)
+{
+    while (!is_over && flock(stranger, LOCK_EX) == 0) {
+        *(int *)overlaps += writers++ != 0;
+        usleep(200);
+        *(int *)overlaps += writers-- != 1;
+        flock(stranger, LOCK_UN);
+        usleep(100);
+    }
+    return NULL;
+}
+
+static void *release_parent(void *delay)
+{
+    usleep(*(useconds_t *)delay);
+    hlock_holder_release(holder, ON_FILE(HLOCK_W), 0);
+    return NULL;
+}
+
+TEST(a_child_never_takes_a_strangers_flock_for_that_of_a_parent_who_lets_go)
+{
+    need_shared_memory();
+    pthread_t other;
+    pthread_t parent;
+    int overlaps = 0;
+    hlock_holder *child = open_child();
+    assert_ok(pthread_create(&other, NULL, write_as_stranger, &overlaps));
+    for (useconds_t delay = 0; delay < 200; delay += 2) {
+        assert_ok(hlock_holder_take(holder, ON_FILE(HLOCK_W), HLOCK_FOREVER));
+        assert_ok(pthread_create(&parent, NULL, release_parent, &delay));
+        assert_ok(hlock_holder_take(child, ON_FILE(HLOCK_W), HLOCK_FOREVER));
+        writers++;
+        usleep(200);
+        writers--;
+        assert_ok(hlock_holder_release(child, ON_FILE(HLOCK_W), 0));
+        assert_ok(pthread_join(parent, NULL));
+    }
+    is_over = true;
+    assert_ok(pthread_join(other, NULL));
+    hlock_holder_close(child, 0);
+    assert_int_equal(overlaps, 0);
 }
 
 int main(void)
@@ -153,6 +251,10 @@ int main(void)
         HOLDING(a_forked_child_does_not_keep_it),
         HOLDING(a_copy_of_the_descriptor_does_not_keep_it_past_the_release),
         HOLDING(a_child_shares_it_and_keeps_it_when_the_parent_lets_go),
+        HOLDING(a_refused_try_leaves_a_relatives_flock_on_the_lent_descriptor_alone),
+        HOLDING(the_next_holder_knows_nothing_of_a_lent_descriptor),
+        HOLDING(a_deadlock_is_found_with_one_who_got_in_during_a_wait_for_a_stranger),
+        HOLDING(a_child_never_takes_a_strangers_flock_for_that_of_a_parent_who_lets_go),
     };
     stranger = mkostemp(name, O_CLOEXEC);
     int failures = hlock_file_path(name, path) || cmocka_run_group_tests(tests, NULL, NULL);

@@ -7,6 +7,8 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 TEST(a_conversion_changes_one_hold_and_the_lock_is_the_union)
 {
@@ -316,6 +318,36 @@ TEST(a_snapshot_of_waits_has_each_queue_and_those_who_hold_it_up)
     hlock_snapshot_free(waits);
 }
 
+TEST(an_owner_that_was_lent_stays_with_its_holder_once_it_is_known_or_holds_something)
+{
+    hlock_owner *owner;
+    hlock_owner *again;
+    const uint64_t first = id_of_next_holder();
+    assert_ok(hlock_holder_owner(holder, HLOCK_FOREVER, &owner));
+    assert_string_not_equal(hlock_owner_token(owner), "");
+    assert_int_not_equal(id_of_next_holder(), first);
+    assert_ok(hlock_holder_owner(holder, HLOCK_FOREVER, &owner));
+    assert_ok(hlock_lock(owner, "unrecorded", HLOCK_W, 0));
+    assert_ok(hlock_client_join(client));
+    assert_ok(hlock_holder_owner(holder, HLOCK_FOREVER, &again));
+    assert_ptr_equal(again, owner);
+    assert_result(hlock_lock(ann, "unrecorded", HLOCK_W, 0), -EBUSY);
+}
+
+TEST(a_cancellation_in_a_forked_child_ends_its_first_wait)
+{
+    need_shared_memory();
+    assert_ok(take(CLAIM("db", HLOCK_W)));
+    pid_t child = fork();
+    if (child == 0) {
+        hlock_holder_cancel(holder);
+        _exit(hlock_holder_take(holder, CLAIM("db", HLOCK_W), HLOCK_FOREVER) != -ECANCELED);
+    }
+    int status = -1;
+    assert_int_equal(waitpid(child, &status, 0), child);
+    assert_ok(status);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -337,6 +369,8 @@ int main(void)
         HOLDING(an_owner_tells_its_id_and_what_it_holds),
         HOLDING(a_mode_covers_another_if_it_keeps_out_all_that_the_other_does),
         HOLDING(a_snapshot_of_waits_has_each_queue_and_those_who_hold_it_up),
+        HOLDING(an_owner_that_was_lent_stays_with_its_holder_once_it_is_known_or_holds_something),
+        HOLDING(a_cancellation_in_a_forked_child_ends_its_first_wait),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

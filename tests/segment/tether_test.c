@@ -165,6 +165,27 @@ TEST(it_is_of_an_empty_file_that_cannot_be_written_and_goes_with_the_segment)
     close(tether);
 }
 
+TEST(one_that_is_asked_for_after_a_cut_holds)
+{
+    int first = hlock_owner_tether(ann);
+    assert_ok(hlock_tether_cut(first));
+    int second = hlock_owner_tether(ann);
+    assert_true(tether_holds(segment_of(segment), owner_of(ann)->slot_index, hlock_owner_id(ann)));
+    assert_ok(close(first) || close(second));
+}
+
+TEST(a_forked_child_has_only_the_copies_that_the_program_kept)
+{
+    assert_ok(close(hlock_owner_tether(ann)));
+    int own = owner_of(ann)->tether.descriptor.number;
+    pid_t child = fork();
+    if (child == 0)
+        _exit(fcntl(own, F_GETFD) >= 0);
+    int status = -1;
+    assert_int_equal(waitpid(child, &status, 0), child);
+    assert_ok(status);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -176,6 +197,8 @@ int main(void)
         FIXTURE(a_lock_on_the_whole_file_neither_hides_it_nor_passes_for_it),
         FIXTURE(it_keeps_the_name_of_a_segment_that_is_unlinked),
         FIXTURE(it_is_of_an_empty_file_that_cannot_be_written_and_goes_with_the_segment),
+        FIXTURE(one_that_is_asked_for_after_a_cut_holds),
+        FIXTURE(a_forked_child_has_only_the_copies_that_the_program_kept),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -92,6 +92,7 @@ int flock_file_open(const char *path, bool is_exclusive, struct flock_file **fil
         return fail_no_memory();
     struct file_name name;
     struct stat status;
+    const unsigned forks_made = process_forks_made;
     opened->descriptor = open_or_make(name_for(path, &name));
     if (opened->descriptor < 0 || fstat(opened->descriptor, &status) < 0) {
         int error = fail_on_file("open", path);
@@ -107,6 +108,7 @@ int flock_file_open(const char *path, bool is_exclusive, struct flock_file **fil
              (uintmax_t)status.st_ino);
     sem_init(&opened->has_ended, 0, 0);
     process_lock();
+    opened->has_copies = process_forks_made != forks_made; /* such a child did not know to close it */
     opened->next_open = open_files;
     *file = open_files = opened;
     process_unlock();
@@ -125,6 +127,7 @@ static void replace_descriptor(struct flock_file *file, int descriptor)
     process_lock();
     close(file->descriptor);
     file->descriptor = descriptor;
+    file->has_copies = true; /* or may have, by a fork */
     process_unlock();
 }
 
@@ -169,7 +172,7 @@ void flock_file_unlock(struct flock_file *file)
 void flock_file_share(struct flock_file *file, int descriptor)
 {
     replace_descriptor(file, descriptor);
-    file->has_copies = file->is_exclusive = true;
+    file->is_exclusive = true;
 }
 
 /* ---- Waiting ---- */
@@ -188,8 +191,10 @@ static void *block_in_flock(void *argument)
     file->error = error;
     sem_post(&file->has_ended);
     process_unlock();
-    if (is_orphan)
+    if (is_orphan) {
+        flock_file_unlock(file);
         flock_file_close(file);
+    }
     return NULL;
 }
 

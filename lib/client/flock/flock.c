@@ -13,6 +13,9 @@
 /* How often a wait for a flock looks for a cancellation. */
 #define LOOK_INTERVAL (20 * MILLISECOND)
 
+/* It also looks whether a holder of this segment has got in, and must be waited for at the proxy instead. */
+#define LOOKS_PER_PROXY_LOOK 10
+
 /* One call of flock_take(). */
 struct attempt {
     struct order *order;
@@ -47,6 +50,8 @@ static void release_files(const struct attempt *attempt)
 {
     for (struct order_item *item = attempt->order->items; item < attempt->order->items + attempt->order->count;
          item++) {
+        if (item->candidate)
+            flock_file_unlock(item->candidate);
         flock_file_close(item->candidate);
         if (item->file)
             flock_file_leave(&attempt->holder->files, item->file, attempt->owner);
@@ -116,9 +121,12 @@ static int share_with_ancestor(const struct attempt *attempt, size_t index)
     if (result < 0)
         return result;
     int copy = flock_copy_descriptor(&inheritance, file->descriptor);
-    if (copy >= 0)
+    bool is_ancestors = inheritance_of(attempt, file).held; /* or else the copy may be of a stranger's descriptor */
+    if (copy >= 0 && is_ancestors)
         flock_file_share(file, copy);
-    if (inheritance_of(attempt, file).held || flock_file_try(file, path_at(attempt, index)))
+    else if (copy >= 0)
+        close(copy);
+    if (is_ancestors || flock_file_try(file, path_at(attempt, index)))
         return 0;
     hlock_unlock(attempt->owner, file->proxy);
     return fail_as_busy(-EBUSY, path_at(attempt, index));
@@ -126,12 +134,26 @@ static int share_with_ancestor(const struct attempt *attempt, size_t index)
 
 /* ---- Trying ---- */
 
+/* Whether somebody in this segment holds the file, or waits for it, in a way that conflicts with this. */
+static bool proxy_is_busy(const struct attempt *attempt, const struct flock_file *file)
+{
+    return hlock_status(attempt->owner->segment, file->proxy, file->is_exclusive ? HLOCK_RIW : HLOCK_R, NULL) ==
+           -EBUSY;
+}
+
+/* A relative may have its flock through the same open file, and ours would take the place of that. */
+static bool may_use_lent(const struct attempt *attempt, const struct flock_file *file)
+{
+    return attempt->holder->lent_descriptor >= 0 && !proxy_is_busy(attempt, file);
+}
+
 /* Some programs remove the file as they unlock it, so its name is checked once the flock is ours. */
 static int flock_candidate(const struct attempt *attempt, size_t index)
 {
     struct flock_file *file = attempt->order->items[index].candidate;
     const char *path = path_at(attempt, index);
-    if (!flock_file_try_through(file, path, &attempt->holder->lent_descriptor))
+    if (!(may_use_lent(attempt, file) ? flock_file_try_through(file, path, &attempt->holder->lent_descriptor)
+                                      : flock_file_try(file, path)))
         return errno == EWOULDBLOCK ? share_with_ancestor(attempt, index) : fail_on_file("flock", path);
     int result = flock_file_is_named(file, path) ? lock_proxy(attempt, index) : fail_as_busy(-EBUSY, path);
     if (result < 0)
@@ -198,12 +220,18 @@ static int block_on_file(struct attempt *attempt, size_t index)
     if (result)
         return result;
     owner_will_block(attempt->owner);
-    while ((result = flock_file_wait(*file, path, earlier(deadline, clock_now() + LOOK_INTERVAL))) == -EAGAIN) {
+    for (unsigned looks = 1;
+         (result = flock_file_wait(*file, path, earlier(deadline, clock_now() + LOOK_INTERVAL))) == -EAGAIN;
+         looks++) {
         if (atomic_exchange(&attempt->owner->cancelled, false))
             return fail(-ECANCELED, "the wait for '/%.300s' was cancelled", path);
         if (clock_now() >= deadline)
             return fail_as_busy(-ETIMEDOUT, path);
         notify_if_due(attempt, path);
+        if (looks % LOOKS_PER_PROXY_LOOK == 0 && proxy_is_busy(attempt, *file)) {
+            release_files(attempt);
+            return 0;
+        }
     }
     return result;
 }
@@ -280,8 +308,10 @@ int flock_take(struct order *order, int64_t timeout_ns)
 
 void hlock_holder_flock_through(hlock_holder *holder, int descriptor)
 {
-    if (holder)
-        holder->lent_descriptor = descriptor;
+    if (!holder)
+        return;
+    holder_notice_fork(holder);
+    holder->lent_descriptor = descriptor;
 }
 
 int hlock_holder_flocks(hlock_holder *holder, int *descriptors, size_t room)

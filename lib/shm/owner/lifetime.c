@@ -1,7 +1,6 @@
 #include "lib/shm/owner/lifetime.h"
 
 #include "lib/base/error.h"
-#include "lib/base/thread.h"
 #include "lib/base/wording.h"
 #include "lib/shm/arbiter/arbiter.h"
 #include "lib/shm/owner/cache.h"
@@ -10,7 +9,6 @@
 #include "lib/shm/segment/attach.h"
 #include "lib/shm/segment/growth.h"
 #include "lib/shm/segment/reservation.h"
-#include "lib/shm/segment/tether.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -121,7 +119,7 @@ int owner_open(struct segment *segment, const hlock_owner_options *options, stru
         opened->favourites[i].name[0] = '\0';
     }
     opened->segment = segment;
-    opened->tether.number = -1;
+    opened->tether.descriptor.number = -1;
     owner_handle_init(&opened->handle, &segment->handle);
     entry_cache_open(opened);
     int error = enter_segment(opened, options);
@@ -148,31 +146,16 @@ void owner_die(struct owner *owner)
 
 int owner_tether(struct owner *owner)
 {
-    int cancellation = cancellation_off();
-    int result = descriptor_is_intact(&owner->tether)
-                     ? 0
-                     : tether_open(owner->segment, owner->slot_index, owner->handle.id, &owner->tether);
-    cancellation_restore(cancellation);
-    if (result)
-        return result;
-    int copy = fcntl(owner->tether.number, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    int error = tether_open(owner->segment, owner->slot_index, owner->handle.id, &owner->tether);
+    if (error)
+        return error;
+    int copy = fcntl(owner->tether.descriptor.number, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
     return copy < 0 ? fail_system(errno, "copy a tether to segment", owner->segment->name) : copy;
-}
-
-/* Copies that others were left must not go on reserving the segment's name. */
-static void drop_tether(struct owner *owner)
-{
-    int cancellation = cancellation_off();
-    if (!segment_is_inherited(owner->segment) && descriptor_is_intact(&owner->tether))
-        tether_cut(owner->tether.number);
-    descriptor_close(&owner->tether);
-    cancellation_restore(cancellation);
 }
 
 void owner_dispose(struct owner *owner)
 {
-    if (owner->tether.number >= 0)
-        drop_tether(owner);
+    tether_close(owner->segment, &owner->tether);
     reservation_leave(owner->segment);
     segment_release(owner->segment);
     entry_cache_close(owner);

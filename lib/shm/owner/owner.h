@@ -4,6 +4,7 @@
 
 #include "lib/shm/owner/entry.h"
 #include "lib/shm/segment/slot.h"
+#include "lib/shm/segment/tether.h"
 #include "lib/shm/table/eviction.h"
 
 /* Permits that it has borrowed from one semaphore, or a run of numbers that it has for them. */
@@ -43,7 +44,7 @@ struct owner {
     const struct shm_node *left_node;
     uint64_t left_ticket;
 
-    struct descriptor tether; /* its own copy, if it has given any out */
+    struct tether tether;
 
     /* From here on it is not zeroed at opening, which would be most of the cost. */
     struct favourite favourites[PERMIT_LEASES];

@@ -94,25 +94,64 @@ static int open_or_make(struct segment *segment, struct descriptor *tether)
     return 0;
 }
 
-/* The lock comes first, so whoever reads the inode after this process has died finds the lock if it has a holder.
- */
-int tether_open(struct segment *segment, uint32_t slot, uint64_t id, struct descriptor *tether)
+static struct tether *open_tethers;
+
+static void close_the_parents(void)
 {
-    process_lock();
-    int error = open_or_make(segment, tether);
-    process_unlock();
-    if (error)
-        return error;
+    for (; open_tethers; open_tethers = open_tethers->next)
+        descriptor_close(&open_tethers->descriptor);
+}
+
+static int open_and_lock(struct segment *segment, uint64_t id, struct descriptor *tether)
+{
     struct flock lock = {
         .l_type = F_RDLCK, .l_whence = SEEK_SET, .l_start = liveness_byte(segment, id), .l_len = 1};
-    if (fcntl(tether->number, F_OFD_SETLK, &lock) != 0) {
-        error = fail_on_file(segment, "lock a byte of");
-        descriptor_close(tether);
+    int error = open_or_make(segment, tether);
+    if (error || fcntl(tether->number, F_OFD_SETLK, &lock) == 0)
         return error;
+    error = fail_on_file(segment, "lock a byte of");
+    descriptor_close(tether);
+    return error;
+}
+
+/* The lock comes first, so whoever reads the inode after this process has died finds the lock if it has a holder.
+ */
+int tether_open(struct segment *segment, uint32_t slot, uint64_t id, struct tether *tether)
+{
+    static struct fork_hook hook = {.in_child = close_the_parents};
+    if (descriptor_is_intact(&tether->descriptor) && tether_holds(segment, slot, id))
+        return 0;
+    tether_close(segment, tether);
+    int error = process_on_fork(&hook);
+    if (error)
+        return fail_system(error, "install fork handlers for segment", segment->name);
+    process_lock();
+    error = open_and_lock(segment, id, &tether->descriptor);
+    if (!error) {
+        tether->next = open_tethers;
+        open_tethers = tether;
+        atomic_store(&segment->header->has_had_tethers, true);
+        atomic_store(&segment->owners[slot].tether_inode, tether->descriptor.inode);
     }
-    atomic_store(&segment->header->has_had_tethers, true);
-    atomic_store(&segment->owners[slot].tether_inode, tether->inode);
-    return 0;
+    process_unlock();
+    return error;
+}
+
+/* Copies that others were left must not go on reserving the segment's name. */
+void tether_close(const struct segment *segment, struct tether *tether)
+{
+    if (tether->descriptor.number < 0)
+        return;
+    process_lock();
+    struct tether **link = &open_tethers;
+    while (*link && *link != tether)
+        link = &(*link)->next;
+    if (*link)
+        *link = tether->next;
+    if (!segment_is_inherited(segment) && descriptor_is_intact(&tether->descriptor))
+        tether_cut(tether->descriptor.number);
+    descriptor_close(&tether->descriptor);
+    process_unlock();
 }
 
 bool tether_cut(int tether)

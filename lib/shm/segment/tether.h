@@ -18,8 +18,17 @@ struct tether_name {
 
 struct tether_name tether_file_of(const char *segment_name);
 
-/* Tethers a live owner of this process. The file is made if need be. */
-int tether_open(struct segment *segment, uint32_t slot, uint64_t id, struct descriptor *tether);
+/* The library's own copy, by which it cuts the rest. A forked child closes it. Its number starts as -1. */
+struct tether {
+    struct descriptor descriptor;
+    struct tether *next; /* of the process's, under the process lock */
+};
+
+/* Tethers a live owner of this process, unless it is tethered still. The file is made if need be. */
+int tether_open(struct segment *segment, uint32_t slot, uint64_t id, struct tether *tether);
+
+/* Cuts it, and closes it. */
+void tether_close(const struct segment *segment, struct tether *tether);
 
 /* Ends the lock for every copy of the descriptor. False, with errno, on failure. */
 bool tether_cut(int tether);
