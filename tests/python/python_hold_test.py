@@ -8,7 +8,7 @@ import pytest
 
 import hlock
 from support import (Thread, await_waiters, holders, in_loop, is_free, is_idle, leave_mark, marks, python, try_once,
-                     wait_until)
+                     wait_until, warns_at_thread_end)
 
 pytestmark = pytest.mark.usefixtures("both_ways")
 
@@ -103,7 +103,7 @@ async def test_an_exception_marks_only_if_asked_to(mark, marked):
 
 
 def test_a_death_leaves_no_mark_if_asked_not_to():
-    with pytest.warns(RuntimeWarning):
+    with warns_at_thread_end("'a'"):
         Thread(lambda: (hlock.Lock("a", mark="never").acquire(), hlock.Lock("b").acquire())).result()
     wait_until(lambda: not holders())
     assert marks() == ["b"]

@@ -11,7 +11,7 @@ import pytest
 
 import hlock
 from support import (HLOCK, Thread, hold_elsewhere, holders, is_free, is_idle, leave_mark, let_go, marks,
-                     output_of, use, wait_for_waiters, wait_until)
+                     output_of, use, wait_for_waiters, wait_until, warns_at_thread_end)
 
 pytestmark = pytest.mark.usefixtures("both_ways")
 
@@ -156,7 +156,7 @@ def test_an_exception_releases_as_usual():
 
 
 def test_a_thread_that_ends_holding_has_died():
-    with pytest.warns(RuntimeWarning, match="a thread ended while it held .*'written'"):
+    with warns_at_thread_end("a thread ended while it held .*'written'"):
         Thread(hlock.Lock({"written": "W", "read": "R"}).acquire).result()
     wait_until(lambda: marks() == ["written"] and not holders())
 

@@ -13,7 +13,7 @@ import pytest
 
 import hlock
 from support import (HLOCK, Thread, hold_elsewhere, holders, is_free, is_idle, output_of, python_command, use,
-                     wait_for_waiters)
+                     wait_for_waiters, warns_at_thread_end)
 
 
 def path_locked_by_run(option, name):
@@ -107,7 +107,7 @@ def test_permits_and_slots():
 
 
 def test_a_dead_threads_permit_comes_back():
-    with pytest.warns(RuntimeWarning, match="gpu"):
+    with warns_at_thread_end("gpu"):
         Thread(hlock.Semaphore("gpu", 1).acquire).result()
     assert is_free(hlock.Semaphore("gpu"))
 

@@ -5,13 +5,16 @@ import concurrent.futures
 import contextlib
 import functools
 import os
+import re
 import signal
 import subprocess
 import sys
 import textwrap
 import threading
 import time
+import warnings
 from pathlib import Path
+from unittest import mock
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("BUILD", "build")
@@ -179,6 +182,16 @@ class Thread:
     def result(self):
         self._thread.join(PATIENCE)
         return self._future.result(0)
+
+
+@contextlib.contextmanager
+def warns_at_thread_end(pattern):
+    """Not pytest.warns, which on a free-threaded build hears only its own context. A thread's has ended by then."""
+    said = []
+    with mock.patch.multiple(warnings, filters=[("always", None, Warning, None, 0)],
+                             showwarning=lambda message, *_: said.append(message)):
+        yield
+    assert any(isinstance(each, RuntimeWarning) and re.search(pattern, str(each)) for each in said), said
 
 
 def try_once(lock):
