@@ -58,8 +58,9 @@ $(BUILD)/libhlock.so: $(BUILD)/libhlock.so.$(VERSION)
 	ln -sf $(<F) $(BUILD)/$(SONAME)
 	ln -sf $(SONAME) $@
 
+# Symbols are bound once, at the start, rather than again in each process that `run` forks.
 $(BUILD)/hlock: $(TOOL_OBJECTS) $(BUILD)/libhlock.a
-	$(LINK) $^ $(TOOL_LIBS) -o $@
+	$(LINK) -Wl,-z,now $^ $(TOOL_LIBS) -o $@
 
 clean:
 	rm -rf $(BUILD)

@@ -44,13 +44,21 @@ let_go() {
     echo >"$1.fifo"
 }
 
-# standby_of PID: prints the PID of that wrapper's standby, once it has taken its name.
-standby_of() {
-    wait_until pgrep -x -P "$1" run-standby
+# supervisor_of PID: prints the PID of that wrapper's supervisor, once it has taken its name.
+supervisor_of() {
+    wait_until pgrep -x -P "$1" run-supervisor
 }
 
-supervisor_of() {
-    wait_until pgrep -x -P "$(standby_of "$1")" run-supervisor
+# witness_of PID: the same for its witness, once the supervisor has left that behind.
+witness_of() {
+    local supervisor
+    supervisor=$(supervisor_of "$1")
+    wait_until leads_session "$supervisor"
+    wait_until pgrep -x -P "$supervisor" run-witness
+}
+
+leads_session() {
+    [[ $(process_field "$1" 6) == "$1" ]]
 }
 
 # start_logger [HLOCK_ARGUMENT...]: runs signal_log, by default under `run db`.

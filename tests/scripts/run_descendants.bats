@@ -125,29 +125,27 @@ assert_kept_for_worker() {
     spawn sh -c 'hlock run --descendants db sh -c "./gate first; ./gate worker >/dev/null 2>&1 7>&- &" 2>&1 7>&1 |
         { cat; touch ended; }'
     wait_for_gate first
-    local wrapper standby supervisor
+    local wrapper witness supervisor
     wrapper=$(state '.locks[0].holders[0].pid')
-    standby=$(standby_of "$wrapper")
+    witness=$(witness_of "$wrapper")
     supervisor=$(supervisor_of "$wrapper")
     let_go first
     wait_until test -e ended
     wait_for_gate worker
     assert_kept_for_worker ''
-    wait_until has_ended "$standby"
+    wait_until has_ended "$witness"
     wait_until has_ended "$supervisor"
 }
 
-@test "once run has returned, the lock outlasts either the standby or the supervisor" {
-    local finder victim
-    for finder in standby_of supervisor_of; do
-        start_worker './gate worker; true'
-        victim=$("$finder" "$WRAPPER")
-        kill "$WRAPPER"
-        wait_for_exit "$WRAPPER" 143
-        kill -KILL "$victim"
-        wait_until has_ended "$victim"
-        assert_kept_for_worker 1
-    done
+@test "once run has returned, the lock outlasts the supervisor" {
+    start_worker './gate worker; true'
+    local victim
+    victim=$(supervisor_of "$WRAPPER")
+    kill "$WRAPPER"
+    wait_for_exit "$WRAPPER" 143
+    kill -KILL "$victim"
+    wait_until has_ended "$victim"
+    assert_kept_for_worker 1
 }
 
 @test "sem run keeps its permit for a worker, and for a daemon with --descendants" {

@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# The standby and the supervisor: signals to the group and to $PPID, kills, and systems that allow less.
+# The witness and the supervisor: signals to the group and to $PPID, kills, and systems that allow less.
 # shellcheck disable=SC2016 # the commands expand their own variables
 
 load ../helpers
@@ -23,6 +23,7 @@ assert_worker_gone_first() {
     local round
     for round in {1..10}; do
         start_logger
+        ((round % 2)) || witness_of "$WRAPPER"
         kill -TERM -- "-$WRAPPER"
         assert_signals TERM:process
         # Signals are passed on in order, so a second TERM would come before this.
@@ -43,7 +44,7 @@ assert_worker_gone_first() {
 
 @test "a signal to all of hlock's processes, as by name, still reaches the command" {
     start_held job run db
-    kill -TERM "$WRAPPER" "$(supervisor_of "$WRAPPER")" "$(standby_of "$WRAPPER")"
+    kill -TERM "$WRAPPER" "$(witness_of "$WRAPPER")" "$(supervisor_of "$WRAPPER")"
     wait_for_exit "$WRAPPER" 143
 }
 
@@ -74,7 +75,7 @@ assert_worker_gone_first() {
     local user=(setpriv --reuid "$((20000 + $$ % 20000))" --regid 12345 --clear-groups) limit
     skip_unless "needs a second user" "${user[@]}" true
     hlock create --mode 666
-    for limit in 1 2 3; do
+    for limit in 1 2; do
         run -71 prlimit "--nproc=$limit" "${user[@]}" /proc/self/fd/7 run --mark failure db true 7<"$HLOCK"
         assert_output --partial "cannot start 'true'"
     done
@@ -125,25 +126,25 @@ refusal_says() {
     run -0 hlock run db printenv HLOCK_ABANDONED
 }
 
-@test "a stopped supervisor does not hold the lock past the command's end, with or without a standby" {
+@test "a stopped supervisor does not hold the lock past the command's end, with or without a witness" {
     start_held first run db
     kill -STOP "$(supervisor_of "$WRAPPER")"
     let_go first
     wait_for_exit "$WRAPPER" 0
 
     start_held second run db
-    local supervisor standby
+    local supervisor witness
     supervisor=$(supervisor_of "$WRAPPER")
-    standby=$(standby_of "$WRAPPER")
-    kill -KILL "$standby"
-    wait_until has_ended "$standby"
+    witness=$(witness_of "$WRAPPER")
+    kill -KILL "$witness"
+    wait_until has_ended "$witness"
     kill -STOP "$supervisor"
     let_go second
     wait_for_exit "$WRAPPER" 0
     assert_idle
 }
 
-@test "a kernel with no pidfd has a standby all the same" {
+@test "a kernel with no pidfd has a witness all the same" {
     need_strace
     start_under env ASAN_OPTIONS=detect_leaks=0 strace -f -o /dev/null --inject=pidfd_open:error=ENOSYS
     local pid

@@ -5,8 +5,8 @@
 load ../helpers
 load ../helpers/runs
 
-# W, B and S are the wrapper, the standby and the supervisor. Those in one word are killed at once.
-KILLS=(W B S WB WS BS WBS 'W B' 'B W' 'W S' 'S W' 'B S' 'S B' 'W B S' 'W S B' 'B W S' 'B S W' 'S W B' 'S B W')
+# R, W and S are run, the witness and the supervisor. Those in one word are killed at once.
+KILLS=(R W S RW RS WS RWS 'R W' 'W R' 'R S' 'S R' 'W S' 'S W' 'R W S' 'R S W' 'W R S' 'W S R' 'S R W' 'S W R')
 
 setup() {
     common_setup
@@ -20,14 +20,14 @@ start_job() {
     rm -f worker.* shell
     spawn flock theirs "$HLOCK" "${@:2}" sh -c "echo \$\$ >shell; $1"
     wait_for_gate worker
-    PIDS[W]=$(pgrep -P "$SPAWNED")
-    PIDS[B]=$(standby_of "${PIDS[W]}")
-    PIDS[S]=$(supervisor_of "${PIDS[W]}")
+    PIDS[R]=$(pgrep -P "$SPAWNED")
+    PIDS[W]=$(witness_of "${PIDS[R]}")
+    PIDS[S]=$(supervisor_of "${PIDS[R]}")
     track "${PIDS[@]}"
     kill_and_reap "$SPAWNED"
 }
 
-# kill_helpers WORD: the standby may have killed the wrapper already.
+# kill_helpers WORD: run may have ended already.
 kill_helpers() {
     local victims=() pid i
     for ((i = 0; i < ${#1}; i++)); do
@@ -36,6 +36,15 @@ kill_helpers() {
     kill -KILL "${victims[@]}" 2>/dev/null || true
     for pid in "${victims[@]}"; do
         wait_until has_ended "$pid"
+    done
+    [[ $1 != *R* ]] || ! has_ended "${PIDS[S]}" || wait_until kill_successor
+}
+
+# run leaves the job to a child if the supervisor is killed first. True once there is none.
+kill_successor() {
+    local pid
+    for pid in $(pgrep -x 'run-supervisor|hlock'); do
+        ! grep -qsxz "HLOCK_SEGMENT=$HLOCK_SEGMENT" "/proc/$pid/environ" || { kill -KILL "$pid"; return 1; }
     done
 }
 
@@ -75,7 +84,7 @@ check_every_kill() {
 
 @test "with all killed, the flock lasts too, and the end of the work is a death" {
     start_job './gate worker; true' run --flock file
-    kill_helpers WBS
+    kill_helpers RWS
     run -1 flock -n file true
     let_go worker
     run -0 hlock run --flock file printenv HLOCK_ABANDONED
@@ -83,7 +92,7 @@ check_every_kill() {
 
 @test "with all killed, --mark never leaves none" {
     start_job './gate worker; true' run --mark never db
-    kill_helpers WBS
+    kill_helpers RWS
     assert_busy db
     let_go worker
     run -1 hlock run db printenv HLOCK_ABANDONED
@@ -91,9 +100,9 @@ check_every_kill() {
 
 @test "while one lives, a command that exits frees the lock whatever it leaves behind" {
     local kills
-    for kills in W B S WB BS; do
+    for kills in R W S RW WS; do
         rm -f daemon.*
-        start_job './gate daemon & ./gate worker' run db
+        start_job 'setsid ./gate daemon & ./gate worker' run db
         wait_for_gate daemon
         kill_helpers "$kills"
         let_go worker
@@ -105,21 +114,30 @@ check_every_kill() {
 
 @test "under -o, the job is covered while one lives, and the command is killed with the last" {
     local kills
-    for kills in S WB BS; do
+    for kills in S RW WS; do
         start_job './gate worker; true' run -o db
         kill_helpers "$kills"
         assert_kept_apart "$kills" run db
         let_go worker
     done
     start_job 'exec ./gate worker' run -o db
-    kill_helpers WBS
+    kill_helpers RWS
     wait_until has_ended "$COMMAND"
+    hlock run db true
+}
+
+@test "with the whole group killed, the supervisor covers a worker that inherited nothing, and not a daemon" {
+    start_job 'setsid ./gate daemon & timeout 600 ./gate worker; true' run -o db
+    kill -KILL -- "-$SPAWNED"
+    wait_until has_ended "$(<shell)"
+    run -1 hlock run -w 100ms db true
+    let_go worker
     hlock run db true
 }
 
 @test "a successor knows of a TERM that came before it" {
     start_job 'trap "echo >told; ./gate trap; exit" TERM; ./gate worker & wait' run db
-    kill "${PIDS[W]}"
+    kill "${PIDS[R]}"
     wait_until test -s trap.pid
     kill_helpers S
     let_go trap
@@ -131,12 +149,12 @@ check_every_kill() {
     spawn sh -c './gate bystander & exec "$@"' sh "$HLOCK" run db ./gate job
     wait_for_gate job
     wait_for_gate bystander
-    PIDS=([B]=$(standby_of "$SPAWNED") [S]=$(supervisor_of "$SPAWNED"))
-    kill_helpers BS
+    PIDS=([W]=$(witness_of "$SPAWNED") [S]=$(supervisor_of "$SPAWNED"))
+    kill_helpers WS
     assert_busy db
     let_go job
     wait_for_exit "$SPAWNED" 137
-    assert_free db
+    hlock run db true
     refute has_ended "$COMMAND"
 }
 

@@ -28,6 +28,7 @@ start_under_su() {
     spawn hlock run db "${@:2}" "$1" -s /bin/sh nobody -c 'echo $PPID >su; setsid ./gate daemon & ./gate worker; true'
     wait_for_gate daemon
     wait_for_gate worker
+    witness_of "$SPAWNED"
     SU=$(<su)
     track "$(process_field "$COMMAND" 4)"
 }

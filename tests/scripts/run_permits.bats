@@ -12,10 +12,6 @@ setup() {
     ! on_postgresql || hlock create --grace 1m
 }
 
-leads_session() {
-    [[ $(process_field "$1" 6) == "$1" ]]
-}
-
 # start_numbered NAME OPTION...: leaves its HLOCK_SLOT in NAME.slot.
 start_numbered() {
     start_held "$1" sem run "${@:2}" gpu sh -c 'echo "$HLOCK_SLOT" >"$2.slot"; exec "$@"' sh
@@ -27,7 +23,7 @@ start_numbered() {
     local second=$WRAPPER
     start_numbered c --permits 2
     assert_equal "$(cat a.slot b.slot c.slot | xargs)" "0 1 2,3"
-    wait_until leads_session "$(standby_of "$second")"
+    wait_until leads_session "$(supervisor_of "$second")"
     kill -KILL -- "-$second"
     run -0 hlock sem run --permits 2 gpu printenv HLOCK_SLOT
     assert_output 1,4

@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# `hlock run` when it, its standby or its whole group is signalled, killed or stopped.
+# `hlock run` when it, its witness or its whole group is signalled, killed or stopped.
 # shellcheck disable=SC2016 # the commands expand their own variables
 
 load ../helpers
@@ -71,23 +71,23 @@ load ../helpers/runs
 
 @test "with the wrapper killed, the lock lasts as long as the command, and then is a death" {
     start_held job run db
-    local standby
-    standby=$(standby_of "$WRAPPER")
+    local witness
+    witness=$(witness_of "$WRAPPER")
     kill_and_reap "$WRAPPER"
     assert_busy db
     wait_for_holder db "$WRAPPER"
     let_go job
     run -0 hlock run db printenv HLOCK_ABANDONED
     assert has_ended "$COMMAND"
-    wait_until has_ended "$standby"
+    wait_until has_ended "$witness"
 }
 
-@test "with the standby killed, the run goes on and ends cleanly" {
+@test "with the witness killed, the run goes on and ends cleanly" {
     start_held job run db
-    local standby
-    standby=$(standby_of "$WRAPPER")
-    kill -KILL "$standby"
-    wait_until test ! -e "/proc/$standby"
+    local witness
+    witness=$(witness_of "$WRAPPER")
+    kill -KILL "$witness"
+    wait_until test ! -e "/proc/$witness"
     assert_busy db
     let_go job
     wait_for_exit "$WRAPPER" 0
@@ -96,16 +96,16 @@ load ../helpers/runs
 
 @test "with the whole group killed, nothing is left but the mark" {
     start_held job run db
-    local standby
-    standby=$(standby_of "$WRAPPER")
+    local witness
+    witness=$(witness_of "$WRAPPER")
     kill -KILL -- "-$WRAPPER"
     run -0 hlock run db printenv HLOCK_ABANDONED
-    wait_until has_ended "$standby"
+    wait_until has_ended "$witness"
 }
 
 @test "a command that has left the group keeps the lock when the group is killed" {
     start_held job run db setsid
-    standby_of "$WRAPPER"
+    witness_of "$WRAPPER"
     kill -KILL -- "-$WRAPPER"
     wait_for_exit "$WRAPPER" 137
     assert_busy db
@@ -124,7 +124,7 @@ load ../helpers/runs
     wait_for_exit "$WRAPPER" 0
 }
 
-@test "neither a stopped wrapper nor a stopped standby holds the lock past the command's end" {
+@test "neither a stopped wrapper nor a stopped witness holds the lock past the command's end" {
     start_held first run db
     kill -STOP "$WRAPPER"
     wait_until is_stopped "$WRAPPER"
@@ -132,7 +132,7 @@ load ../helpers/runs
     wait_for_exit "$WRAPPER" 0
 
     start_held second run db
-    kill -STOP "$(standby_of "$WRAPPER")"
+    kill -STOP "$(witness_of "$WRAPPER")"
     let_go second
     wait_for_exit "$WRAPPER" 0
     assert_idle

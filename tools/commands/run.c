@@ -143,9 +143,7 @@ static int run_main(int argc, char **argv)
         .repair = locks->repair};
     if (claim.marking == MARK_FAILURE && !claim_writes(&claim))
         cli_usage_error("--mark failure needs a W lock, since no other leaves a mark");
-    int code = launch_job(&arguments.job, &claim);
-    locks_free(&arguments.locks);
-    return code;
+    launch_job(&arguments.job, &claim);
 }
 
 static const struct option_row options[] = {

@@ -1,4 +1,4 @@
-/* The supervisor has a pair of sockets to the wrapper and one to the standby. Each end also shows the other's
+/* The supervisor has a pair of sockets to the wrapper and one to the witness. Each end also shows the other's
  * death. */
 #ifndef TOOLS_JOB_CHANNEL_H
 #define TOOLS_JOB_CHANNEL_H
@@ -9,10 +9,9 @@
 #include "tools/job/outcome.h"
 #include "tools/job/signals.h"
 
-/* What another process needs in order to go on in the supervisor's place. */
+/* What the wrapper needs in order to go on in the supervisor's place. */
 struct handover {
     pid_t command; /* 0 until it is about to be executed */
-    pid_t supervisor;
     int64_t started_at;
     bool is_tethered; /* the claim outlasts the supervisor */
     char token[HLOCK_TOKEN_MAX + 1];
@@ -24,17 +23,16 @@ enum message_kind {
     MESSAGE_HANG_UP, /* never sent: the other side has gone */
 
     /* To the supervisor. */
-    MESSAGE_SIGNAL,  /* arrival */
-    MESSAGE_FLUSHED, /* the wrapper has told of every signal that it had when it was asked */
-    MESSAGE_READY,   /* the standby has left the session */
+    MESSAGE_SIGNAL,       /* arrival */
+    MESSAGE_EARLY_SIGNAL, /* arrival: it came to the wrapper before the command was there to get it */
+    MESSAGE_FLUSHED,      /* the sender has told of every signal that it had when it was asked */
+    MESSAGE_READY,        /* for the command's process: the wrapper knows of it */
 
-    /* To both of the others. */
+    /* To the wrapper, and the first to the witness too. */
+    MESSAGE_FLUSH,
     MESSAGE_HANDOVER, /* handover, at the start and at each change. The first brings the claim's descriptors */
     MESSAGE_ENDED,    /* ending, text: an error or "". The claim has been given back */
-
-    /* To the wrapper. */
-    MESSAGE_FLUSH,
-    MESSAGE_STOPPED, /* stop_signal, continuations */
+    MESSAGE_STOPPED,  /* stop_signal, continuations */
     MESSAGE_CONTINUED,
     MESSAGE_EXPIRED,
     MESSAGE_UNSAFE,   /* verdict */

@@ -13,7 +13,6 @@ struct scan {
     struct search *search;
     struct descendants *found;
     pid_t self;
-    uint64_t started;     /* no older process can be a descendant */
     size_t level;         /* of the caller's PID namespace, below that of /proc */
     pid_t dead_su, guess; /* for descendants_note_death() */
 };
@@ -72,9 +71,10 @@ static bool is_hidden_descendant(const struct scan *scan, pid_t hidden, pid_t it
 
 static bool is_descendant(const struct scan *scan, pid_t pid, struct proc_stat stat)
 {
-    for (int step = 0; step < STEPS_MAX && pid != scan->self && stat.started >= scan->started; step++) {
+    for (int step = 0; step < STEPS_MAX && pid != scan->self && stat.started >= scan->search->oldest; step++) {
         const pid_t parent = stat.parent;
-        if ((parent == scan->self && !scan->search->has_strangers) ||
+        if ((!scan->level && pid == scan->search->command) ||
+            (parent == scan->self && !scan->search->has_strangers) ||
             (!scan->search->is_subreaper && proc_environment_has(pid, scan->search->token)))
             return true;
         /* A parent that cannot be read is hidden, unless it has just gone and left the child to another. */
@@ -111,7 +111,7 @@ static void add(const struct scan *scan, pid_t pid, const char *name)
         found->list.pids[found->list.count] = shown_pid(scan, pid);
     if (found->list.count < DESCENDANTS_MAX) {
         found->items[found->list.count].pid = local;
-        found->items[found->list.count].is_helper = !strcmp(name, STANDBY_NAME) || !strcmp(name, SUPERVISOR_NAME);
+        found->items[found->list.count].is_helper = !strcmp(name, WITNESS_NAME) || !strcmp(name, SUPERVISOR_NAME);
     }
     found->list.count++;
 }
@@ -145,7 +145,7 @@ static bool begin_scan(struct scan *scan, struct search *search)
     if (!scan->self || !proc_read_stat(scan->self, &own))
         return false;
     pid_t pids[PROC_LEVELS_MAX];
-    scan->started = own.started;
+    search->oldest = search->oldest ? search->oldest : own.started;
     scan->level = proc_read_pids(scan->self, pids) - 1;
     return true;
 }
@@ -158,6 +158,8 @@ const struct descendants *descendants_find(struct search *search)
     if (!begin_scan(&scan, search))
         return &found;
     scan.found = &found;
+    if (search->command && getsid(search->command) < 0)
+        search->command = 0;
     /* /proc is not read at one moment, and a process can slip through by forking or by exec. So look twice. */
     for (int pass = 0; pass < 2 && !found.list.count; pass++) {
         found.out_of_scope = 0;

@@ -7,7 +7,7 @@
 #include <sys/types.h>
 
 /* As ps shows them. */
-#define STANDBY_NAME "run-standby"
+#define WITNESS_NAME "run-witness"
 #define SUPERVISOR_NAME "run-supervisor"
 
 enum { DESCENDANTS_MAX = 32768, NAMED_MAX = 8, SESSIONS_MAX = 16 };
@@ -28,6 +28,8 @@ struct search {
     bool is_subreaper;  /* for the job alone, so the caller's descendants are exactly the command's */
     const char *token;  /* otherwise they are whoever has this in the environment, and their descendants */
     bool has_strangers; /* some of the caller's children are none of the job's */
+    uint64_t oldest;    /* no descendant started before this tick: that of the first process to search */
+    pid_t command;      /* not 0: so are this one, which is no child, and its descendants, until it has gone */
     pid_t outer_pid;    /* not 0: the wrapper's, which is outside the caller's PID namespace */
 };
 
@@ -42,7 +44,7 @@ struct descendants {
     uint32_t out_of_scope;
     struct {
         pid_t pid;
-        bool is_helper;       /* the standby or supervisor of a run inside this one */
+        bool is_helper;       /* the supervisor or witness of a run inside this one */
     } items[DESCENDANTS_MAX]; /* the first of them */
 };
 

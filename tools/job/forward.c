@@ -55,10 +55,10 @@ static void pass_on_job_control(const struct forwarder *forwarder, int number)
         kill(forwarder->command, number);
 }
 
-static struct arrival remove_unmatched(struct forwarder *forwarder, size_t index)
+static struct unmatched remove_unmatched(struct forwarder *forwarder, size_t index)
 {
-    struct arrival *unmatched = forwarder->unmatched;
-    struct arrival removed = unmatched[index];
+    struct unmatched *unmatched = forwarder->unmatched;
+    struct unmatched removed = unmatched[index];
     forwarder->unmatched_count--;
     memmove(&unmatched[index], &unmatched[index + 1], (forwarder->unmatched_count - index) * sizeof *unmatched);
     if (index < forwarder->asked_count)
@@ -69,7 +69,7 @@ static struct arrival remove_unmatched(struct forwarder *forwarder, size_t index
 static bool take_match(struct forwarder *forwarder, struct arrival arrival)
 {
     for (size_t i = 0; i < forwarder->unmatched_count && !arrival.from_kernel; i++) {
-        const struct arrival *seen = &forwarder->unmatched[i];
+        const struct arrival *seen = &forwarder->unmatched[i].arrival;
         if (seen->number == arrival.number && is_same_sender(seen->sender, arrival.sender)) {
             remove_unmatched(forwarder, i);
             return true;
@@ -94,9 +94,9 @@ void forward_take(struct forwarder *forwarder, struct arrival arrival, enum rece
         forwarder->stop_signal = 0;
     if (receiver == BY_WRAPPER)
         take_from_wrapper(forwarder, arrival);
-    else if (receiver == BY_SUPERVISOR && forwarder->unmatched_count < UNMATCHED_MAX)
-        forwarder->unmatched[forwarder->unmatched_count++] = arrival;
-    else
+    else if (receiver != BY_OUTSIDER && forwarder->unmatched_count < UNMATCHED_MAX)
+        forwarder->unmatched[forwarder->unmatched_count++] = (struct unmatched){arrival, receiver};
+    else if (receiver != BY_WITNESS)
         pass_on(forwarder, arrival, receiver);
 }
 
@@ -113,6 +113,10 @@ bool forward_should_flush(struct forwarder *forwarder)
 void forward_flushed(struct forwarder *forwarder)
 {
     forwarder->asking = false;
-    while (forwarder->asked_count)
-        pass_on(forwarder, remove_unmatched(forwarder, 0), BY_SUPERVISOR);
+    /* The supervisor is $PPID, and stands for the wrapper. The witness stands for nobody. */
+    while (forwarder->asked_count) {
+        const struct unmatched alone = remove_unmatched(forwarder, 0);
+        if (alone.receiver == BY_SUPERVISOR)
+            pass_on(forwarder, alone.arrival, BY_SUPERVISOR);
+    }
 }

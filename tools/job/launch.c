@@ -6,16 +6,16 @@
 #include <stdio.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "tools/cli/cli.h"
 #include "tools/cli/clock.h"
 #include "tools/job/proc.h"
-#include "tools/job/standby.h"
 #include "tools/job/take.h"
 #include "tools/job/wrapper.h"
 
-enum { STANDBY_WAIT_MS = 20 };
+enum { WRAPPER_WAIT_MS = 50 };
 
 static bool become_subreaper(void)
 {
@@ -29,14 +29,11 @@ static struct ending fail_to_start(const struct supervisor *supervisor)
 
 /* ---- The command ---- */
 
-/*
- * For a command that cannot keep the claim itself: a pipe that only the claim's holders have. When the last of them
- * dies, whichever end closes first sends SIGKILL to the owner of the other.
- */
-static bool arm_kill_pipe(const int ends[2])
+/* When the last process that has this pipe dies, whichever end closes first signals the caller. */
+static bool arm_pipe(const int ends[2], int number)
 {
     for (int end = 0; end < 2 && ends[end] >= 0; end++) {
-        if (fcntl(ends[end], F_SETOWN, getpid()) < 0 || fcntl(ends[end], F_SETSIG, SIGKILL) < 0 ||
+        if (fcntl(ends[end], F_SETOWN, getpid()) < 0 || fcntl(ends[end], F_SETSIG, number) < 0 ||
             fcntl(ends[end], F_SETFL, O_ASYNC) < 0)
             return false;
     }
@@ -50,29 +47,30 @@ static void name_command(struct handover *handover, pid_t pid)
     scope_add_session(&handover->scope, pid, 0);
 }
 
-static bool hand_over_to(int channel, const struct supervisor *supervisor)
+/* The wrapper hears from the command's own process, since the first thing that it does may be to kill its parent.
+ */
+static bool hand_over(const struct supervisor *supervisor)
 {
     struct message message = {.kind = MESSAGE_HANDOVER, .handover = supervisor->handover};
     name_command(&message.handover, getpid());
-    return channel_send(channel, message, &supervisor->held) || errno == EPIPE || errno == ECONNRESET;
-}
-
-/* Until now the standby was in the group, and has seen the signals that came to it before the command was there. */
-static void await_standby(const struct supervisor *supervisor)
-{
-    struct pollfd answer = {.fd = supervisor->standby_channel, .events = POLLIN};
-    while (poll(&answer, 1, STANDBY_WAIT_MS) == 0)
-        kill(supervisor->standby, SIGCONT);
+    if (!channel_send(supervisor->channel, message, &supervisor->held))
+        return errno == EPIPE || errno == ECONNRESET;
+    /* On a server there is no time to wait, and no witness to make it matter. */
+    if (supervisor->doubt.grace_ns)
+        return true;
+    struct pollfd answer = {.fd = supervisor->channel, .events = POLLIN};
+    while (poll(&answer, 1, WRAPPER_WAIT_MS) == 0) {
+        if (supervisor->wrapper)
+            kill(supervisor->wrapper, SIGCONT);
+    }
     channel_receive(answer.fd, NULL);
+    return true;
 }
 
-/* The others hear from the command's own process, since the first thing that it does may be to kill its parent. */
 static _Noreturn void be_command(const struct supervisor *supervisor, const int kill_pipe[2], int failure)
 {
     int code;
-    if (arm_kill_pipe(kill_pipe) && hand_over_to(supervisor->channel, supervisor) &&
-        hand_over_to(supervisor->standby_channel, supervisor)) {
-        await_standby(supervisor);
+    if (arm_pipe(kill_pipe, SIGKILL) && hand_over(supervisor)) {
         code = command_execute(supervisor->taker.job, &supervisor->held);
     } else {
         code = command_report_no_start(supervisor->taker.job);
@@ -98,12 +96,12 @@ static bool start_command(struct supervisor *supervisor)
     int kill_pipe[2] = {-1, -1};
     int failure[2];
     handover->is_tethered = supervisor->held.count > 0;
+    /* A command that cannot keep the claim itself is killed with the last process that can. */
     bool needs_kill_pipe = !handover->is_tethered || supervisor->taker.job->inherits_nothing;
     if ((needs_kill_pipe && pipe2(kill_pipe, O_CLOEXEC) < 0) || pipe2(failure, O_CLOEXEC) < 0)
         return false;
     for (int end = 0; end < 2 && needs_kill_pipe && handover->is_tethered; end++)
         supervisor->held.items[supervisor->held.count++] = kill_pipe[end];
-    handover->supervisor = getpid();
     handover->scope.reach = supervisor->taker.job->descendants ? REACH_ALL : REACH_NONE;
     scope_add_session(&handover->scope, getsid(0), 0);
     handover->started_at = clock_now();
@@ -134,6 +132,16 @@ static void warn_of_limits(const struct supervisor *supervisor)
                   "in its environment");
 }
 
+/* --max-hold must hold even if the job stops its whole group before the supervisor has left that. */
+static bool set_alarm(int64_t max_hold_ns)
+{
+    timer_t alarm;
+    struct sigevent continuation = {.sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGCONT};
+    const struct itimerspec times = {.it_value = clock_span(max_hold_ns), .it_interval.tv_sec = 1};
+    return !max_hold_ns || (timer_create(CLOCK_MONOTONIC, &continuation, &alarm) == 0 &&
+                            timer_settime(alarm, 0, &times, NULL) == 0);
+}
+
 /* Leaves the outcome set if there is no command. */
 static void begin_job(struct supervisor *supervisor)
 {
@@ -146,71 +154,61 @@ static void begin_job(struct supervisor *supervisor)
     supervisor->outcome.code = command_get_descriptors(taker, &supervisor->held);
     if (supervisor->outcome.code)
         return;
-    if (!doubt_begin(&supervisor->doubt) || (supervisor_may_start(supervisor) && !start_command(supervisor)))
+    if (!set_alarm(taker->job->max_hold_ns) || !doubt_begin(&supervisor->doubt) ||
+        (supervisor_may_start(supervisor) && !start_command(supervisor)))
         supervisor->outcome.code = command_report_no_start(taker->job);
     supervisor->is_in_group = !supervisor->doubt.grace_ns || setsid() < 0;
 }
 
-/* Until there is a command, each process dies with its parent. One that has gone already has hung up. */
-static struct ending be_supervisor(struct supervisor *supervisor, pid_t shown)
+/* Until it has the claim, it dies with the wrapper. After `unshare --pid` it is PID 1, and cannot name that. */
+static struct ending be_supervisor(struct supervisor *supervisor, pid_t wrapper)
 {
     struct ending ending = {.code = EXIT_NO};
-    struct pollfd others[] = {{.fd = supervisor->channel}, {.fd = supervisor->standby_channel}};
+    const bool is_init = getpid() == 1;
+    supervisor->wrapper = is_init ? 0 : wrapper;
+    supervisor->search.outer_pid = is_init ? wrapper : 0;
+    supervisor->wrapper_is_init = wrapper == 1;
+    supervisor->forwarder.group = getpgrp();
     prctl(PR_SET_NAME, SUPERVISOR_NAME, 0L, 0L, 0L);
     prctl(PR_SET_PDEATHSIG, (long)SIGKILL, 0L, 0L, 0L);
-    if (poll(others, COUNT_OF(others), 0) > 0 || !take_claim(&supervisor->taker, shown, &ending))
+    if (poll(&(struct pollfd){.fd = supervisor->channel}, 1, 0) > 0 ||
+        !take_claim(&supervisor->taker, wrapper, &ending))
         return ending;
     prctl(PR_SET_PDEATHSIG, 0L, 0L, 0L, 0L);
     begin_job(supervisor);
     for (int descriptor = STDIN_FILENO; descriptor <= STDERR_FILENO; descriptor++)
         close(descriptor);
     supervisor_run(supervisor);
-    take_close(&supervisor->taker);
+    if (supervisor->doubt.grace_ns)
+        take_close(&supervisor->taker);
     return (struct ending){0};
 }
 
-/* ---- The standby and the wrapper ---- */
+/* ---- The wrapper ---- */
 
-/* After `unshare --pid` the standby is PID 1, and those in its namespace cannot name the wrapper. */
-static struct ending be_standby(struct supervisor *supervisor, pid_t wrapper)
-{
-    int ends[2];
-    prctl(PR_SET_NAME, STANDBY_NAME, 0L, 0L, 0L);
-    prctl(PR_SET_PDEATHSIG, (long)SIGKILL, 0L, 0L, 0L);
-    supervisor->standby = getpid();
-    supervisor->wrapper = supervisor->standby == 1 ? 0 : wrapper;
-    supervisor->search.outer_pid = supervisor->standby == 1 ? wrapper : 0;
-    supervisor->wrapper_is_init = wrapper == 1;
-    supervisor->forwarder.group = getpgrp();
-    const pid_t child = channel_open(ends) ? fork() : -1;
-    if (child < 0)
-        return fail_to_start(supervisor);
-    close(ends[child ? SUPERVISORS_END : NEAR_END]);
-    if (child == 0) {
-        supervisor->standby_channel = ends[SUPERVISORS_END];
-        return be_supervisor(supervisor, wrapper);
-    }
-    close(supervisor->channel);
-    supervisor->search.is_subreaper = become_subreaper();
-    return standby_run(supervisor, child, ends[NEAR_END]);
-}
-
+/* On a server, a wrapper that is stopped must wake to kill the job if the supervisor dies. */
 static struct ending be_wrapper(struct supervisor *supervisor)
 {
     int ends[2];
-    const pid_t wrapper = getpid();
-    supervisor->signals = signals_open();
+    int waker[2] = {-1, -1};
     siginfo_t info;
+    const pid_t wrapper = getpid();
     const bool had_children = waitid(P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT) == 0;
-    const pid_t child = supervisor->signals >= 0 && channel_open(ends) ? fork() : -1;
+    const bool is_subreaper = become_subreaper();
+    supervisor->signals = signals_open();
+    const bool is_ready = supervisor->signals >= 0 && channel_open(ends) &&
+                          (!cli_segment_is_remote() || (pipe2(waker, O_CLOEXEC) == 0 && arm_pipe(waker, SIGCONT)));
+    const pid_t child = is_ready ? fork() : -1;
     if (child < 0)
         return fail_to_start(supervisor);
     close(ends[child ? SUPERVISORS_END : NEAR_END]);
     if (child == 0) {
         supervisor->channel = ends[SUPERVISORS_END];
-        return be_standby(supervisor, wrapper);
+        return be_supervisor(supervisor, wrapper);
     }
-    supervisor->search.is_subreaper = become_subreaper() && !had_children;
+    for (int end = 0; end < 2 && waker[end] >= 0; end++)
+        close(waker[end]);
+    supervisor->search.is_subreaper = is_subreaper && !had_children;
     supervisor->search.has_strangers = had_children;
     return wrapper_run(supervisor, child, ends[NEAR_END]);
 }
@@ -230,10 +228,11 @@ static struct ending become_command(struct taker *taker)
     return ending;
 }
 
-int launch_job(const struct job *job, const struct claim *claim)
+/* Nothing is buffered, and after a fork each page that exit() would touch is a fault. */
+void launch_job(const struct job *job, const struct claim *claim)
 {
     struct supervisor supervisor = {.taker = {.job = job, .claim = claim}};
     signals_block_all();
     const struct ending ending = job->no_fork ? become_command(&supervisor.taker) : be_wrapper(&supervisor);
-    return ending.signal ? signals_die_of(ending.signal) : ending.code;
+    _exit(ending.signal ? signals_die_of(ending.signal) : ending.code);
 }

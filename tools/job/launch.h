@@ -1,23 +1,21 @@
 /*
- * `run` and `sem run` from start to end. Each process is forked from the one above it:
+ * `run` and `sem run` from start to end.
  *
- *   wrapper           `hlock run` itself, for which the caller waits (wrapper.h)
- *     standby         in a session of its own, out of reach of what is sent to the job (standby.h)
- *       supervisor    takes the claim and gives it back. It is in the job's process group (supervisor.h)
- *         command
+ *   wrapper         `hlock run` itself, for which the caller waits (wrapper.h)
+ *     supervisor    takes the claim and gives it back, and soon leaves the job's session (supervisor.h)
+ *       command
+ *       witness     stays behind in the job's process group (witness.h)
  *
- * All four have the owner's tether, so the claim lasts while any of them does, or anything that inherits from the
- * command. The three are subreapers, so if the supervisor is killed the job falls to the nearest that is left. That
- * one supervises, and then cuts the tether, so that daemons keep nothing.
- *
- * On PostgreSQL there is no tether. The supervisor leaves the job's session, and whoever takes over kills the job.
+ * They all have the owner's tether, so the claim lasts while any of them does, or anything that inherits from the
+ * command. If the supervisor is killed, the wrapper takes over. On PostgreSQL, where there is no tether, it kills
+ * the job.
  */
 #ifndef TOOLS_JOB_LAUNCH_H
 #define TOOLS_JOB_LAUNCH_H
 
 #include "tools/job/job.h"
 
-/* Returns the exit code, or dies of the signal that the command did. It may return in any of the three. */
-int launch_job(const struct job *job, const struct claim *claim);
+/* Exits with the command's code or hlock's own, or dies of the signal that the command did. */
+_Noreturn void launch_job(const struct job *job, const struct claim *claim);
 
 #endif

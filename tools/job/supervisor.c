@@ -9,11 +9,15 @@
 #include "tools/cli/cli.h"
 #include "tools/cli/clock.h"
 #include "tools/job/proc.h"
+#include "tools/job/witness.h"
 
 #define NEVER INT64_MAX
 
 /* Descendants that got the same signal as the command have this long to die before the wrapper returns. */
 #define SETTLE_NS (50 * NS_PER_MS)
+
+/* Finding the caller's descriptors and forking a witness would add a fifth to the time of the shortest job. */
+#define TIDY_NS (3 * NS_PER_MS)
 
 /* Nothing tells of a process that leaves the session, or of the end of one that is not a child. */
 #define LOOK_SOONEST_NS (5 * NS_PER_MS)
@@ -69,22 +73,13 @@ static void continue_wrapper(const struct supervisor *supervisor)
         kill(supervisor->wrapper, SIGCONT);
 }
 
-static void tidy(struct supervisor *supervisor)
-{
-    if (supervisor->tidy_at != NEVER)
-        proc_close_inherited();
-    supervisor->tidy_at = NEVER;
-}
-
 /* Comes before whatever may end a process or consume its status, so that a successor knows as much. */
 static void share_scope(struct supervisor *supervisor)
 {
     if (memcmp(&supervisor->handover.scope, &supervisor->search.scope, sizeof(struct scope)) == 0)
         return;
     supervisor->handover.scope = supervisor->search.scope;
-    const struct message message = {.kind = MESSAGE_HANDOVER, .handover = supervisor->handover};
-    channel_offer(supervisor->standby_channel, message);
-    tell(supervisor, message);
+    tell(supervisor, (struct message){.kind = MESSAGE_HANDOVER, .handover = supervisor->handover});
 }
 
 static void widen_scope(struct supervisor *supervisor, enum reach reach)
@@ -128,10 +123,9 @@ static void take_signal(struct supervisor *supervisor, struct arrival arrival, e
 
 static void take_own_signal(struct supervisor *supervisor, struct arrival arrival)
 {
-    /* The wrapper tells of the terminal's, and the standby of those that it sent before there was a command. */
-    if (arrival.number == SIGCHLD || arrival.from_kernel || arrival.sender == supervisor->standby)
-        return;
-    if (arrival.number == SIGCONT && arrival.sender == supervisor->wrapper && supervisor->wrapper)
+    /* The wrapper tells of the terminal's, and of those that it sent here before there was a command. */
+    if (arrival.number == SIGCHLD || arrival.from_kernel ||
+        (supervisor->wrapper && arrival.sender == supervisor->wrapper))
         return;
     if (arrival.number == SIGCONT && supervisor->stopped)
         supervisor->asked_to_continue = true;
@@ -148,10 +142,38 @@ static void read_signals(struct supervisor *supervisor)
         take_own_signal(supervisor, arrival);
 }
 
-static void take_wrappers_signal(struct supervisor *supervisor, struct arrival arrival)
+static void take_witnesses_message(struct supervisor *supervisor, const struct message *message)
+{
+    if (message->kind == MESSAGE_SIGNAL && message->arrival.sender != getpid())
+        take_signal(supervisor, message->arrival, BY_WITNESS);
+    else if (message->kind == MESSAGE_HANG_UP)
+        witness_end(supervisor);
+}
+
+static void read_groups_signals(struct supervisor *supervisor)
 {
     forward_await_group();
     read_signals(supervisor);
+    witness_flush(supervisor, take_witnesses_message);
+}
+
+/* Outside the job's session, nothing that is sent to the job can kill or stop this process. */
+static void tidy(struct supervisor *supervisor)
+{
+    if (supervisor->tidy_at == NEVER)
+        return;
+    supervisor->tidy_at = NEVER;
+    proc_close_inherited();
+    if (supervisor->is_in_group && (supervisor->ended || witness_start(supervisor))) {
+        setsid();
+        read_signals(supervisor);
+        supervisor->is_in_group = false;
+    }
+}
+
+static void take_wrappers_signal(struct supervisor *supervisor, struct arrival arrival)
+{
+    read_groups_signals(supervisor);
     take_signal(supervisor, arrival, BY_WRAPPER);
     supervisor->continuations += arrival.number == SIGCONT;
     if (supervisor->paused && arrival.number == SIGCONT)
@@ -174,19 +196,12 @@ static void hear_wrapper(struct supervisor *supervisor)
     const struct message message = channel_receive(supervisor->channel, NULL);
     if (message.kind == MESSAGE_SIGNAL)
         take_wrappers_signal(supervisor, message.arrival);
+    else if (message.kind == MESSAGE_EARLY_SIGNAL)
+        take_signal(supervisor, message.arrival, BY_OUTSIDER);
     else if (message.kind == MESSAGE_FLUSHED)
         forward_flushed(&supervisor->forwarder);
     else if (message.kind == MESSAGE_HANG_UP)
         lose_wrapper(supervisor);
-}
-
-static void hear_standby(struct supervisor *supervisor)
-{
-    const struct message message = channel_receive(supervisor->standby_channel, NULL);
-    if (message.kind == MESSAGE_SIGNAL)
-        take_signal(supervisor, message.arrival, BY_OUTSIDER);
-    else if (message.kind == MESSAGE_HANG_UP)
-        supervisor->standby_channel = -1;
 }
 
 /* ---- Children ---- */
@@ -221,6 +236,10 @@ static void collect_children(struct supervisor *supervisor)
         int change = info.si_code == CLD_STOPPED || info.si_code == CLD_TRAPPED ? WSTOPPED
                      : info.si_code == CLD_CONTINUED                            ? WCONTINUED
                                                                                 : WEXITED;
+        if (info.si_pid == supervisor->witness && change == WEXITED) {
+            witness_end(supervisor);
+            continue;
+        }
         if (info.si_pid == supervisor->handover.command && !supervisor->ended) {
             if (change == WEXITED)
                 note_end(supervisor, &info);
@@ -367,11 +386,10 @@ static void end_doubt(struct supervisor *supervisor)
 
 /* ---- After the command ---- */
 
+/* The command may have ended on a TERM to the group that has yet to come here. */
 static void begin_lingering(struct supervisor *supervisor)
 {
-    /* The command may have ended on a TERM to the group that has yet to come here. */
-    forward_await_group();
-    read_signals(supervisor);
+    read_groups_signals(supervisor);
     bool interrupted = supervisor->terminated || outcome_is_crash(&supervisor->outcome, supervisor->taker.job);
     if (interrupted)
         widen_scope(supervisor, REACH_SESSIONS);
@@ -396,6 +414,11 @@ static bool is_over(struct supervisor *supervisor)
     /* A command that ended while the supervisor stood still may have worked without the claim. */
     if (supervisor->paused && !supervisor->killing)
         return false;
+    if (supervisor->ended && supervisor->witness) {
+        read_groups_signals(supervisor);
+        witness_end(supervisor);
+        collect_children(supervisor);
+    }
     if (!supervisor->ended || (supervisor->childless && supervisor->search.is_subreaper))
         return supervisor->ended;
     if (!supervisor->lingering)
@@ -414,8 +437,6 @@ static void let_wrapper_return(struct supervisor *supervisor)
         kill_job(supervisor);
         return;
     }
-    /* Out of the caller's group and session, whose end this process must neither share nor delay. */
-    setsid();
     tidy(supervisor);
     supervisor->wrapper_returned = true;
     publish(supervisor);
@@ -435,8 +456,6 @@ static void conclude(struct supervisor *supervisor)
         channel_send(supervisor->channel, message, NULL);
     }
     continue_wrapper(supervisor);
-    if (supervisor->standby_channel >= 0 && channel_offer(supervisor->standby_channel, message))
-        kill(supervisor->standby, SIGCONT);
 }
 
 /* ---- The loop ---- */
@@ -466,14 +485,16 @@ static void await_event(struct supervisor *supervisor)
         !tell(supervisor, (struct message){.kind = MESSAGE_FLUSH}))
         forward_flushed(&supervisor->forwarder);
     struct pollfd sources[] = {{.fd = supervisor->channel, .events = POLLIN},
-                               {.fd = supervisor->standby_channel, .events = POLLIN},
+                               {.fd = supervisor->witness ? supervisor->witness_channel : -1, .events = POLLIN},
                                {.fd = supervisor->signals, .events = POLLIN}};
     if (poll(sources, COUNT_OF(sources), timeout_ms(supervisor, from_now(doubt_set_alarm(&supervisor->doubt)))) < 1)
         return;
     if (sources[0].revents)
         hear_wrapper(supervisor);
-    if (sources[1].revents)
-        hear_standby(supervisor);
+    if (sources[1].revents && supervisor->witness) {
+        const struct message message = channel_receive(supervisor->witness_channel, NULL);
+        take_witnesses_message(supervisor, &message);
+    }
     if (sources[2].revents)
         read_signals(supervisor);
 }
@@ -484,7 +505,7 @@ static void begin(struct supervisor *supervisor)
     const struct handover *handover = &supervisor->handover;
     supervisor->term_at = job->max_hold_ns ? later_by(handover->started_at, job->max_hold_ns) : NEVER;
     supervisor->kill_at = supervisor->return_at = NEVER;
-    supervisor->tidy_at = from_now(TIDY_MS * NS_PER_MS);
+    supervisor->tidy_at = from_now(TIDY_NS);
     supervisor->search.token = handover->token;
     supervisor->search.scope = handover->scope;
     supervisor->shown_command = handover->command;
@@ -498,14 +519,15 @@ static void begin(struct supervisor *supervisor)
 static void supervise(struct supervisor *supervisor)
 {
     for (;;) {
+        /* First, since it reads signals, and a SIGCHLD that it takes must still be followed by a collection. */
+        if (is_due(supervisor->tidy_at))
+            tidy(supervisor);
         collect_children(supervisor);
         enforce_grace(supervisor);
         if (is_over(supervisor))
             return;
         pass_on_continuation(supervisor);
         enforce_limits(supervisor);
-        if (is_due(supervisor->tidy_at))
-            tidy(supervisor);
         if (is_due(supervisor->return_at))
             let_wrapper_return(supervisor);
         await_event(supervisor);
@@ -528,7 +550,7 @@ void supervisor_take_over(struct supervisor *supervisor)
 {
     const struct handover *handover = &supervisor->handover;
     siginfo_t info;
-    supervisor->channel = supervisor->standby_channel = -1;
+    supervisor->channel = -1;
     supervisor->ended = waitid(P_PID, (id_t)handover->command, &info, WEXITED | WNOHANG | WNOWAIT) < 0;
     supervisor->forwarder.command = supervisor->ended ? 0 : handover->command;
     supervisor->outcome.signal = supervisor->ended ? SIGKILL : 0;
@@ -539,7 +561,8 @@ void supervisor_take_over(struct supervisor *supervisor)
     }
     supervise(supervisor);
 
-    /* Without being sure that all the work has been seen, leave the claim to whoever has inherited it. */
+    /* Only a subreaper is sure to have seen all the work. Any other leaves the claim to whoever has inherited it.
+     */
     const int tether =
         supervisor->held.count && supervisor->search.is_subreaper ? dup(supervisor->held.items[0]) : -1;
     command_close_descriptors(&supervisor->held);

@@ -8,18 +8,15 @@
 #include "tools/job/channel.h"
 #include "tools/job/forward.h"
 
-/* Finding the caller's other descriptors would slow a short job, and meanwhile the wrapper has them open anyway. */
-enum { TIDY_MS = 20 };
-
 struct supervisor {
     struct taker taker; /* with no holder, in a process that has taken over */
     struct descriptors held;
-    struct handover handover; /* as the others last heard it */
+    struct handover handover; /* as the wrapper last heard it */
     int channel;              /* to the wrapper; -1 once that has gone */
-    int standby_channel;      /* likewise */
+    int witness_channel;      /* while there is a witness */
     int signals;              /* from signals_open() */
     pid_t wrapper;            /* 0 if it is outside this PID namespace */
-    pid_t standby;
+    pid_t witness;            /* or 0 */
     bool wrapper_is_init;
     bool is_in_group; /* the job's */
 
@@ -33,7 +30,7 @@ struct supervisor {
     uint32_t continuations;
     int64_t term_at, kill_at; /* INT64_MAX if nothing is due */
     int64_t return_at;        /* when the wrapper stops waiting for descendants, likewise */
-    int64_t tidy_at;          /* when the caller's descriptors are closed, likewise */
+    int64_t tidy_at;          /* when it leaves the caller's descriptors and session, likewise */
     int64_t changed_at;       /* looks at the descendants grow rarer from here on */
     bool stopped, ended;      /* the command */
     bool paused;              /* the whole job, by the supervisor */
@@ -50,7 +47,7 @@ bool supervisor_may_start(struct supervisor *supervisor);
 /* Every signal must be blocked. Returns once the claim has been given back. */
 void supervisor_run(struct supervisor *supervisor);
 
-/* The same, for a process that has reaped a supervisor which was killed. It needs `handover` and `held`. */
+/* The same, in place of a supervisor that was killed. It needs `handover` and `held`. */
 void supervisor_take_over(struct supervisor *supervisor);
 
 #endif

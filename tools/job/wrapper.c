@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <poll.h>
 #include <stdio.h>
+#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -14,56 +15,55 @@ struct wrapper {
     const struct job *job;
     const char *noun;
     int channel;
-    pid_t standby;          /* 0 once it has been reaped */
-    int standby_status;     /* from then on */
+    pid_t supervisor;
     bool started;           /* there is a command */
+    sigset_t early;         /* the signals that came before that, which it may have missed */
     uint32_t continuations; /* SIGCONTs reported */
     int stop_signal;        /* that asked this process to stop, since it last went on; or 0 */
     bool stopped;           /* the command is, and this process has not yet followed it */
 };
 
-/* The supervisor is a child only if the standby has gone, and never if they are in another PID namespace. */
-static void note_child(struct wrapper *wrapper, pid_t pid, int status)
+/* Returns its status. It leaves no zombie to an init that may never reap it. */
+static int reap_supervisor(const struct wrapper *wrapper)
 {
-    if (WIFSTOPPED(status) && (pid == wrapper->standby || pid == wrapper->successor->handover.supervisor)) {
-        kill(pid, SIGCONT);
-    } else if (pid == wrapper->standby) {
-        wrapper->standby_status = status;
-        wrapper->standby = 0;
-    }
+    int status = 0;
+    while (waitpid(wrapper->supervisor, &status, WUNTRACED) > 0 && WIFSTOPPED(status))
+        kill(wrapper->supervisor, SIGCONT);
+    return status;
 }
 
-/* Leaves no zombie to an init that may never reap it. */
-static void reap(struct wrapper *wrapper, pid_t pid)
-{
-    for (int status = 0; pid && waitpid(pid, &status, WUNTRACED) > 0;) {
-        note_child(wrapper, pid, status);
-        if (!WIFSTOPPED(status))
-            return;
-    }
-}
-
-static void reap_helpers(struct wrapper *wrapper)
-{
-    reap(wrapper, wrapper->standby);
-    reap(wrapper, wrapper->successor->handover.supervisor);
-}
-
-/* Any child is reaped, since this process may be PID 1; but not the job's, once they may have fallen to it. */
+/* Other children are reaped, since this process may be PID 1; but not the job's, once they may have fallen to it.
+ */
 static void collect_children(struct wrapper *wrapper)
 {
     for (;;) {
         siginfo_t info = {0};
-        int status;
         struct pollfd hang_up = {.fd = wrapper->channel};
         waitid(P_ALL, 0, &info, WEXITED | WSTOPPED | WNOHANG | WNOWAIT);
-        if (!info.si_pid || poll(&hang_up, 1, 0) > 0 || waitpid(info.si_pid, &status, WNOHANG | WUNTRACED) <= 0)
+        if (!info.si_pid || poll(&hang_up, 1, 0) > 0 ||
+            (info.si_pid == wrapper->supervisor && info.si_code != CLD_STOPPED))
             return;
-        note_child(wrapper, info.si_pid, status);
+        waitid(P_PID, (id_t)info.si_pid, &info, (info.si_code == CLD_STOPPED ? WSTOPPED : WEXITED) | WNOHANG);
+        if (info.si_pid == wrapper->supervisor && wrapper->started)
+            kill(wrapper->supervisor, SIGCONT);
+        else if (info.si_pid == wrapper->supervisor)
+            wrapper->stopped = true;
     }
 }
 
 /* ---- Signals ---- */
+
+/* While the supervisor waits for the claim, a signal has its usual effect there. */
+static void take_early_signal(struct wrapper *wrapper, int number)
+{
+    kill(wrapper->supervisor, number);
+    if (number != SIGCONT)
+        sigaddset(&wrapper->early, number);
+    for (int stop = 1; number == SIGCONT && stop < NSIG; stop++) {
+        if (signals_is_stop(stop))
+            sigdelset(&wrapper->early, stop);
+    }
+}
 
 static void take_signal(struct wrapper *wrapper, struct arrival arrival)
 {
@@ -80,12 +80,10 @@ static void take_signal(struct wrapper *wrapper, struct arrival arrival)
         wrapper->stopped = false;
         wrapper->continuations += wrapper->started;
     }
-    if (wrapper->started) {
+    if (wrapper->started)
         channel_send(wrapper->channel, (struct message){.kind = MESSAGE_SIGNAL, .arrival = arrival}, NULL);
-    } else if (wrapper->standby) {
-        kill(wrapper->standby, arrival.number);
-        wrapper->stopped |= signals_is_stop(arrival.number);
-    }
+    else
+        take_early_signal(wrapper, arrival.number);
 }
 
 static void read_signals(struct wrapper *wrapper)
@@ -93,6 +91,19 @@ static void read_signals(struct wrapper *wrapper)
     struct arrival arrival;
     while (signals_read(wrapper->successor->signals, &arrival))
         take_signal(wrapper, arrival);
+}
+
+/* The command's process waits for this, so what comes to the group from now on comes to it too. */
+static void note_start(struct wrapper *wrapper)
+{
+    read_signals(wrapper);
+    wrapper->started = true;
+    channel_send(wrapper->channel, (struct message){.kind = MESSAGE_READY}, NULL);
+    for (int number = 1; number < NSIG; number++) {
+        if (sigismember(&wrapper->early, number) == 1)
+            channel_send(wrapper->channel, (struct message){.kind = MESSAGE_EARLY_SIGNAL, .arrival.number = number},
+                         NULL);
+    }
 }
 
 static bool is_pending(int number)
@@ -160,17 +171,44 @@ static void report_unsafe(const struct wrapper *wrapper, enum verdict verdict)
                                                : "the server had no connection from here for a whole grace");
 }
 
-/* The supervisor has gone with no word of the end. A standby that takes over kills this process, where it can. */
+/*
+ * `kill -9 $PPID` is aimed at this process, so it should end, and leave the job to a child. That child is no
+ * ancestor of the job, and knows it only by its environment. So this process stays if it sees a daemon, which would
+ * keep the claim.
+ */
+static bool leave_to_child(struct supervisor *successor)
+{
+    struct search search = successor->search;
+    search.scope = successor->handover.scope;
+    search.token = successor->handover.token;
+    if (!successor->handover.is_tethered || getpid() == 1 || descendants_find(&search)->out_of_scope)
+        return false;
+    siginfo_t info;
+    const pid_t command = successor->handover.command;
+    const bool is_running = waitid(P_PID, (id_t)command, &info, WEXITED | WNOHANG | WNOWAIT) == 0;
+    const pid_t child = fork();
+    if (child == 0) {
+        prctl(PR_SET_NAME, SUPERVISOR_NAME, 0L, 0L, 0L);
+        setsid();
+        successor->handover.scope = search.scope;
+        successor->search.is_subreaper = false;
+        successor->search.command = is_running ? command : 0;
+        successor->search.oldest = search.oldest;
+    }
+    return child > 0;
+}
+
+/* The supervisor has gone with no word of the end. */
 static struct ending survive_supervisor(struct wrapper *wrapper)
 {
     struct supervisor *successor = wrapper->successor;
-    reap_helpers(wrapper);
+    const int status = reap_supervisor(wrapper);
     if (!wrapper->started)
-        return outcome_of_status(wrapper->standby_status);
+        return outcome_of_status(status);
     if (!successor->handover.is_tethered)
         cli_error("the supervisor was killed, so the command has been killed rather than left without the %s",
                   wrapper->noun);
-    if (WIFSIGNALED(wrapper->standby_status))
+    if (!leave_to_child(successor))
         supervisor_take_over(successor);
     return outcome_ending(&(struct outcome){.signal = SIGKILL});
 }
@@ -182,7 +220,8 @@ static void take_message(struct wrapper *wrapper, const struct message *message)
     const struct job *job = wrapper->job;
     switch (message->kind) {
     case MESSAGE_HANDOVER:
-        wrapper->started = true;
+        if (!wrapper->started)
+            note_start(wrapper);
         wrapper->successor->handover = message->handover;
         break;
     case MESSAGE_FLUSH:
@@ -219,7 +258,7 @@ static void take_message(struct wrapper *wrapper, const struct message *message)
     case MESSAGE_ENDED:
         if (message->text[0])
             cli_error("%s", message->text);
-        reap_helpers(wrapper);
+        reap_supervisor(wrapper);
         break;
     default:
         break;
@@ -239,13 +278,14 @@ static struct message next_message(struct wrapper *wrapper)
     return (struct message){.kind = MESSAGE_NONE};
 }
 
-struct ending wrapper_run(struct supervisor *successor, pid_t standby, int channel)
+struct ending wrapper_run(struct supervisor *successor, pid_t supervisor, int channel)
 {
     struct wrapper wrapper = {.successor = successor,
                               .job = successor->taker.job,
                               .noun = successor->taker.claim->noun,
                               .channel = channel,
-                              .standby = standby};
+                              .supervisor = supervisor};
+    sigemptyset(&wrapper.early);
     /* When the command closes its end of a pipe, the process at the other end must see that. */
     close(STDIN_FILENO);
     close(STDOUT_FILENO);

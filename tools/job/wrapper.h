@@ -1,4 +1,4 @@
-/* The wrapper reports its signals to the supervisor, stops when the command does, and speaks for the others. */
+/* The wrapper reports its signals to the supervisor, stops when the command does, and speaks for it. */
 #ifndef TOOLS_JOB_WRAPPER_H
 #define TOOLS_JOB_WRAPPER_H
 
@@ -8,6 +8,6 @@
  * Returns once the claim has been given back, or is kept only for the command's descendants. `successor` is the
  * state from which it would take over.
  */
-struct ending wrapper_run(struct supervisor *successor, pid_t standby, int channel);
+struct ending wrapper_run(struct supervisor *successor, pid_t supervisor, int channel);
 
 #endif

@@ -86,7 +86,7 @@ static int sem_run_main(int argc, char **argv)
                                 .context = &loan,
                                 .noun = "permits",
                                 .if_missing = "-j N makes it, with N permits"};
-    return launch_job(&job, &claim);
+    launch_job(&job, &claim);
 }
 
 static const struct option_row options[] = {
