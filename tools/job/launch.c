@@ -186,6 +186,16 @@ static struct ending be_supervisor(struct supervisor *supervisor, pid_t wrapper)
 
 /* ---- The wrapper ---- */
 
+/* There is no thread or handle yet, and each page that the fork handlers touch would be a fault. */
+static pid_t fork_plainly(void)
+{
+#if defined __GLIBC_MINOR__ && __GLIBC_MINOR__ >= 34
+    return _Fork();
+#else
+    return fork();
+#endif
+}
+
 /* On a server, a wrapper that is stopped must wake to kill the job if the supervisor dies. */
 static struct ending be_wrapper(struct supervisor *supervisor)
 {
@@ -198,7 +208,7 @@ static struct ending be_wrapper(struct supervisor *supervisor)
     supervisor->signals = signals_open();
     const bool is_ready = supervisor->signals >= 0 && channel_open(ends) &&
                           (!cli_segment_is_remote() || (pipe2(waker, O_CLOEXEC) == 0 && arm_pipe(waker, SIGCONT)));
-    const pid_t child = is_ready ? fork() : -1;
+    const pid_t child = is_ready ? fork_plainly() : -1;
     if (child < 0)
         return fail_to_start(supervisor);
     close(ends[child ? SUPERVISORS_END : NEAR_END]);
