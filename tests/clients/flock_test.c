@@ -4,10 +4,10 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/file.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -193,51 +193,32 @@ TEST(a_deadlock_is_found_with_one_who_got_in_during_a_wait_for_a_stranger)
     hlock_poller_close(poller);
 }
 
-static atomic_int writers;
-static atomic_bool is_over;
+/* If it is set, the parent's flock passes to the stranger just before that many more calls have been made. */
+static _Thread_local int calls_to_change_of_hands;
 
-/* Takes turns at the file as flock(1) would, and counts the times that it was not alone. */
-static void *write_as_stranger(void *overlaps)
+int flock(int descriptor, int operation) // NOLINT(readability-inconsistent-declaration-parameter-name)
 {
-    while (!is_over && flock(stranger, LOCK_EX) == 0) {
-        *(int *)overlaps += writers++ != 0;
-        usleep(200);
-        *(int *)overlaps += writers-- != 1;
-        flock(stranger, LOCK_UN);
-        usleep(100);
+    if (calls_to_change_of_hands && --calls_to_change_of_hands == 0) {
+        assert_ok(hlock_holder_release(holder, ON_FILE(HLOCK_W), 0));
+        assert_ok((int)syscall(SYS_flock, stranger, LOCK_EX));
     }
-    return NULL;
+    return (int)syscall(SYS_flock, descriptor, operation);
 }
 
-static void *release_parent(void *delay)
-{
-    usleep(*(useconds_t *)delay);
-    hlock_holder_release(holder, ON_FILE(HLOCK_W), 0);
-    return NULL;
-}
-
+/* The child's first call is its own try, and its second tests a descriptor that it has copied. */
 TEST(a_child_never_takes_a_strangers_flock_for_that_of_a_parent_who_lets_go)
 {
-    need_shared_memory();
-    pthread_t other;
-    pthread_t parent;
-    int overlaps = 0;
     hlock_holder *child = open_child();
-    assert_ok(pthread_create(&other, NULL, write_as_stranger, &overlaps));
-    for (useconds_t delay = 0; delay < 200; delay += 2) {
-        assert_ok(hlock_holder_take(holder, ON_FILE(HLOCK_W), HLOCK_FOREVER));
-        assert_ok(pthread_create(&parent, NULL, release_parent, &delay));
-        assert_ok(hlock_holder_take(child, ON_FILE(HLOCK_W), HLOCK_FOREVER));
-        writers++;
-        usleep(200);
-        writers--;
-        assert_ok(hlock_holder_release(child, ON_FILE(HLOCK_W), 0));
-        assert_ok(pthread_join(parent, NULL));
-    }
-    is_over = true;
-    assert_ok(pthread_join(other, NULL));
+    assert_ok(take(ON_FILE(HLOCK_W)));
+    calls_to_change_of_hands = 2;
+    int result = hlock_holder_take(child, ON_FILE(HLOCK_W), HLOCK_NO_WAIT);
+    bool could_copy = !calls_to_change_of_hands;
+    calls_to_change_of_hands = 0;
     hlock_holder_close(child, 0);
-    assert_int_equal(overlaps, 0);
+    assert_ok(flock(stranger, LOCK_UN));
+    if (!could_copy)
+        skip();
+    assert_result(result, -EBUSY);
 }
 
 int main(void)
