@@ -200,7 +200,7 @@ int flock(int descriptor, int operation) // NOLINT(readability-inconsistent-decl
 {
     if (calls_to_change_of_hands && --calls_to_change_of_hands == 0) {
         assert_ok(hlock_holder_release(holder, ON_FILE(HLOCK_W), 0));
-        assert_ok((int)syscall(SYS_flock, stranger, LOCK_EX));
+        assert_ok((int)syscall(SYS_flock, stranger, LOCK_EX | LOCK_NB));
     }
     return (int)syscall(SYS_flock, descriptor, operation);
 }
@@ -209,6 +209,8 @@ int flock(int descriptor, int operation) // NOLINT(readability-inconsistent-decl
 TEST(a_child_never_takes_a_strangers_flock_for_that_of_a_parent_who_lets_go)
 {
     hlock_holder *child = open_child();
+    close(stranger);
+    stranger = open(name, O_RDONLY | O_CLOEXEC); /* so that it is copied before the parent's, which comes next */
     assert_ok(take(ON_FILE(HLOCK_W)));
     calls_to_change_of_hands = 2;
     int result = hlock_holder_take(child, ON_FILE(HLOCK_W), HLOCK_NO_WAIT);
