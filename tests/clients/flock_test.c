@@ -76,15 +76,15 @@ TEST(a_refusal_leaves_the_path_as_it_was_held)
 TEST(waits_that_time_out_leave_one_thread_between_them_and_no_flock)
 {
     assert_ok(flock(stranger, LOCK_EX));
-    assert_result(take(ON_FILE(HLOCK_W)), -EBUSY);
-    const int before = count_threads();
+    assert_result(hlock_holder_take(holder, ON_FILE(HLOCK_W), 1000000), -ETIMEDOUT);
+    const int with_one = count_threads();
     for (int i = 0; i < 5; i++)
         assert_result(hlock_holder_take(holder, ON_FILE(HLOCK_W), 1000000), -ETIMEDOUT);
-    assert_true(count_threads() <= before + 1);
+    assert_true(count_threads() <= with_one);
     assert_ok(flock(stranger, LOCK_UN));
-    while (count_threads() > before)
+    while (count_threads() >= with_one)
         usleep(1000);
-    assert_true(stranger_can(LOCK_EX));
+    assert_ok(flock(stranger, LOCK_EX) || flock(stranger, LOCK_UN));
 }
 
 TEST(a_polled_wait_holds_no_path_and_follows_a_file_that_is_replaced)

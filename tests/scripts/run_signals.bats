@@ -160,7 +160,7 @@ load ../helpers/runs
 @test "with no room for a process or a descriptor, run gives 71 and leaves no mark" {
     need_strace
     local call
-    for call in clone:error=EAGAIN pipe2:error=EMFILE socketpair:error=EMFILE signalfd4:error=EMFILE; do
+    for call in 'clone,?fork':error=EAGAIN pipe2:error=EMFILE socketpair:error=EMFILE signalfd4:error=EMFILE; do
         run -71 traced "--inject=$call" hlock run db touch ran
         assert_output --partial "cannot start 'touch'"
     done
