@@ -9,7 +9,6 @@
 #include "tools/cli/cli.h"
 #include "tools/cli/clock.h"
 #include "tools/job/proc.h"
-#include "tools/job/witness.h"
 
 #define NEVER INT64_MAX
 
@@ -142,19 +141,20 @@ static void read_signals(struct supervisor *supervisor)
         take_own_signal(supervisor, arrival);
 }
 
-static void take_witnesses_message(struct supervisor *supervisor, const struct message *message)
+static void take_witnesses_message(void *context, const struct message *message)
 {
+    struct supervisor *supervisor = context;
     if (message->kind == MESSAGE_SIGNAL && message->arrival.sender != getpid())
         take_signal(supervisor, message->arrival, BY_WITNESS);
     else if (message->kind == MESSAGE_HANG_UP)
-        witness_end(supervisor);
+        witness_end(&supervisor->witness);
 }
 
 static void read_groups_signals(struct supervisor *supervisor)
 {
     forward_await_group();
     read_signals(supervisor);
-    witness_flush(supervisor, take_witnesses_message);
+    witness_flush(&supervisor->witness, take_witnesses_message, supervisor);
 }
 
 /* Outside the job's session, nothing that is sent to the job can kill or stop this process. */
@@ -164,7 +164,8 @@ static void tidy(struct supervisor *supervisor)
         return;
     supervisor->tidy_at = NEVER;
     proc_close_inherited();
-    if (supervisor->is_in_group && (supervisor->ended || witness_start(supervisor))) {
+    if (supervisor->is_in_group && (supervisor->ended || witness_start(&supervisor->witness, supervisor->signals,
+                                                                       supervisor->wrapper, supervisor->channel))) {
         setsid();
         read_signals(supervisor);
         supervisor->is_in_group = false;
@@ -236,8 +237,8 @@ static void collect_children(struct supervisor *supervisor)
         int change = info.si_code == CLD_STOPPED || info.si_code == CLD_TRAPPED ? WSTOPPED
                      : info.si_code == CLD_CONTINUED                            ? WCONTINUED
                                                                                 : WEXITED;
-        if (info.si_pid == supervisor->witness && change == WEXITED) {
-            witness_end(supervisor);
+        if (info.si_pid == supervisor->witness.pid && change == WEXITED) {
+            witness_end(&supervisor->witness);
             continue;
         }
         if (info.si_pid == supervisor->handover.command && !supervisor->ended) {
@@ -414,9 +415,9 @@ static bool is_over(struct supervisor *supervisor)
     /* A command that ended while the supervisor stood still may have worked without the claim. */
     if (supervisor->paused && !supervisor->killing)
         return false;
-    if (supervisor->ended && supervisor->witness) {
+    if (supervisor->ended && supervisor->witness.pid) {
         read_groups_signals(supervisor);
-        witness_end(supervisor);
+        witness_end(&supervisor->witness);
         collect_children(supervisor);
     }
     if (!supervisor->ended || (supervisor->childless && supervisor->search.is_subreaper))
@@ -485,14 +486,14 @@ static void await_event(struct supervisor *supervisor)
         !tell(supervisor, (struct message){.kind = MESSAGE_FLUSH}))
         forward_flushed(&supervisor->forwarder);
     struct pollfd sources[] = {{.fd = supervisor->channel, .events = POLLIN},
-                               {.fd = supervisor->witness ? supervisor->witness_channel : -1, .events = POLLIN},
+                               {.fd = supervisor->witness.pid ? supervisor->witness.channel : -1, .events = POLLIN},
                                {.fd = supervisor->signals, .events = POLLIN}};
     if (poll(sources, COUNT_OF(sources), timeout_ms(supervisor, from_now(doubt_set_alarm(&supervisor->doubt)))) < 1)
         return;
     if (sources[0].revents)
         hear_wrapper(supervisor);
-    if (sources[1].revents && supervisor->witness) {
-        const struct message message = channel_receive(supervisor->witness_channel, NULL);
+    if (sources[1].revents && supervisor->witness.pid) {
+        const struct message message = channel_receive(supervisor->witness.channel, NULL);
         take_witnesses_message(supervisor, &message);
     }
     if (sources[2].revents)

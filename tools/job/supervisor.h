@@ -7,16 +7,16 @@
 
 #include "tools/job/channel.h"
 #include "tools/job/forward.h"
+#include "tools/job/witness.h"
 
 struct supervisor {
     struct taker taker; /* with no holder, in a process that has taken over */
     struct descriptors held;
     struct handover handover; /* as the wrapper last heard it */
     int channel;              /* to the wrapper; -1 once that has gone */
-    int witness_channel;      /* while there is a witness */
     int signals;              /* from signals_open() */
     pid_t wrapper;            /* 0 if it is outside this PID namespace */
-    pid_t witness;            /* or 0 */
+    struct witness witness;
     bool wrapper_is_init;
     bool is_in_group; /* the job's */
 

@@ -3,15 +3,21 @@
 #ifndef TOOLS_JOB_WITNESS_H
 #define TOOLS_JOB_WITNESS_H
 
-#include "tools/job/supervisor.h"
+#include "tools/job/channel.h"
 
-/* Sets the supervisor's `witness` and `witness_channel`. False if there is no room for it. */
-bool witness_start(struct supervisor *supervisor);
+struct witness {
+    pid_t pid;   /* or 0 */
+    int channel; /* while there is one */
+};
+
+/* It reads the supervisor's `signals`, and must not keep its channel to the wrapper. False if there is no room. */
+bool witness_start(struct witness *witness, int signals, pid_t wrapper, int wrappers_channel);
 
 /* Gives `take` each message from the witness, until it has told of every signal that it has had. */
-void witness_flush(struct supervisor *supervisor, void (*take)(struct supervisor *, const struct message *));
+void witness_flush(const struct witness *witness, void (*take)(void *context, const struct message *message),
+                   void *context);
 
 /* Ends and reaps it, if there is one. */
-void witness_end(struct supervisor *supervisor);
+void witness_end(struct witness *witness);
 
 #endif

@@ -1,4 +1,4 @@
-/* The C side of the bats files that docs/internals/guarantees.md names. Each case exits 0, or says what went wrong. */
+/* The C side of the bats files in docs/internals/guarantees.md. Each case exits 0, or says what went wrong. */
 #ifndef PROMISES_H
 #define PROMISES_H
 
