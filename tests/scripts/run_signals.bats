@@ -69,6 +69,45 @@ load ../helpers/runs
     assert_idle
 }
 
+# The lock is granted to a waiter whose wrapper is stopped, and the command's process is made.
+grant_to_stopped_waiter() {
+    need_shared_memory "wait for the wrapper before the command starts"
+    start_held holder run db
+    spawn hlock run db touch ran
+    wait_for_waiter db "$SPAWNED"
+    local supervisor
+    supervisor=$(supervisor_of "$SPAWNED")
+    kill -STOP "$SPAWNED"
+    wait_until is_stopped "$SPAWNED"
+    let_go holder
+    wait_until pgrep -P "$supervisor"
+}
+
+@test "a waiter that is stopped starts its command only once it is continued" {
+    grant_to_stopped_waiter
+    run -1 hlock run -w 200ms db true
+    assert [ ! -e ran ]
+    kill -CONT "$SPAWNED"
+    wait_for_exit "$SPAWNED" 0
+    assert [ -e ran ]
+}
+
+@test "a stopped waiter that gets TERM runs nothing, and leaves no mark" {
+    grant_to_stopped_waiter
+    kill -TERM "$SPAWNED"
+    kill -CONT "$SPAWNED"
+    wait_for_exit "$SPAWNED" 143
+    hlock run --if-abandoned fail db true
+    assert [ ! -e ran ]
+}
+
+@test "a stopped waiter that is killed runs nothing, and leaves no mark" {
+    grant_to_stopped_waiter
+    kill_and_reap "$SPAWNED"
+    hlock run --if-abandoned fail db true
+    assert [ ! -e ran ]
+}
+
 @test "with the wrapper killed, the lock lasts as long as the command, and then is a death" {
     start_held job run db
     local witness

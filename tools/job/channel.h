@@ -26,7 +26,7 @@ enum message_kind {
     MESSAGE_SIGNAL,       /* arrival */
     MESSAGE_EARLY_SIGNAL, /* arrival: it came to the wrapper before the command was there to get it */
     MESSAGE_FLUSHED,      /* the sender has told of every signal that it had when it was asked */
-    MESSAGE_READY,        /* for the command's process: the wrapper knows of it */
+    MESSAGE_READY,        /* for the command's process: the wrapper knows of it. arrival: what cancels it, or 0 */
 
     /* To the wrapper, and the first to the witness too. */
     MESSAGE_FLUSH,

@@ -47,34 +47,42 @@ static void name_command(struct handover *handover, pid_t pid)
     scope_add_session(&handover->scope, pid, 0);
 }
 
+/* Returns the signal that has ended the run meanwhile, or 0. Only --max-hold cannot wait for a stopped wrapper. */
+static int await_wrapper(const struct supervisor *supervisor)
+{
+    struct pollfd answer = {.fd = supervisor->channel, .events = POLLIN};
+    while (poll(&answer, 1, supervisor->taker.job->max_hold_ns ? WRAPPER_WAIT_MS : -1) < 1) {
+        if (supervisor->wrapper)
+            kill(supervisor->wrapper, SIGCONT);
+    }
+    const struct message message = channel_receive(answer.fd, NULL);
+    return message.kind == MESSAGE_READY ? message.arrival.number : SIGKILL;
+}
+
 /* The wrapper hears from the command's own process, since the first thing that it does may be to kill its parent.
  */
-static bool hand_over(const struct supervisor *supervisor)
+static bool hand_over(const struct supervisor *supervisor, int *ending_signal)
 {
     struct message message = {.kind = MESSAGE_HANDOVER, .handover = supervisor->handover};
     name_command(&message.handover, getpid());
     if (!channel_send(supervisor->channel, message, &supervisor->held))
         return errno == EPIPE || errno == ECONNRESET;
     /* On a server there is no time to wait, and no witness to make it matter. */
-    if (supervisor->doubt.grace_ns)
-        return true;
-    struct pollfd answer = {.fd = supervisor->channel, .events = POLLIN};
-    while (poll(&answer, 1, WRAPPER_WAIT_MS) == 0) {
-        if (supervisor->wrapper)
-            kill(supervisor->wrapper, SIGCONT);
-    }
-    channel_receive(answer.fd, NULL);
+    if (!supervisor->doubt.grace_ns)
+        *ending_signal = await_wrapper(supervisor);
     return true;
 }
 
 static _Noreturn void be_command(const struct supervisor *supervisor, const int kill_pipe[2], int failure)
 {
     int code;
-    if (arm_pipe(kill_pipe, SIGKILL) && hand_over(supervisor)) {
-        code = command_execute(supervisor->taker.job, &supervisor->held);
-    } else {
+    int ending_signal = 0;
+    if (!arm_pipe(kill_pipe, SIGKILL) || !hand_over(supervisor, &ending_signal))
         code = command_report_no_start(supervisor->taker.job);
-    }
+    else if (ending_signal)
+        code = EXIT_SIGNAL_BASE + ending_signal;
+    else
+        code = command_execute(supervisor->taker.job, &supervisor->held);
     _exit(write(failure, "", 1) < 0 ? EXIT_FULL : code);
 }
 

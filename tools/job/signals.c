@@ -40,6 +40,18 @@ void signals_cancel_wait(hlock_holder *holder)
     }
 }
 
+int signals_find_ending(const sigset_t *signals)
+{
+    for (size_t i = 0; i < COUNT_OF(ending_signals); i++) {
+        const int number = ending_signals[i];
+        struct sigaction inherited;
+        if (sigismember(signals, number) && !sigismember(&inherited_mask, number) &&
+            sigaction(number, NULL, &inherited) == 0 && inherited.sa_handler != SIG_IGN)
+            return number;
+    }
+    return 0;
+}
+
 int signals_caught(void)
 {
     return caught;

@@ -20,6 +20,9 @@ void signals_cancel_wait(hlock_holder *holder);
 /* The signal that did so, or 0. */
 int signals_caught(void);
 
+/* One of `signals` that would have cancelled a wait, or 0. Every signal must be blocked. */
+int signals_find_ending(const sigset_t *signals);
+
 /* Ends that stage by blocking every signal, so that they can be taken one by one. */
 void signals_block_all(void);
 

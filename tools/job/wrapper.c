@@ -18,6 +18,7 @@ struct wrapper {
     pid_t supervisor;
     bool started;           /* there is a command */
     sigset_t early;         /* the signals that came before that, which it may have missed */
+    int cancelled_by;       /* the one of those for which it is not to be executed, or 0 */
     uint32_t continuations; /* SIGCONTs reported */
     int stop_signal;        /* that asked this process to stop, since it last went on; or 0 */
     bool stopped;           /* the command is, and this process has not yet followed it */
@@ -98,7 +99,11 @@ static void note_start(struct wrapper *wrapper)
 {
     read_signals(wrapper);
     wrapper->started = true;
-    channel_send(wrapper->channel, (struct message){.kind = MESSAGE_READY}, NULL);
+    wrapper->cancelled_by = signals_find_ending(&wrapper->early);
+    channel_send(wrapper->channel, (struct message){.kind = MESSAGE_READY, .arrival.number = wrapper->cancelled_by},
+                 NULL);
+    if (wrapper->cancelled_by)
+        return;
     for (int number = 1; number < NSIG; number++) {
         if (sigismember(&wrapper->early, number) == 1)
             channel_send(wrapper->channel, (struct message){.kind = MESSAGE_EARLY_SIGNAL, .arrival.number = number},
@@ -295,6 +300,6 @@ struct ending wrapper_run(struct supervisor *successor, pid_t supervisor, int ch
         if (message.kind == MESSAGE_HANG_UP)
             return survive_supervisor(&wrapper);
         if (message.kind == MESSAGE_ENDED || message.kind == MESSAGE_LINGERING || message.kind == MESSAGE_CUT_OFF)
-            return message.ending;
+            return wrapper.cancelled_by ? (struct ending){.signal = wrapper.cancelled_by} : message.ending;
     }
 }
