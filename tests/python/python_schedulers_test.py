@@ -252,6 +252,33 @@ def test_a_greenlet_is_not_taken_for_a_task_that_has_switched_away():
     """) == "False True"
 
 
+@pytest.mark.parametrize("call", ["trio.run(outer, asyncio.run, asyncio_main())",
+                                  "asyncio.run(outer(trio.run, trio_main))"])
+def test_the_tasks_of_a_loop_within_another_librarys_task_are_kept_apart(call):
+    needs("trio")
+    assert python(f"""
+        import trio
+        lock = hlock.Lock("a")
+
+        async def intrude():
+            print(lock.acquire(blocking=False))
+
+        async def asyncio_main():
+            with lock:
+                await asyncio.create_task(intrude())
+
+        async def trio_main():
+            with lock:
+                async with trio.open_nursery() as nursery:
+                    nursery.start_soon(intrude)
+
+        async def outer(run, main):
+            run(main)
+
+        {call}
+    """) == "False"
+
+
 def test_nest_asyncio_keeps_tasks_apart():
     needs("nest_asyncio")
     assert python("""

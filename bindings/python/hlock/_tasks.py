@@ -65,10 +65,24 @@ def _scheduled_greenlet() -> Any:
     return None
 
 
+def _frame_of(task: Any) -> Any:
+    return getattr(task.coro if is_trio_task(task) else task.get_coro(), "cr_frame", None)
+
+
+def _inner_task(of_asyncio: Any, of_trio: Any) -> Any:
+    """Both libraries have a current task while the loop of one runs within a task of the other."""
+    asyncios, trios = _frame_of(of_asyncio), _frame_of(of_trio)
+    frame: Any = sys._getframe()
+    while frame is not None and frame is not trios:
+        if frame is asyncios:
+            return of_asyncio
+        frame = frame.f_back
+    return of_trio
+
+
 def _is_on_this_stack(task: Any, greenlet: Any) -> bool:
     """A task that has called something patched is still its loop's current one, while other greenlets run."""
-    coroutine = task.coro if is_trio_task(task) else task.get_coro()
-    wanted = getattr(coroutine, "cr_frame", None)
+    wanted = _frame_of(task)
     frame: Any = sys._getframe()
     current = _modules["greenlet"].getcurrent()
     while wanted is not None and frame is not wanted:
@@ -92,8 +106,8 @@ def _trio_task() -> Any:
 
 def running(task: Any) -> Any:
     """The task or greenlet that is running, or None. It is given asyncio's answer."""
-    if "trio" in _modules:
-        task = _trio_task() or task
+    if "trio" in _modules and (of_trio := _trio_task()):
+        task = of_trio if task is None else _inner_task(task, of_trio)
     if ("gevent" not in _modules and "eventlet" not in _modules) or "greenlet" not in _modules:
         return task
     greenlet = _scheduled_greenlet()
