@@ -113,6 +113,64 @@ def test_a_filelock_that_is_not_thread_local_is_released_by_any_thread_or_by_col
     assert can_flock("x.lock")
 
 
+def test_a_fork_while_another_thread_counts_does_not_hang_a_filelock():
+    assert python("""
+        import warnings
+        from hlock.filelock import FileLock, Timeout
+        warnings.simplefilter("ignore", DeprecationWarning)
+        is_counting, has_forked = threading.Event(), threading.Event()
+
+        class Slow(FileLock):
+            @property
+            def is_locked(self):
+                if not is_counting.is_set():
+                    is_counting.set()
+                    has_forked.wait()
+                return super().is_locked
+
+        lock = Slow("x.lock")
+        thread = threading.Thread(target=lock(lambda: None))
+        thread.start()
+        is_counting.wait()
+        if os.fork() == 0:
+            signal.alarm(20)
+            with lock:
+                os._exit(0)
+        has_forked.set()
+        thread.join()
+        print(os.wait()[1])
+    """) == "0"
+
+
+@pytest.mark.parametrize("library", ["gevent", "eventlet"])
+def test_greenlets_do_not_reenter_each_others_filelock(library):
+    pytest.importorskip(library)
+    assert python(f"""
+        import warnings
+        from hlock.filelock import FileLock, Timeout
+        warnings.simplefilter("ignore")
+        lock = FileLock("x.lock")
+        import {library} as library
+
+        def result_of(function):
+            greenlet = library.spawn(function)
+            return greenlet.get() if hasattr(greenlet, "get") else greenlet.wait()
+
+        def intrude():
+            try:
+                lock.acquire(0)
+            except Timeout:
+                lock.release()
+                return "refused"
+
+        def work():
+            with lock, lock:
+                return result_of(intrude), lock.lock_counter
+
+        print(*result_of(work))
+    """) == "refused 2"
+
+
 def test_a_forked_child_does_not_reenter_a_filelock():
     assert python("""
         from hlock.filelock import FileLock, Timeout

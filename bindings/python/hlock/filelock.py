@@ -8,12 +8,15 @@ from __future__ import annotations
 import contextlib
 import errno
 import os
+import sys
 import threading
+import weakref
 from typing import Any, Generic, TypeVar
 
 import hlock
 
 from . import _hlock
+from ._tasks import is_asyncio_task, is_trio_task
 
 __all__ = ["AsyncFileLock", "FileLock", "Timeout"]
 
@@ -53,12 +56,26 @@ class _BaseFileLock:
         *,
         blocking: bool = True,
     ) -> None:
-        self._state = _StateOfThread() if thread_local else _State()
-        self._counting = threading.RLock()
+        self._usual_state = _StateOfThread() if thread_local else _State()
+        self._states_of_greenlets: weakref.WeakKeyDictionary[Any, _State] = weakref.WeakKeyDictionary()
+        self._mutexes: dict[int, threading.RLock] = {}
         self._mode = mode
         self.lock_file = os.fspath(lock_file)
         self.timeout = timeout
         self.blocking = blocking
+
+    @property
+    def _state(self) -> _State:
+        """A greenlet counts as a thread, whether or not threading was patched before this module was imported."""
+        task = _hlock.current_task() if self.is_thread_local() and sys.modules.get("greenlet") else None
+        if task is None or is_asyncio_task(task) or is_trio_task(task):
+            return self._usual_state
+        return self._states_of_greenlets.setdefault(task, _State())
+
+    @property
+    def _counting(self) -> threading.RLock:
+        """One for each process, since a fork may come while another thread has it."""
+        return self._mutexes.setdefault(os.getpid(), threading.RLock())
 
     @property
     def mode(self) -> int:
@@ -76,7 +93,7 @@ class _BaseFileLock:
         return self.lock_counter > 0
 
     def is_thread_local(self) -> bool:
-        return isinstance(self._state, _StateOfThread)
+        return isinstance(self._usual_state, _StateOfThread)
 
     def _enter_again(self, taker: object = None) -> bool:
         with self._counting:
@@ -116,7 +133,7 @@ class _BaseFileLock:
             return hold if hold and hold.held else None
 
     def __del__(self) -> None:
-        if hasattr(self, "_counting") and (hold := self._count_down(force=True)):
+        if hasattr(self, "_mutexes") and (hold := self._count_down(force=True)):
             hold.release()
 
 
@@ -140,7 +157,7 @@ class _Acquired(Generic[_Lock]):
 
 
 class FileLock(_BaseFileLock, contextlib.ContextDecorator):
-    """A lock that belongs to this object: in each thread, or with `thread_local=False` in all of them at once."""
+    """A lock that belongs to this object: in each thread or greenlet, or with `thread_local=False` in all at once."""
 
     def acquire(
         self: _Blocking, timeout: float | None = None, poll_interval: float = 0.05, *, blocking: bool | None = None
