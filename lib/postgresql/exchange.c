@@ -220,15 +220,10 @@ int exchange_run(struct exchange *exchange)
     return error ? error : check_outcome(exchange);
 }
 
-int exchange_refusal(int error)
-{
-    return error == -ENOTCONN || error == -ENOMEM ? 0 : error;
-}
-
 int exchange_give_up(struct exchange *exchange)
 {
     exchange_allow(exchange, BRIEF_ALLOWANCE);
     int error = exchange_run(exchange);
     exchange_end(exchange);
-    return exchange_refusal(error);
+    return error == -ENOTCONN || error == -ENOMEM ? 0 : error;
 }

@@ -41,13 +41,8 @@ void exchange_end(struct exchange *exchange);
 /* For whoever has the turn and the mutex: takes charge of the answer to what was sent at that time. */
 int exchange_accept(struct exchange *exchange, PGresult *rows, int64_t sent_at);
 
-/*
- * What to report of a call that gives something up. The heartbeat thread sees to it if the server is silent, so
- * that is no failure. A refusal is.
- */
-int exchange_refusal(int error);
-
-/* Runs and ends such a call. */
+/* Runs and ends one that gives something up. The heartbeat thread sees to it if the server is silent, so only a
+ * refusal is a failure. */
 int exchange_give_up(struct exchange *exchange);
 
 int exchange_fail_lost(const struct pg_session *session);

@@ -138,6 +138,14 @@ static int beat(struct heartbeat *heartbeat)
     return error;
 }
 
+/* Any reading may have left some in libpq's queue, of which the socket then gives no sign. */
+static void heed_notifications(struct pg_session *session)
+{
+    session_lock(session);
+    session_heed(session, NULL, 0);
+    session_unlock(session);
+}
+
 /* The answer to a caller that has given up is of no use: the settling that follows undoes what it did. */
 static int put_in_order(struct heartbeat *heartbeat)
 {
@@ -146,14 +154,15 @@ static int put_in_order(struct heartbeat *heartbeat)
         session->connection->answers_due ? await_rows(heartbeat, NULL) : connection_listen(session->connection);
     if (error)
         return error;
-    session_lock(session);
-    session_heed(session, NULL, 0);
-    session_unlock(session);
+    heed_notifications(session);
     error = settle(heartbeat);
     if (!error)
         error = beat(heartbeat);
-    if (!error && connection_should_prepare(session->connection))
-        error = connection_prepare(session->connection, patience_of(heartbeat));
+    if (error || !connection_should_prepare(session->connection))
+        return error;
+    error = connection_prepare(session->connection, patience_of(heartbeat));
+    if (!error)
+        heed_notifications(session);
     return error;
 }
 

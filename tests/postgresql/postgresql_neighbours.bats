@@ -42,6 +42,18 @@ use_every_table() {
     hlock run db true
 }
 
+@test "a weakening that the server refuses is reported as made, since it will be" {
+    use_database weakening
+    hlock create --grace 1m
+    open_shells ann
+    ask ann 'lock W db' ok
+    sql "CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE ''not today''; END'" \
+        'CREATE TRIGGER refuse BEFORE UPDATE OR DELETE ON hlock.holds FOR EACH ROW EXECUTE FUNCTION refuse()'
+    ask ann 'convert R db' ok
+    sql 'DROP TRIGGER refuse ON hlock.holds'
+    hlock run -s db true
+}
+
 @test "every member of the schema's role can use what the first one made" {
     local role
     use_database members

@@ -144,7 +144,10 @@ static int find_lock(const struct pg_owner *owner, const char *path, struct hold
     return length < 0 ? length : fail_not_locked(normal, holds_below(owner, normal));
 }
 
-/* If the server is silent, the lock is as marked as it was when it was granted. */
+/*
+ * A failure would tell the owner that it still has the old rights, which settling is about to take from it. So if
+ * the server is silent or refuses, this succeeds, and the lock is as marked as it was when it was granted.
+ */
 static int weaken(struct pg_owner *owner, struct holding *holding, rights_set kept)
 {
     session_lock(owner->session);
@@ -159,7 +162,7 @@ static int weaken(struct pg_owner *owner, struct holding *holding, rights_set ke
     if (!error)
         holding->marked = exchange.reply.number != 0;
     exchange_end(&exchange);
-    if (exchange_refusal(error))
+    if (error == -ENOLINK || error == -EIDRM)
         return error;
     return kept & RIGHT_R && holding->marked ? HLOCK_ABANDONED : HLOCK_OK;
 }
