@@ -145,7 +145,8 @@ def main():
             run(folder, quick)
     finally:
         with contextlib.suppress(FileNotFoundError):
-            os.unlink(os.path.join(os.environ.get("HLOCK_DIR") or "/dev/shm", f"hlock.{segment}"))
+            for name in (f"hlock.{segment}", f"hlock.{segment}+tether"):
+                os.unlink(os.path.join(os.environ.get("HLOCK_DIR") or "/dev/shm", name))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ set -euo pipefail
 
 folder=$1 length=$2
 shift 2
-trap 'rm -f "/dev/shm/hlock.test-$$-fuzz"' EXIT
+trap 'rm -f "/dev/shm/hlock.test-$$-fuzz"*' EXIT
 
 for name; do
     options=(-timeout=30 -close_fd_mask=3 "-artifact_prefix=$folder/$name-")

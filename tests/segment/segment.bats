@@ -45,7 +45,7 @@ assert_unusable_until_forced() {
     use_private_tmpfs 400k
     race 20 inside hlock cell add arrivals 1 >counts
     assert_equal "$(sort -n counts)" "$(seq 20)"
-    assert_equal "$(inside ls -A /dev/shm)" "hlock.$HLOCK_SEGMENT"
+    assert_equal "$(inside ls -A /dev/shm | xargs)" "hlock.$HLOCK_SEGMENT hlock.$HLOCK_SEGMENT+tether"
 }
 
 @test "on a full tmpfs, create exits 71 and leaves nothing" {

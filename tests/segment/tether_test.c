@@ -153,6 +153,7 @@ TEST(it_is_of_an_empty_file_that_cannot_be_written_and_goes_with_the_segment)
 {
     struct stat file;
     fixture_recreate((hlock_options){.mode = 0664});
+    assert_ok(access(tether_file(), F_OK));
     int tether = hlock_owner_tether(ann);
     assert_ok(fstat(tether, &file));
     assert_true(S_ISREG(file.st_mode) && file.st_size == 0);

@@ -7,6 +7,7 @@
 #include "lib/shm/segment/format.h"
 #include "lib/shm/segment/growth.h"
 #include "lib/shm/segment/process.h"
+#include "lib/shm/segment/tether.h"
 
 #include <inttypes.h>
 #include <sys/statvfs.h>
@@ -136,6 +137,8 @@ int segment_create(const char *name, const hlock_options *options)
         error = fill_and_publish(&draft, segment, options);
         draft_end(&draft);
     }
+    if (!error)
+        tether_prepare_file(segment);
     folder_end_turn(&segment->folder);
     if (error == -ENOSPC && folder_has(&segment->folder, name))
         error = segment_fail_exists(name);

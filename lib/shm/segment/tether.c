@@ -57,6 +57,13 @@ static bool make_file(const struct segment *segment, const struct stat *status)
     return is_there;
 }
 
+void tether_prepare_file(const struct segment *segment)
+{
+    struct stat status;
+    if (fstat(segment->file.number, &status) == 0)
+        make_file(segment, &status);
+}
+
 /* Anyone may make a file in /dev/shm, and whoever has this one can keep dead jobs' locks from being freed. */
 static bool is_trusted(const struct stat *file, const struct stat *segment)
 {

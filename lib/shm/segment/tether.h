@@ -18,6 +18,12 @@ struct tether_name {
 
 struct tether_name tether_file_of(const char *segment_name);
 
+/*
+ * For a segment that has just been made, so that the file is its maker's, who can then remove it. If this fails,
+ * the first tether tries again.
+ */
+void tether_prepare_file(const struct segment *segment);
+
 /* The library's own copy, by which it cuts the rest. A forked child closes it. Its number starts as -1. */
 struct tether {
     struct descriptor descriptor;
