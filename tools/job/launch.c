@@ -11,6 +11,7 @@
 
 #include "tools/cli/cli.h"
 #include "tools/cli/clock.h"
+#include "tools/job/limits.h"
 #include "tools/job/proc.h"
 #include "tools/job/take.h"
 #include "tools/job/wrapper.h"
@@ -163,7 +164,7 @@ static void begin_job(struct supervisor *supervisor)
     if (supervisor->outcome.code)
         return;
     if (!set_alarm(taker->job->max_hold_ns) || !doubt_begin(&supervisor->doubt) ||
-        (supervisor_may_start(supervisor) && !start_command(supervisor)))
+        (limits_let_start(supervisor) && !start_command(supervisor)))
         supervisor->outcome.code = command_report_no_start(taker->job);
     supervisor->is_in_group = !supervisor->doubt.grace_ns || setsid() < 0;
 }
