@@ -174,6 +174,11 @@ bool connection_has_recovered(struct connection *connection)
     return is_ready;
 }
 
+bool connection_was_cut(const struct connection *connection)
+{
+    return !connection->answers_due || libpq.status(connection->handle) != CONNECTION_OK;
+}
+
 int connection_finish(struct connection *connection, bool sent, int64_t patience, PGresult **rows)
 {
     int error = connection_begin(connection, sent);

@@ -51,6 +51,9 @@ int connection_prepare(struct connection *connection, int64_t patience);
 /* Whether one that was given up can take a call after all. It does not wait, and drops a late answer. */
 bool connection_has_recovered(struct connection *connection);
 
+/* Of one that was given up: whether it ended, as against leaving a call unanswered. */
+bool connection_was_cut(const struct connection *connection);
+
 /* Reads what has come unasked. */
 int connection_listen(struct connection *connection);
 

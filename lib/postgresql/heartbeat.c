@@ -28,7 +28,8 @@ struct heartbeat {
     int socket;
     int64_t last_beat;
     bool others_are_absent;
-    int failures; /* since the session was last in order */
+    int failures;         /* since the session was last in order */
+    bool has_reconnected; /* or tried to, since then */
     size_t batch_size;
     struct hosts hosts;
 };
@@ -168,6 +169,14 @@ static int put_in_order(struct heartbeat *heartbeat)
 
 /* ---- Connecting ---- */
 
+/* A host has the benefit of the doubt once, so that one that is back and cannot commit is left at the next try. */
+static enum preference next_preference(struct heartbeat *heartbeat)
+{
+    bool stays = !heartbeat->has_reconnected && connection_was_cut(heartbeat->session->connection);
+    heartbeat->has_reconnected = true;
+    return stays ? PREFER_SAME_HOST : PREFER_ANOTHER_HOST;
+}
+
 /* -ENOENT if the segment has gone. */
 static int attach(struct heartbeat *heartbeat, struct connection **fresh)
 {
@@ -176,8 +185,8 @@ static int attach(struct heartbeat *heartbeat, struct connection **fresh)
     int64_t key = session_random_id();
     query_add_number(&query, heartbeat->session->segment_id);
     session_add_identity(heartbeat->session, key, &query);
-    int error =
-        hosts_connect(&heartbeat->hosts, heartbeat->session, 2 * session_silence_limit(heartbeat->session), fresh);
+    int error = hosts_connect(&heartbeat->hosts, heartbeat->session, next_preference(heartbeat),
+                              2 * session_silence_limit(heartbeat->session), fresh);
     if (!error)
         error = setup_call(*fresh, patience_of(heartbeat), &query, &reply);
     if (!error && reply.outcome == OUTCOME_ABSENT)
@@ -278,6 +287,7 @@ static void tend(struct heartbeat *heartbeat)
         if (!error) {
             set_trouble(session, NULL);
             heartbeat->failures = 0;
+            heartbeat->has_reconnected = false;
             error = batch_run(session, &heartbeat->batch_size);
         }
         if (!error)

@@ -8,6 +8,7 @@
 
 #define DEFAULT_PORT "5432"
 #define LONGEST_PAUSE (250 * MILLISECOND)
+#define LOOK_INTERVAL (2 * MILLISECOND)
 
 enum { ITEM_ROOM = 256, PAUSES_IN_A_GRACE = 16 };
 
@@ -101,7 +102,7 @@ struct attempt {
     struct race *race;
     struct host host;
     struct address address;
-    bool starts_late;
+    bool is_current;
 
     /* Under the race's mutex. */
     bool has_result;
@@ -117,6 +118,9 @@ struct race {
     struct address address;
     struct query question;
     int64_t patience, pause;
+    enum preference preference;
+    int64_t head_start_ends;
+    atomic_bool current_fell_short;
     pthread_mutex_t mutex;
     pthread_cond_t news;
     atomic_int references;
@@ -157,6 +161,8 @@ static bool try_once(struct attempt *attempt)
     attempt->reason = *error_continue();
     attempt->found = error ? OUTCOME_ABSENT : reply.outcome;
     attempt->connection = is_wanted ? connection : NULL;
+    if (attempt->is_current && attempt->found != OUTCOME_DONE)
+        race->current_fell_short = true;
     pthread_cond_signal(&race->news);
     pthread_mutex_unlock(&race->mutex);
     reply_free(&reply);
@@ -164,13 +170,23 @@ static bool try_once(struct attempt *attempt)
     return !error || error == -ENOENT;
 }
 
+static void await_start(const struct attempt *attempt)
+{
+    const struct race *race = attempt->race;
+    if (race->preference == PREFER_ANOTHER_HOST && attempt->is_current)
+        sleep_for(race->pause);
+    if (race->preference == PREFER_SAME_HOST && !attempt->is_current) {
+        while (!race->is_over && !race->current_fell_short && clock_now() < race->head_start_ends)
+            sleep_for(LOOK_INTERVAL);
+    }
+}
+
 /* A standby may be promoted while a dead host has yet to time out, so it is asked again and again. */
 static void *keep_trying(void *argument)
 {
     struct attempt *attempt = argument;
     struct race *race = attempt->race;
-    if (attempt->starts_late)
-        sleep_for(race->pause);
+    await_start(attempt);
     while (!race->is_over && !try_once(attempt))
         sleep_for(race->pause);
     leave(race);
@@ -186,6 +202,7 @@ static struct race *race_new(const struct pg_session *session, size_t count, int
     ask_for_session(session, &race->question);
     race->patience = patience;
     race->pause = earlier(session->handle.grace_ns / PAUSES_IN_A_GRACE, LONGEST_PAUSE);
+    race->head_start_ends = clock_now() + session->handle.grace_ns / PAUSES_IN_A_GRACE;
     pthread_mutex_init(&race->mutex, NULL);
     pthread_cond_init(&race->news, NULL);
     race->references = 1;
@@ -196,13 +213,12 @@ static struct race *race_new(const struct pg_session *session, size_t count, int
     return NULL;
 }
 
-/* The current host starts late. It may be a deposed primary, which has the session too and can commit nothing. */
 static void start(struct race *race, const struct hosts *hosts, size_t place)
 {
     struct attempt *attempt = &race->attempts[place];
     attempt->race = race;
     attempt->address = race->address;
-    attempt->starts_late = place == hosts->current;
+    attempt->is_current = place == hosts->current;
     choose(hosts, place, &attempt->host, &attempt->address);
     pthread_t thread;
     race->references++;
@@ -256,12 +272,13 @@ static int take(struct attempt *attempt, const struct address *address, struct c
     return 0;
 }
 
-static int connect_side_by_side(struct hosts *hosts, struct pg_session *session, int64_t patience,
-                                struct connection **connection)
+static int connect_side_by_side(struct hosts *hosts, struct pg_session *session, enum preference preference,
+                                int64_t patience, struct connection **connection)
 {
     struct race *race = race_new(session, hosts->count, patience);
     if (!race)
         return fail_no_memory();
+    race->preference = preference;
     for (size_t place = 0; place < race->count; place++)
         start(race, hosts, place);
     pthread_mutex_lock(&race->mutex);
@@ -282,10 +299,11 @@ static int connect_side_by_side(struct hosts *hosts, struct pg_session *session,
     return error;
 }
 
-int hosts_connect(struct hosts *hosts, struct pg_session *session, int64_t patience, struct connection **connection)
+int hosts_connect(struct hosts *hosts, struct pg_session *session, enum preference preference, int64_t patience,
+                  struct connection **connection)
 {
     if (hosts->count)
-        return connect_side_by_side(hosts, session, patience, connection);
+        return connect_side_by_side(hosts, session, preference, patience, connection);
     struct query question;
     struct reply reply = {0};
     ask_for_session(session, &question);

@@ -53,6 +53,20 @@ has_tried_twice() {
     assert_holders db ann:R
 }
 
+@test "a client whose connection is cut goes back to its server, and not to a copy that has been promoted" {
+    hlock create --grace 5m
+    SECOND_SERVER=$(server standby)
+    list_both_hosts
+    open_shells ann
+    ask ann 'lock W db' ok
+    wait_until second_shows db path
+    on_second sql_is t 'SELECT pg_promote()'
+    end_backend_of ann
+    ask ann 'convert R db' ok
+    sql_is t "SELECT connected FROM hlock.locks WHERE segment = '${TEST_SEGMENT##*#}'"
+    second_shows f connected
+}
+
 # This one leaves the server unable to commit, so it comes last.
 @test "a waiter that holds nothing, and so commits nothing, still leaves a primary that has been deposed" {
     hlock create --grace 4s
