@@ -259,6 +259,14 @@ struct actor *current_actor(void)
     return current_actor_again();
 }
 
+struct actor *current_actor_probably(void)
+{
+    static Py_ssize_t module_count;
+    Py_ssize_t count_before = module_count;
+    module_count = PyDict_Size(modules);
+    return module_count == count_before ? current_actor_again() : current_actor();
+}
+
 struct actor *current_actor_again(void)
 {
     struct thread *thread = current_thread();

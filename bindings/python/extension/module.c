@@ -28,8 +28,8 @@ static int execute(PyObject *module)
 {
     bool ready = is_first_interpreter() && errors_add(module) && names_add(module) && segment_add(module) &&
                  actor_add(module) && current_add(module) && permit_add(module) && waiting_add(module) &&
-                 awaitable_add(module) && protocol_add(module) && lock_add(module) && cell_add(module) &&
-                 snapshot_add(module);
+                 awaitable_add(module) && block_add(module) && protocol_add(module) && lock_add(module) &&
+                 cell_add(module) && snapshot_add(module);
     return ready ? PyModule_AddStringConstant(module, "version", hlock_version()) : -1;
 }
 

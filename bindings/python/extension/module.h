@@ -6,6 +6,7 @@
 
 bool actor_add(PyObject *module);
 bool awaitable_add(PyObject *module);
+bool block_add(PyObject *module);
 bool cell_add(PyObject *module);
 bool current_add(PyObject *module);
 bool errors_add(PyObject *module);

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "awaitable.h"
+#include "block.h"
 #include "current.h"
 #include "doubt.h"
 #include "errors.h"
@@ -67,11 +68,8 @@ bool protocol_take_at_once(struct target *target, struct actor *actor)
     return taken;
 }
 
-static PyObject *take(struct target *target, int64_t timeout_ns)
+static PyObject *take(struct target *target, struct actor *actor, int64_t timeout_ns)
 {
-    struct actor *actor = target_actor(target);
-    if (!actor)
-        return NULL;
     bool has_tried = timeout_ns != HLOCK_NO_WAIT && !target->claim.semaphore;
     if (has_tried && protocol_take_at_once(target, actor))
         return Py_NewRef(&target->base);
@@ -102,14 +100,19 @@ static PyObject *acquire(PyObject *self, PyObject *arguments, PyObject *keywords
     int64_t timeout_ns;
     if (!target_configure(as_target(self)) || !parse_wait(as_target(self), arguments, keywords, &timeout_ns))
         return NULL;
-    bool granted = discard(take(as_target(self), timeout_ns));
+    struct actor *actor = target_actor(as_target(self));
+    bool granted = actor && discard(take(as_target(self), actor, timeout_ns));
     return granted || error_clear_timeout() ? PyBool_FromLong(granted) : NULL;
 }
 
 static PyObject *enter(PyObject *self, PyObject *Py_UNUSED(nothing))
 {
     struct target *target = as_target(self);
-    return target->names || target_configure(target) ? take(target, target->timeout_ns) : NULL;
+    struct actor *actor = target_actor(target);
+    if (!actor)
+        return NULL;
+    block_enter(target, actor);
+    return take(target, actor, target->timeout_ns);
 }
 
 static PyObject *enter_async(PyObject *self, PyObject *Py_UNUSED(nothing))
@@ -117,8 +120,11 @@ static PyObject *enter_async(PyObject *self, PyObject *Py_UNUSED(nothing))
     static struct callee enter_guarded = {"hlock._loss", "enter", NULL};
     struct target *target = as_target(self);
     struct actor *actor = target_actor(target);
-    if (!actor || !target->segment->is_remote)
-        return actor ? awaitable_new(target, actor) : NULL;
+    if (!actor)
+        return NULL;
+    block_enter(target, actor);
+    if (!target->segment->is_remote)
+        return awaitable_new(target, actor);
     struct operation *operation = operation_new(target, actor, ACTION_TAKE, target->timeout_ns);
     PyObject *coroutine = operation ? call_package(&enter_guarded, &operation->base, NULL) : NULL;
     Py_XDECREF((PyObject *)operation);
@@ -186,8 +192,23 @@ static struct operation *leaving(struct target *target, struct actor *actor, boo
     return operation;
 }
 
-static PyObject *leave_as(struct target *target, struct actor *actor, PyObject *const *exception, Py_ssize_t count)
+/* The end of another's block must not release what the running actor took for itself. */
+static bool may_end_block(struct target *target, const struct actor *entrant, const struct actor *actor)
 {
+    struct holder *holder;
+    if (!entrant || entrant == actor)
+        return true;
+    return protocol_holder(target, &holder) &&
+           (!target_is_taken(target, holder) ||
+            PyErr_Format(PyExc_RuntimeError, "cannot end a block that another thread or task entered: "
+                                             "a generator that changes hands needs hold()"));
+}
+
+static PyObject *leave_as(struct target *target, const struct actor *entrant, struct actor *actor,
+                          PyObject *const *exception, Py_ssize_t count)
+{
+    if (!may_end_block(target, entrant, actor))
+        return NULL;
     struct holder *holder = holder_find(actor, target->segment);
     bool has_failed = is_failure(exception, count);
     if (holder && holder->handle && !holder->operation && !target->segment->is_remote &&
@@ -207,34 +228,48 @@ static PyObject *leave_as(struct target *target, struct actor *actor, PyObject *
 }
 
 /* Finding a task or a greenlet may run Python code, and a KeyboardInterrupt there must not keep the lock. */
-static PyObject *leave(PyObject *self, PyObject *const *exception, Py_ssize_t count)
+static PyObject *end_block(PyObject *self, const struct actor *entrant, PyObject *const *exception,
+                           Py_ssize_t count)
 {
     struct target *target = as_target(self);
     struct actor *actor = target->segment && !target->actor ? current_actor_again() : target_actor(target);
     if (actor)
-        return leave_as(target, actor, exception, count);
+        return leave_as(target, entrant, actor, exception, count);
     struct raised raised = raised_save();
     if ((actor = target_actor(target)))
-        discard(leave_as(target, actor, exception, count));
+        discard(leave_as(target, entrant, actor, exception, count));
     raised_restore(raised);
     return NULL;
 }
 
 /* The release is made, or begun, in this call: a KeyboardInterrupt may come before its result is awaited. */
-static PyObject *leave_async(PyObject *self, PyObject *const *exception, Py_ssize_t count)
+static PyObject *end_async_block(PyObject *self, const struct actor *entrant, PyObject *const *exception,
+                                 Py_ssize_t count)
 {
     static struct callee leave_guarded = {"hlock._loss", "leave", NULL};
     struct target *target = as_target(self);
     if (!target->segment || !target->segment->is_remote)
-        return discard(leave(self, exception, count)) ? awaitable_of_none() : NULL;
+        return discard(end_block(self, entrant, exception, count)) ? awaitable_of_none() : NULL;
     struct actor *actor = target_actor(target);
-    struct operation *operation = actor ? leaving(target, actor, is_failure(exception, count)) : NULL;
+    if (!actor || !may_end_block(target, entrant, actor))
+        return NULL;
+    struct operation *operation = leaving(target, actor, is_failure(exception, count));
     if (!operation)
         return NULL;
     operation->is_needless = may_leave_empty(target, holder_find(actor, target->segment), exception, count);
     PyObject *coroutine = call_package(&leave_guarded, &operation->base, count > 1 ? exception[1] : Py_None);
     Py_DECREF(&operation->base);
     return coroutine;
+}
+
+static PyObject *leave(PyObject *self, PyObject *const *exception, Py_ssize_t count)
+{
+    return end_block(self, NULL, exception, count);
+}
+
+static PyObject *leave_async(PyObject *self, PyObject *const *exception, Py_ssize_t count)
+{
+    return end_async_block(self, NULL, exception, count);
 }
 
 /* ---- Questions ---- */
@@ -349,5 +384,6 @@ bool protocol_add(PyObject *module)
                                   {0}};
     static PyType_Spec spec = {"hlock._hlock.Target", sizeof(struct target), 0,
                                Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE, slots};
-    return type_add(module, &spec, NULL, &target_type);
+    return type_add(module, &spec, NULL, &target_type) && block_wrap_method(target_type, "__exit__", end_block) &&
+           block_wrap_method(target_type, "__aexit__", end_async_block);
 }
