@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-/* One way in which a client has been named. The list only grows, so it is read with no lock. */
+/* One way in which a client has been named. The list only grows, so it can be read with no lock. */
 struct alias {
     const struct alias *next;
     hlock_client *client;
@@ -19,11 +19,14 @@ static bool is_in(const hlock_client *client, const char *folder)
     return client->folder && folder ? strcmp(client->folder, folder) == 0 : client->folder == folder;
 }
 
+/* The lock is for a program under ThreadSanitizer, which sees our strcmp() and our mutexes, but not our atomics. */
 static const struct alias *find_alias(const char *name, const char *folder)
 {
+    process_lock();
     const struct alias *alias = aliases;
     while (alias && !(strcmp(alias->name, name) == 0 && is_in(alias->client, folder)))
         alias = alias->next;
+    process_unlock();
     return alias;
 }
 
