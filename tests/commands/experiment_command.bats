@@ -17,7 +17,7 @@ start_endless_run() {
     wait_until grep -q 'w3 *request' log
     mapfile -t ACTORS < <(pgrep -P "$EXPERIMENT")
     assert_equal "${#ACTORS[@]}" 3
-    SEGMENT_FILE=$(compgen -G "/dev/shm/hlock.experiment-$EXPERIMENT-*")
+    SEGMENT_FILE=$(compgen -G "/dev/shm/hlock.experiment-$EXPERIMENT-*" | grep -v '+tether$')
 }
 
 assert_nothing_left() {
@@ -25,7 +25,7 @@ assert_nothing_left() {
     for pid in "${ACTORS[@]}"; do
         assert has_ended "$pid"
     done
-    refute test -e "$SEGMENT_FILE"
+    refute compgen -G "$SEGMENT_FILE*"
 }
 
 screen_shows() {
